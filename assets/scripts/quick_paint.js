@@ -1,27 +1,56 @@
-// Two shortcuts through Bokeh's painting. The methods are private: where one has gone, plots are merely slower.
-{
-  // Before each stroke, Bokeh asks the browser whether a style sheet overrides it. None does here, and the asking is a
-  // quarter of a repaint.
-  const visuals = window.Bokeh?.require?.("core/visuals/visual")?.VisualProperties.prototype
-  if (visuals?._get_css_value) visuals._get_css_value = () => ""
+// Shortcuts through Bokeh's painting. The methods are private: where one has gone, plots are merely slower.
+if (!window.stmodelsQuickPaint) {
+  window.stmodelsQuickPaint = true
 
-  // When a tick label grows wider, Bokeh lays out every plot of the page again, hidden ones too, and repaints the maps.
-  // Here the grid of cards sets each plot's size, so only that plot's insides need it.
-  const plots = window.Bokeh?.require?.("models/plots/plot_canvas")?.PlotView.prototype
-  const check = plots?._invalidate_layout_if_needed
-  if (check && plots._compute_layout && !check.alone) {
-    plots._invalidate_layout_if_needed = function () {
-      if (!this.is_displayed || !this.bbox.width) return check.call(this)
-      this.compute_layout = () => {
-        delete this.compute_layout
-        this.measure_layout()
-        this.update_bbox()
-        this._compute_layout()
-        this.after_layout()
-      }
-      check.call(this)
-      delete this.compute_layout
+  const prototypeOf = (module, name) => {
+    try {
+      return Bokeh.require(module)[name].prototype
+    } catch {
+      return {}
     }
-    plots._invalidate_layout_if_needed.alone = true
   }
+  // `shortcut` is called with the object and with a function that does what the method did before.
+  const replace = (prototype, method, shortcut) => {
+    const original = prototype[method]
+    if (!original) return
+    prototype[method] = function (...values) {
+      return shortcut(this, () => original.apply(this, values), ...values)
+    }
+  }
+  const plots = prototypeOf("models/plots/plot_canvas", "PlotView")
+  const legends = prototypeOf("models/annotations/legend", "LegendView")
+
+  // Before each stroke, Bokeh asks the browser whether a style sheet overrides it. None does here.
+  replace(prototypeOf("core/visuals/visual", "VisualProperties"), "_get_css_value", () => "")
+
+  // Each paint writes every axis's style sheet again, and the browser then works out all styles before it measures text.
+  replace(prototypeOf("core/dom", "InlineStyleSheet"), "_update", (sheet, update, css) => sheet.css === css || update())
+  // Only sizes in em need the plot's own font size, and ours are in pixels.
+  if ("base_font_size" in plots) Object.defineProperty(plots, "base_font_size", {get: () => 13})
+
+  // A wider tick label or a new layer makes Bokeh lay out every plot of the page, hidden ones too. Here the grid of cards
+  // sets each plot's size, so only that plot's insides need it, and a part of the page with no plot needs nothing.
+  const steps = ["update_layout", "measure_layout", "update_bbox", "_compute_layout", "after_layout"]
+  if (steps.every((step) => plots[step])) {
+    const standsAlone = (plot) => plot.layout && plot.is_displayed && plot.bbox.width
+    const take = (plot, some) => some.forEach((step) => plot[step]())
+    replace(plots, "invalidate_layout", (plot, whole) => standsAlone(plot) ? take(plot, steps) : whole())
+    replace(plots, "compute_layout", (plot, whole) => standsAlone(plot) ? take(plot, steps.slice(1)) : whole())
+    const holdsPlot = (view) => plots.isPrototypeOf(view) || view.child_views?.some(holdsPlot)
+    replace(prototypeOf("models/layouts/layout_dom", "LayoutDOMView"), "_after_resize", (view, layOut) => {
+      if (view.is_layout_root || holdsPlot(view)) layOut()
+    })
+  }
+
+  // A legend above a plot moves nothing unless its height changes, and its swatches stay as drawn until it is rebuilt.
+  replace(legends, "request_layout", (legend, request) => {
+    const height = legend.el.offsetHeight
+    if (legend.panel?.side !== "above" || height !== legend.laidOutHeight) request()
+    legend.laidOutHeight = height
+  })
+  replace(legends, "_paint_glyphs", (legend, paint) => {
+    const state = [legend.entries, legend.plot_view.renderer_views.size, devicePixelRatio]
+    if (!state.every((part, index) => part === legend.paintedState?.[index])) paint()
+    legend.paintedState = state
+  })
 }

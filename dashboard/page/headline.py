@@ -26,13 +26,14 @@ def headline(
     *,
     error: str = "",
     stage: str = "",
-    progress: float = 1.0,
+    progress: float | None = None,
 ) -> str:
     """`stage` names work that is still going on. ``data-state`` tells tests and benchmarks when the page is at rest."""
     state = "error" if error else "working" if stage else "finished"
     status = ""
     if stage:
-        value = f' value="{progress:.2f}"' if 0 < progress < 1 else ""
+        # Whole tenths, since every change is a message; and a bar with no value keeps the browser busy animating it.
+        value = "" if progress is None else f' value="{min(max(progress, 0.1), 0.9):.1f}"'
         text = html.escape(stage[:1].upper() + stage[1:])
         status = f'<span class="status" role="status">{text}<progress{value}></progress></span>'
     sentence = (

@@ -114,14 +114,14 @@ def pictures(
         if not fit.finished:
             return
     try:
-        last = picture
+        last, takes_a_while = picture, section.takes_a_while(scene)
         for derived in derivations(section, scene):
             if isinstance(derived, Progress):
                 yield replace(picture, progress=derived)
             else:
                 last = replace(picture, derived=derived)
-                yield replace(last, more_to_come=section.slow)
-        if section.slow:
+                yield replace(last, more_to_come=takes_a_while)
+        if takes_a_while:
             yield last
     except Exception as error:
         yield replace(picture, error=explain(error))

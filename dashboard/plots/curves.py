@@ -121,8 +121,10 @@ class Curves(Plot):
         alpha: float = 0.2,
         scales: bool = True,
     ) -> None:
-        style = {"fill_color": colour, "line_color": None, "fill_alpha": alpha}
+        """`alpha` may change between redraws: fade a band that is out of date."""
+        style = {"fill_color": colour, "line_color": None}
         layer = self._add(key, label, scales, lambda source: self.figure.patch("x", "y", source=source, **style))
+        layer.renderer.glyph.fill_alpha = alpha
         along, low, high = np.broadcast_arrays(coordinates(x), _heights(lower), _heights(upper))
         known = np.isfinite(low) & np.isfinite(high)
         runs = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2)
@@ -131,7 +133,9 @@ class Curves(Plot):
         layer.set(x=np.concatenate([[], *xs])[:-1], y=_heights(np.concatenate([[], *ys])[:-1]))
 
     def vertical(self, key: str, x: ArrayLike, *, colour: str = ORANGE, label: str = "") -> Layer:
-        layer = self._add(key, label, False, lambda source: self.figure.vspan("x", source=source, line_color=colour))
+        # As an overlay it moves without a repaint of the curves beneath.
+        style = {"line_color": colour, "level": "overlay"}
+        layer = self._add(key, label, False, lambda source: self.figure.vspan("x", source=source, **style))
         layer.set(x=np.atleast_1d(coordinates(x)))
         return layer
 

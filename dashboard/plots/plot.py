@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -76,15 +76,22 @@ class Plot(Card):
             min_border=6,
             **figure_options,
         )
+        # The server never reads the ranges or the size, which the browser would report after every paint.
+        for part in (self.figure, self.figure.x_range, self.figure.y_range):
+            part.syncable = False
         # The card's heading offers the way back from a zoom; a toolbar would cover the plot and swallow clicks.
         self.figure.js_on_event("rangesupdate", CustomJS(code=_ANNOUNCE_ZOOM % "true"))
         self.figure.js_on_event("reset", CustomJS(code=_ANNOUNCE_ZOOM % "false"))
         self.layers: dict[str, Layer] = {}
         self._named: set[str] = set()
+        self._until_redrawn: ExitStack | None = None
 
     def layer(self, key: str, make: Callable[[Any], Any]) -> Layer:
         """The layer called `key`. On first use, ``make(source)`` adds its glyph to the figure."""
         if key not in self.layers:
+            if self._until_redrawn is not None and self.figure.document is not None:
+                # Otherwise Bokeh goes through all models of the page for each one that is added.
+                self._until_redrawn.enter_context(self.figure.document.models.freeze())
             source = ColumnDataSource(name=key, syncable=False)
             renderer = make(source)
             renderer.update(selection_glyph=None, nonselection_glyph=None, muted_glyph=None)
@@ -97,7 +104,9 @@ class Plot(Card):
         self._named = set()
         for layer in self.layers.values():
             layer.reels = {}
-        yield
+        with ExitStack() as self._until_redrawn:
+            yield
+        self._until_redrawn = None
         for key, layer in self.layers.items():
             if layer.renderer.visible != (key in self._named):
                 layer.renderer.visible = key in self._named

@@ -166,6 +166,10 @@ class Section:
         """
         return None
 
+    def takes_a_while(self, scene: Scene) -> bool:
+        """Whether the page should show as busy until `derive` has yielded its last value."""
+        return self.slow
+
     def draw(self, scene: Scene, derived: Any) -> None:
         """Fill the cards. It holds up the page, so it only arranges numbers that exist."""
         raise NotImplementedError

@@ -94,8 +94,7 @@ class App:
     def settle(self, until=("finished", "error")):
         """Wait until the server has answered every move and the headline is in one of these states."""
         deadline, calm = time.monotonic() + PATIENCE_SECONDS, 0
-        # Range & smoothness starts on its single-time estimates a moment after its fit has finished.
-        while calm < (6 if "view=matern" in self.page.url else 2):
+        while calm < 2:
             assert time.monotonic() < deadline, f"still {self.state()}; {self.problems}"
             self.page.wait_for_timeout(100)
             calm = calm + 1 if self.state() in until else 0

@@ -12,6 +12,7 @@ from dashboard.plots.colours import BLUE, GREY, ORANGE, SERIES, TEAL, Scale
 from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
 from dashboard.views.fpca.component_choice import (
+    COMPONENT,
     ComponentSection,
     count_along_x,
     is_located,
@@ -63,6 +64,9 @@ class Patterns(ComponentSection):
             "one time in twenty; large negative bars mean too few pairs for this many pattern splines.",
         )
         count_along_x(self.scree)
+        # A layer that is first made in mid-drag holds up the slider.
+        for j in range(int(COMPONENT.high or 0)):
+            self.functions.line(f"pattern {j}", [], [], colour=SERIES[j], label=f"No. {j + 1}")
         self.cards = [self.functions, map_or_notice(self.map, data), self.meaning, self.scree]
         self._drawn = np.zeros((0, 0))
 

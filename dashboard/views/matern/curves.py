@@ -116,6 +116,9 @@ class Overview(Section):
         )
         self.cards = [*self.curves, self.decay]
 
+    def takes_a_while(self, scene: Scene) -> bool:
+        return scene.finished and scene.model._known_daily(scene.settings) is None
+
     def derive(self, scene: Scene) -> Iterator[Any]:
         model, settings = scene.model, scene.settings
         correlation = model.correlation(scene.result, scene.table.axis.starts[scene.time])

@@ -133,8 +133,8 @@ class ModelCurves:
         banded, grid = f"{name}_kernel" if self._kernel else name, result["frequency"].values
         if self._finished is not None and banded in (held := self._finished.result):
             limits = held["frequency"].values, values(held, f"{banded}_lower"), values(held, f"{banded}_upper")
-            key, alpha = ("band", 0.22) if scene.finished else ("stale band", 0.07)
-            plot.band(key, *limits, colour=colour, alpha=alpha, label="95% band", scales=False)
+            alpha = 0.22 if scene.finished else 0.07
+            plot.band("band", *limits, colour=colour, alpha=alpha, label="95% band", scales=False)
             plot.points("room", [0, 0], _room_for(limits[1:], values(result, banded), log=name != "theta"), alpha=0)
         raw, fitted = result[f"{name}_raw"], values(result, name)
         some = thinned(raw.size)
