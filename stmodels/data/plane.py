@@ -61,7 +61,7 @@ class Plane:
             return points * self.scale
         xy = np.empty(points.shape)
         for first in range(0, len(points), _BLOCK):
-            xy[first : first + _BLOCK] = _equidistant(points[first : first + _BLOCK], self.centre)
+            _equidistant(points[first : first + _BLOCK], self.centre, xy[first : first + _BLOCK])
         return xy
 
     def unproject(self, xy: ArrayLike) -> Array:
@@ -91,15 +91,18 @@ class Plane:
         return pyproj.Proj(proj="aeqd", lon_0=east, lat_0=north, R=EARTH_RADIUS_KM * 1000, units="km")
 
 
-def _equidistant(degrees: Array, centre: tuple[float, float]) -> Array:
+def _equidistant(degrees: Array, centre: tuple[float, float], xy: Array) -> None:
     """The projection that `_projection` inverts, several times faster: a file may hold millions of positions."""
     sine, cosine = np.sin(np.radians(centre[1])), np.cos(np.radians(centre[1]))
     with np.errstate(invalid="ignore"):
         # From the tangents of half the angles, which cost less than a sine and a cosine each.
         turn, rise = np.tan((degrees[:, 0] - centre[0]) * (np.pi / 360)), np.tan(degrees[:, 1] * (np.pi / 360))
-        height, radius = 2 * rise / (1 + rise**2), (1 - rise**2) / (1 + rise**2)
-        east, towards = radius * 2 * turn / (1 + turn**2), radius * (1 - turn**2) / (1 + turn**2)
+        doubled = 2 / (1 + rise**2)
+        height, radius = rise * doubled, doubled - 1
+        doubled = 2 * radius / (1 + turn**2)
+        east, towards = turn * doubled, doubled - radius
         north = cosine * height - sine * towards
         chord = np.sqrt(east**2 + north**2)
         stretch = EARTH_RADIUS_KM * np.arctan2(chord, sine * height + cosine * towards) / np.maximum(chord, 1e-300)
-    return np.column_stack([east * stretch, north * stretch])
+    np.multiply(east, stretch, out=xy[:, 0])
+    np.multiply(north, stretch, out=xy[:, 1])

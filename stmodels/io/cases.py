@@ -13,7 +13,7 @@ from stmodels.data.site_series import SiteSeries
 from stmodels.data.tabulation import tabulate
 from stmodels.errors import InputError, SettingError
 from stmodels.io import population as people
-from stmodels.io.coordinates import Frame, convert, layer_crs, placeholders, read_positions
+from stmodels.io.coordinates import Frame, convert, layer_crs, placeholders, read_positions, unplaced
 from stmodels.io.covariates import read_covariates, warn_if_off_grid
 from stmodels.io.gathering import Inputs
 from stmodels.io.limits import check_limit
@@ -24,7 +24,7 @@ from stmodels.io.rows import Rows
 from stmodels.io.strata import chosen_strata
 from stmodels.io.table import Column, Table, count_distinct
 from stmodels.io.time_columns import time_columns
-from stmodels.io.timing import Period, coarser_period, regular_times, study_period
+from stmodels.io.timing import Period, coarser_period
 from stmodels.io.values import read_values
 from stmodels.io.vocabulary import suggests
 from stmodels.io.windows import default_window, fit_to_window, note_repeated_positions, window_regions
@@ -41,9 +41,7 @@ def build_events(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Ev
     rows["raw"], crs = read_positions(rows.table, roles.position, notes, beside=beside, layer=layer)
     unit = rows.parse_times(roles.time, None)
     _drop_unplaced(rows, crs)
-    rows["time"], step = regular_times(rows["time"], unit, None, notes)
-    own = study_period(rows["time"], step, notes)
-    rows.drop(~own.holds(rows["time"]), "outside the study period")
+    own = rows.keep_study_period(rows.settle_step(unit, None))
     period = coarser_period(own, notes)
     if period is not own:
         rows["time"] = period.floor(rows["time"])
@@ -58,12 +56,12 @@ def build_events(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Ev
             convert(shapely.get_coordinates(shapely.point_on_surface(layer.shapes)), beside, crs), crs, notes
         )
     rows["xy"] = frame.points(rows["raw"], crs)
-    rows.drop(~np.isfinite(rows["xy"][:, 0] + rows["xy"][:, 1]), "with no possible position", "Check the crs.")
+    rows.drop(unplaced(rows["xy"]), "with no possible position", "Check the crs.")
     if (rows["xy"][:100] == rows["xy"][0]).all() and (rows["xy"] == rows["xy"][0]).all():
         raise InputError(f"All events in {table.name} are at one position, but analysis in space needs distinct sites.")
     controls = None if inputs.controls_file is None else _controls(inputs.controls_file, frame, period, notes)
     if layer is None or beside is None:
-        window = default_window(np.vstack([rows["xy"], *([] if controls is None else [controls["xy"]])]), notes)
+        window = default_window(rows["xy"] if controls is None else np.vstack([rows["xy"], controls["xy"]]), notes)
     else:
         places = window_regions(layer, roles, beside, frame, notes)
         window = fit_to_window(rows, roles, places, layer, convert(rows["raw"], crs, beside))
@@ -113,7 +111,7 @@ def build_events(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Ev
 
 def _cells(column: Column, as_text: bool) -> Any:
     if as_text or not is_numeric(column) or (column.is_text and column.levels[:2000].str.match(r"0\d").any()):
-        return column.texts.array.take(column.codes)
+        return column.to_array()
     return guess_numbers(column).values
 
 
@@ -146,7 +144,7 @@ def _repeat_by_count(rows: Rows, name: str) -> None:
 
 
 def _drop_unplaced(rows: Rows, crs: str) -> None:
-    rows.drop(np.isnan(rows["raw"][:, 0] + rows["raw"][:, 1]), "with no possible position")
+    rows.drop(unplaced(rows["raw"]), "with no possible position")
     rows.drop(placeholders(rows["raw"], crs, rows.notes), "at the placeholder position (0, 0)")
 
 

@@ -163,7 +163,8 @@ def read_positions(
     `beside` is the system of the shapes or the main table, which unlabelled x and y are taken to share.
     """
     angles = suggests(position[0], "longitude", "latitude") or suggests(position[1], "longitude", "latitude")
-    xy = np.column_stack([read_numbers(table, name, notes, angle=angles).values for name in position])
+    # Each axis lies in one piece, which halves the time of every pass over it.
+    xy = np.array([read_numbers(table, name, notes, angle=angles).values for name in position]).T
     if main and notes.given.get("swap_axes"):
         xy = xy[:, ::-1].copy()
         notes.add(f"The columns {position[0]!r} and {position[1]!r} were swapped.")
@@ -207,8 +208,8 @@ def read_positions(
     if _is_degrees(crs):
         if fits <= 0.5:
             raise SettingError(f"The positions in {table.name} are not degrees. Set the crs that they are in.", "crs")
-        if not (usable := _fits_degrees(xy)).all():
-            xy[~usable] = np.nan
+        if not _fits_degrees(np.array([xy.min(axis=0), xy.max(axis=0)])).all():
+            xy[~_fits_degrees(xy)] = np.nan
     if may_ask and layer is not None and beside is not None:
         inside = [_share_within(points, crs, layer, beside) for points in (known, known[:, ::-1])]
         if inside[0] < 0.1 and inside[1] > 0.8:
@@ -225,6 +226,12 @@ def _share_within(xy: Array, crs: str, layer: Layer, layer_system: str) -> float
 def _swapped(table: Table, position: tuple[str, str], why: str) -> AmbiguousInputError:
     message = f"Columns {position[0]!r} and {position[1]!r} of {table.name} seem to be swapped: {why}. Swap them?"
     return AmbiguousInputError(message, "swap_axes", ("true", "false"))
+
+
+def unplaced(xy: Array) -> NDArray[np.bool_]:
+    """Rows that lack a finite coordinate."""
+    finite = np.isfinite(xy)
+    return np.zeros(len(xy), dtype=bool) if finite.all() else ~finite.all(axis=1)
 
 
 def placeholders(xy: Array, crs: str, notes: Notes) -> NDArray[np.bool_]:

@@ -32,9 +32,9 @@ _UNITS = {"day": "day", "open": "day", "week": "week", "month": "month", "quarte
 
 @dataclass(frozen=True)
 class Dates:
-    """One time per row (NaT or NaN where there is none), and the calendar unit in which they were written.
+    """One time per level of a column (NaT or NaN where there is none), and the calendar unit they were written in.
 
-    `offsets` are the seconds ahead of UTC that the rows state, if they state any.
+    `offsets` are the seconds ahead of UTC that they state, if they state any.
     """
 
     times: NDArray[Any]
@@ -67,21 +67,21 @@ def _form_of(text: str) -> Form | None:
 def read_dates(column: Column, name: str, notes: Notes) -> Dates:
     """Parse a column of dates, clock times, weeks, months, years or step numbers."""
     if not column.is_text:
-        return _spread(column, *_from_numbers(column.levels.to_numpy(float), name, notes))
+        return _as_dates(*_from_numbers(column.levels.to_numpy(float), name, notes))
     if len(column.levels) > 50:  # the fast way, if all are ISO dates or all are numbers
         for kind in (pa.timestamp("s"), *[pa.float64()] * (len(column.levels) > 5000)):
             try:
                 parsed = pc.cast(pa.array(column.levels), kind).to_numpy(zero_copy_only=False).astype(float)
             except pa.ArrowInvalid:
                 continue
-            return _spread(column, *(_from_numbers(parsed, name, notes) if kind == pa.float64() else (parsed, "day")))
+            return _as_dates(*(_from_numbers(parsed, name, notes) if kind == pa.float64() else (parsed, "day")))
     days, clocks, zones = (Column.from_arrow(part) for part in _split(column.levels))
     weights = np.bincount(days.codes[column.codes], minlength=len(days.levels))
     seconds, unit = _from_texts(days.levels.tolist(), weights, name, notes)
     seconds = seconds[days.codes] + np.array([clock_seconds(text) for text in clocks.levels])[clocks.codes]
     offsets = np.array([zone_seconds(text) for text in zones.levels])[zones.codes]
-    dates = _spread(column, seconds, unit)
-    return dates if np.isnan(offsets).all() else Dates(dates.times, unit, offsets[column.codes])
+    dates = _as_dates(seconds, unit)
+    return dates if np.isnan(offsets).all() else Dates(dates.times, unit, offsets)
 
 
 def _split(texts: pd.Series) -> list[pa.Array]:
@@ -98,13 +98,13 @@ def _plausible(form: Form | None) -> bool:
     return 1500 <= form.first <= 2300 and form.second <= 53
 
 
-def _spread(column: Column, seconds: Seconds, unit: str) -> Dates:
+def _as_dates(seconds: Seconds, unit: str) -> Dates:
     if unit == "step":
-        return Dates(seconds[column.codes], unit)
+        return Dates(seconds, unit)
     known = np.abs(seconds) < 2e11
     times = np.where(known, np.round(seconds), 0).astype(np.int64).astype("datetime64[s]")
     times[~known] = np.datetime64("NaT", "s")
-    return Dates(times.take(column.codes), unit)
+    return Dates(times, unit)
 
 
 def _from_texts(texts: list[str], weights: NDArray[np.intp], name: str, notes: Notes) -> tuple[Seconds, str]:

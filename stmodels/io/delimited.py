@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from stmodels.errors import InputError
-from stmodels.executor import LOCAL
+from stmodels.executor import LOCAL, spans
 from stmodels.io.decoding import to_utf8
 from stmodels.io.files import File
 from stmodels.io.header import split_header
@@ -32,7 +32,7 @@ def read_delimited(file: File, notes: Notes, *, side: bool = False) -> Table:
     """Read every cell as text."""
     content = to_utf8(file, notes)
     if len(content) > 2 * LIMITS["rows"]:  # counting takes time, and a shorter file cannot have too many
-        check_limit("rows", int(np.count_nonzero(np.frombuffer(content, np.uint8) == 10)) - 1, file.name)
+        check_limit("rows", _count_lines(content) - 1, file.name)
     if content[:100].lstrip()[:1] == b"<" and re.search(rb"<(?:html|\?xml|!doctype|table)", content[:500].lower()):
         raise InputError(f"{file.name} is a web page or XML, not a table. Save it as CSV or Excel.")
     declared = re.match(rb'"?sep=(.)"?[^\n]*\n', content)
@@ -65,13 +65,14 @@ def read_delimited(file: File, notes: Notes, *, side: bool = False) -> Table:
         content = content[:offset] + re.sub(
             re.escape(separator).encode() + rb' +"', separator.encode() + b'"', content[offset:]
         )
-    columns = _split_regular(content, offset, separator, names, rows[first:]) if len(content) > _LARGE else None
+    quoted = content.find(b'"', offset) >= 0
+    columns = _split_regular(content, offset, separator, names, rows[first:], quoted) if len(content) > _LARGE else None
     if columns is None:
         table = _split(content, offset, separator, names, max(width[0][0], 1), file.name, ends[first] + 1, notes)
     else:
         numbers = np.arange(ends[first] + 1, ends[first] + 1 + len(columns[0].codes), dtype=np.int32)
         table = Table(file.name, dict(zip(names, columns, strict=True)), numbers)
-    if content.find(b'"', offset) >= 0:
+    if quoted:
         _refuse_swallowed_rows(table, separator)
     return replace(table, titles=titles, separator=separator, side=side)
 
@@ -79,8 +80,14 @@ def read_delimited(file: File, notes: Notes, *, side: bool = False) -> Table:
 def read_blank_separated(file: File, notes: Notes) -> list[list[str]]:
     """The fields of each line of a file that has no header and separates by runs of blanks."""
     content = to_utf8(file, notes)
-    check_limit("rows", content.count(b"\n"), file.name)
+    check_limit("rows", _count_lines(content), file.name)
     return [line.split() for line in content.decode().split("\n")]
+
+
+def _count_lines(content: bytes) -> int:
+    """Several times faster than ``bytes.count``."""
+    letters = np.frombuffer(content, np.uint8)
+    return sum(np.count_nonzero(letters[first:stop] == 10) for first, stop in spans(len(letters), 2**18))
 
 
 def _first_lines(content: bytes) -> list[str]:
@@ -121,7 +128,7 @@ def _with_row_names(names: list[str], rows: list[list[str]], name: str) -> list[
 
 
 def _split_regular(
-    content: bytes, offset: int, separator: str, names: list[str], rows: list[list[str]]
+    content: bytes, offset: int, separator: str, names: list[str], rows: list[list[str]], quoted: bool
 ) -> list[Column] | None:
     """The fast way, on all cores, for a large file whose rows are all alike; None if they are not.
 
@@ -138,15 +145,14 @@ def _split_regular(
         parsed = pyarrow.csv.read_csv(
             pa.py_buffer(content)[offset:],
             pyarrow.csv.ReadOptions(column_names=list(types), block_size=2**21),
-            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in content, ignore_empty_lines=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, quote_char=quoted and '"', newlines_in_values=quoted, ignore_empty_lines=False
+            ),
             pyarrow.csv.ConvertOptions(column_types=types, null_values=[""], check_utf8=False),
         )
     except pa.ArrowInvalid:
         return None
-    columns = list(LOCAL.map(Column.from_arrow, parsed.columns))
-    del parsed
-    pa.default_memory_pool().release_unused()
-    return columns
+    return list(LOCAL.map(Column.from_arrow, parsed.columns))
 
 
 def _split(

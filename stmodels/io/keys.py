@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stmodels.io.notes import Notes
-from stmodels.io.table import TEXT, Column, Table, combine_codes, count_distinct, first_rows
+from stmodels.io.table import TEXT, Column, Table, count_distinct, first_rows
 from stmodels.io.vocabulary import fold, suggests
 from stmodels.wording import counted
 
@@ -36,7 +36,7 @@ def labels_of(table: Table, names: Sequence[str]) -> Column:
     """One text per row from one or several key columns."""
     if len(names) == 1:
         return Column(table[names[0]].codes, table[names[0]].texts)
-    codes = pd.factorize(combine_codes(*(table[name].codes for name in names)))[0]
+    codes = pd.factorize(table.groups(names))[0]
     parts = zip(*(table[name].take(first_rows(codes)).cells() for name in names), strict=True)
     labels = pd.Series([", ".join(filter(None, row)) for row in parts], dtype=TEXT)
     return Column(codes, labels).relabel(labels)

@@ -15,7 +15,7 @@ from stmodels.io.limits import check_limit
 from stmodels.io.notes import Notes
 from stmodels.io.numbers import Cell, guess_numbers, is_numeric
 from stmodels.io.roles import coordinate_columns
-from stmodels.io.table import TEXT, Column, Table, count_distinct, listing, matches
+from stmodels.io.table import TEXT, Column, Table, listing, matches
 from stmodels.io.time_columns import time_columns
 from stmodels.io.vocabulary import TOTAL, WORDS, fold, plain, suggests, words_of
 from stmodels.wording import counted
@@ -136,7 +136,7 @@ def _names_total(name: str) -> bool:
 def _one_row_per_time(table: Table, times: list[str]) -> bool:
     """A table with no position and no column of sites, in which times do not repeat."""
     others = [name for name in table.columns if name not in times and not table[name].blank.all()]
-    if coordinate_columns(table) or count_distinct(*(table[name].codes for name in times)) < 0.9 * len(table):
+    if coordinate_columns(table) or table.groups(times).max() + 1 < 0.9 * len(table):
         return False
     numeric = [name for name in others if is_numeric(table[name])]
     labelled = any(fold(name) in WORDS["region"] | WORDS["station"] | WORDS["place"] for name in others)

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import shapely
 from numpy.typing import NDArray
 
 from stmodels.data.sites import Sites
 from stmodels.errors import AmbiguousInputError, InputError
-from stmodels.io.coordinates import PLANES, Frame, layer_crs, placeholders, read_positions
+from stmodels.io.coordinates import PLANES, Frame, layer_crs, placeholders, read_positions, unplaced
 from stmodels.io.gathering import Inputs
 from stmodels.io.keys import Join, labels_of, match_keys, name_column, normal_key, note_loose_matches
 from stmodels.io.limits import check_limit
@@ -18,7 +19,7 @@ from stmodels.io.notes import Notes
 from stmodels.io.roles import Roles, coordinate_columns
 from stmodels.io.rows import Rows
 from stmodels.io.shapes import Layer
-from stmodels.io.table import Column, Table, combine_codes, count_distinct, first_rows, listing
+from stmodels.io.table import Column, Table, combine_codes, count_distinct, first_rows, listing, run_starts
 from stmodels.io.tidying import is_total
 from stmodels.wording import counted
 
@@ -129,7 +130,7 @@ def _listed_points(table: Table, keys: list[str], layer: Layer | None, notes: No
 
 def _drop_unplaced(rows: Rows, crs: str) -> None:
     rows.drop(placeholders(rows["xy"], crs, rows.notes), "at the placeholder position (0, 0)")
-    rows.drop(np.isnan(rows["xy"][:, 0]) | np.isnan(rows["xy"][:, 1]), "with no possible position")
+    rows.drop(unplaced(rows["xy"]), "with no possible position")
 
 
 def _own_points(rows: Rows, site: list[str], position: tuple[str, str], layer: Layer | None) -> Places:
@@ -145,7 +146,7 @@ def _own_points(rows: Rows, site: list[str], position: tuple[str, str], layer: L
     codes = _position_codes(xy) if labels is None else _split_by_position(rows, labels)
     first = first_rows(codes)
     check_limit("sites", first.size, rows.table.name)
-    ids = pd.Series([f"{x:.10g}, {y:.10g}" for x, y in xy[first]])
+    ids = pd.Series([f"{x:.10g}, {y:.10g}" for x, y in xy[first].tolist()])
     if labels is not None:
         ids = ids.where(labels[rows["label"][first]] == "", labels[rows["label"][first]])
     repeat = ids.groupby(ids).cumcount()
@@ -160,7 +161,7 @@ def _own_points(rows: Rows, site: list[str], position: tuple[str, str], layer: L
 def _fill_positions(rows: Rows, labels: NDArray[Any], crs: str) -> None:
     """A position given on only some rows of a site holds for its other rows."""
     xy, label = rows["xy"], rows["label"]
-    lacking = np.isnan(xy[:, 0]) | np.isnan(xy[:, 1]) | placeholders(xy, crs, rows.notes)
+    lacking = unplaced(xy) | placeholders(xy, crs, rows.notes)
     if lacking.any():
         known = pd.DataFrame(xy[~lacking]).groupby(label[~lacking]).first().reindex(range(len(labels))).to_numpy()
         filled = lacking & np.isfinite(known[label, 0]) & (labels[label] != "")
@@ -178,9 +179,10 @@ def _split_by_position(rows: Rows, labels: NDArray[Any]) -> NDArray[Any]:
     """A name at two clearly different positions is two sites; small differences are rounding or a short move."""
     label, xy = rows["label"], rows["xy"]
     usual = xy[np.minimum(first_rows(label), len(label) - 1)]
-    moved = (xy[:, 0] != usual[:, 0].take(label)) | (xy[:, 1] != usual[:, 1].take(label))
-    if not moved.any():
-        return combine_codes(label)
+    starts = run_starts(label, *xy.T)
+    if np.array_equal(xy[starts], usual[label[starts]]):
+        return label if count_distinct(label) == len(usual) else combine_codes(label)
+    moved = (xy != usual[label]).any(axis=1)
     far = (np.hypot(*(xy - usual[label]).T) > 0.01 * np.hypot(*np.ptp(xy, axis=0))) | (labels[label] == "")
     for chosen, outcome in ((far, "and count as separate sites"), (moved & ~far, "close together; the first is used")):
         if names := [name for name in labels[np.unique(label[chosen])] if name]:
@@ -213,9 +215,9 @@ def _site_labels(rows: Rows, site: list[str], drop_blank: bool) -> tuple[NDArray
     check_limit("sites", len(labels.levels), rows.table.name)
     texts = labels.texts.to_numpy(dtype=object)
     groups = pd.factorize(np.array([normal_key(text) for text in texts], dtype=object))[0]
-    weights = np.bincount(labels.codes)
-    respelt = texts.copy()
-    for group in np.flatnonzero(np.bincount(groups) > 1):
+    respelt, shared = texts.copy(), np.flatnonzero(np.bincount(groups) > 1)
+    weights = np.bincount(labels.codes) if shared.size else np.zeros(len(texts))
+    for group in shared:
         members = np.flatnonzero(groups == group)
         among = np.isin(labels.codes, members)
         if count_distinct(labels.codes[among], rows["time"][among]) == count_distinct(rows["time"][among]):
@@ -230,7 +232,7 @@ def _site_labels(rows: Rows, site: list[str], drop_blank: bool) -> tuple[NDArray
 def _unplaced(rows: Rows, site: list[str]) -> Places:
     rows["site"], ids = _site_labels(rows, site, drop_blank=True)
     attributes = rows.table.take(first_rows(rows["site"]))
-    attributes = attributes.with_columns({"site id": Column.from_values(ids)})
+    attributes = attributes.with_columns({"site id": Column.from_arrow(pa.array(ids, pa.string()))})
     rows.notes.warn(
         "The sites have no positions. Add a file of shapes or coordinates (regions) to map and analyse them."
     )

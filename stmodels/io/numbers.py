@@ -171,7 +171,12 @@ def _plain_numbers(column: Column) -> NDArray[np.float64] | None:
             values = pc.cast(texts, pa.float64()).to_numpy(zero_copy_only=False)
         except pa.ArrowInvalid:
             return None
-    return np.where(np.abs(values) < _LARGEST, values, np.nan)
+    return _without_fill_values(values)
+
+
+def _without_fill_values(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    huge = (values >= _LARGEST) | (values <= -_LARGEST)
+    return np.where(huge, np.nan, values) if huge.any() else values
 
 
 def _normalise(levels: pd.Series) -> pd.Series:
@@ -208,18 +213,18 @@ def _convert(texts: pd.Series, mark: str) -> NDArray[np.float64]:
     digits = texts[valid].str.replace("," if mark == "point" else ".", "", regex=False)
     values = np.full(len(texts), np.nan)
     values[valid] = pc.cast(pa.array(digits.str.replace(",", ".", regex=False)), pa.float64())
-    return np.where(np.abs(values) < _LARGEST, values, np.nan)
+    return _without_fill_values(values)
 
 
 def _spread(column: Column, values: NDArray[np.float64], texts: pd.Series | None = None) -> Numbers:
-    cells = np.isnan(values).astype(np.int8)
+    cells = np.isnan(values).view(np.int8)
     if texts is not None and cells.any():
         rest = texts[cells > 0].str.lower()
         patterns = (f"(?:{MISSING_WORDS})", _SUPPRESSED, "-+")
         found = [matches(rest, pattern) for pattern in patterns]
         cells[cells > 0] = np.select(found, [Cell.MISSING, Cell.SUPPRESSED, Cell.DASH], Cell.UNREADABLE)
-    by_row = cells.take(column.codes) if cells.any() else np.zeros(len(column.codes), dtype=np.int8)
-    return Numbers(values.take(column.codes), by_row)
+    by_row = column.spread(cells) if cells.any() else np.zeros(len(column.codes), dtype=np.int8)
+    return Numbers(column.spread(values), by_row)
 
 
 def _degrees(text: str) -> float:

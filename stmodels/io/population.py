@@ -28,7 +28,8 @@ def read_people(table: Table, name: str, notes: Notes) -> NDArray[np.float64]:
     people = read_numbers(table, name, notes, whole=True).values
     if (negative := people < 0).any():
         notes.warn(f"Negative, and so taken as missing: {counted(negative.sum(), 'cell')} of {name!r}.")
-    return np.where(negative, np.nan, people)
+        return np.where(negative, np.nan, people)
+    return people
 
 
 def from_rows(rows: Rows, strata: list[str], period: Period | None) -> Population:

@@ -12,7 +12,7 @@ from stmodels.io.dates import looks_like_dates
 from stmodels.io.keys import Join, find_join
 from stmodels.io.notes import Notes
 from stmodels.io.numbers import guess_numbers, is_numeric
-from stmodels.io.table import Table, combine_codes, count_distinct, listing, matches
+from stmodels.io.table import Table, count_distinct, listing, matches
 from stmodels.io.time_columns import TIME_ROLES, is_time_name, time_columns
 from stmodels.io.vocabulary import named_for, suggests, words_of
 
@@ -81,13 +81,10 @@ def assign_roles(table: Table, places: Table | None, planar: bool, has_own_popul
     value = table.find(options["value"]) if options.get("value", "none") != "none" else None
     free = [name for name in free if name not in (population, expected, value)]
 
-    when = combine_codes(*(table[name].codes for name in time))
+    when = table.groups(time)
     where = None
     if position is not None:
-        parts = [table[name] for name in position]
-        where = combine_codes(
-            *(part.codes for part in [part for part in parts if len(part.levels) == len(table)][:1] or parts)
-        )
+        where = table.groups([name for name in position if len(table[name].levels) == len(table)][:1] or position)
     site = table.find_all(options["site"]) if "site" in options else _site_columns(table, free, when, where)
     join = None
     if places is not None and where is None:
@@ -97,7 +94,7 @@ def assign_roles(table: Table, places: Table | None, planar: bool, has_own_popul
 
     kind = options.get("kind")
     if value is None and "value" not in options and kind != "events":
-        sites = where if where is not None else combine_codes(*(table[name].codes for name in site)) if site else None
+        sites = where if where is not None else table.groups(site) if site else None
         candidates = _value_columns(table, [name for name in free if name not in site], sites, when)
         if kind or where is None or _is_series(table, site, candidates, where, when):
             value = _choose_value(table, candidates, sites, when, kind, where is None)

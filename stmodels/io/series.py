@@ -21,7 +21,7 @@ from stmodels.io.roles import Roles
 from stmodels.io.rows import Rows
 from stmodels.io.strata import find_strata, note_repeats, stratum_name
 from stmodels.io.table import Table, combine_codes, first_rows, listing
-from stmodels.io.timing import Period, coarser_period, regular_times, study_period
+from stmodels.io.timing import Period, coarser_period
 from stmodels.io.values import as_new_cases, read_values
 from stmodels.io.vocabulary import suggests
 from stmodels.wording import counted
@@ -30,36 +30,40 @@ from stmodels.wording import counted
 def build_series(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> SiteSeries:
     rows = Rows(table, notes)
     counts = _parse_values(rows, roles, inputs)
-    keys = [table[name].codes for name in roles.site or roles.position or ()]
-    unit = rows.parse_times(roles.time, combine_codes(*keys) if "time_zone" in notes.given else None)
+    keys = roles.site or roles.position or ()
+    unit = rows.parse_times(roles.time, table.groups(keys) if "time_zone" in notes.given else None)
     places = locate_sites(rows, roles, inputs)
     rows["site"] = rows["site"].astype(np.intp, copy=False)
     if counts and roles.value:
         _drop_overall_site(rows, places)
-    rows["time"], step = regular_times(rows["time"], unit, rows["site"] if roles.value else None, notes)
+    step = rows.settle_step(unit, rows["site"] if roles.value else None)
     if step.unit == "week" and suggests(roles.time[0], "week end"):
         notes.add(f"Each date in {roles.time[0]!r} is shown as the first day of its week, although it may be the last.")
     strata = find_strata(rows, roles, inputs.population_file, counts=counts)
     holds_zero = bool((rows["value"] == 0).any())
     if roles.value:
-        series = combine_codes(rows["site"], *(rows.table[name].codes for name in strata)) if counts else rows["site"]
+        series = combine_codes(rows["site"], rows.table.groups(strata)) if strata else rows["site"]
         rows["value"] = as_new_cases(rows["value"], series, rows["time"], roles.value, notes, counts=counts)
-    own = study_period(rows["time"], step, notes)
     rows.parsed |= {"cases": rows["value"]} if counts else {}
-    rows.drop(~own.holds(rows["time"]), "outside the study period")
+    own = rows.keep_study_period(step)
     period = coarser_period(own, notes)
     cells = rows.cells()
     note_repeats(rows, cells, roles, counts=counts, clocked=step.dated and step.ticks < 86_400)
 
     listed_only = not (holds_zero or roles.expected or table.roles.get("across") or notes.given.get("running_totals"))
     absent = notes.given.get("absent", "zero" if listed_only else "missing") if counts else "missing"
-    sparse = cells.max() + 1 < np.count_nonzero(np.bincount(rows["site"])) * own.length
-    places = _choose_sites(rows, places, roles, with_empty=absent == "zero" and (sparse or "absent" in notes.given))
+    used = np.zeros(len(places.sites), dtype=bool)
+    used[rows["site"]] = True
+    cell_count = int(cells.max()) + 1
+    sparse = cell_count < np.count_nonzero(used) * own.length
+    places = _choose_sites(
+        rows, places, roles, used, with_empty=absent == "zero" and (sparse or "absent" in notes.given)
+    )
     # Readings at sites that seldom repeat stay as rows, and never become a table.
     if counts or places.sites.shapes is not None or len(rows["site"]) > 3 * len(places.sites):
         size = len(places.sites) * period.length
         check_limit("sites × times", size, f"{table.name}, in steps of {period.step.describe(1)},")
-    gaps = len(places.sites) * own.length - int(cells.max()) - 1
+    gaps = len(places.sites) * own.length - cell_count
     if gaps:
         why = (
             ""
@@ -149,20 +153,20 @@ def _could_be_counts(values: NDArray[np.float64], stand_in: float | None) -> boo
 
 def _drop_overall_site(rows: Rows, places: Places) -> None:
     """A site that equals the sum of all the others at every time is their total, whatever it is called."""
-    values = np.where(np.isnan(rows["value"]), 0, rows["value"])
+    gaps = np.isnan(rows["value"])
+    values = np.where(gaps, 0, rows["value"]) if gaps.any() else rows["value"]
     totals = np.bincount(rows["site"], values)
     if np.count_nonzero(totals) < 4 or totals.max() < 20 or not np.isclose(2 * totals.max(), totals.sum()):
         return
     overall = rows["site"] == totals.argmax()
-    balance = np.bincount(combine_codes(rows["time"]), np.where(overall, values, -values))
+    balance = np.bincount(rows.moments().codes, np.where(overall, values, -values))
     if balance.size > 1 and np.allclose(balance, 0):
         rows.drop(overall, f"of {str(places.sites.names[totals.argmax()])!r}, which is the sum of all other sites")
 
 
-def _choose_sites(rows: Rows, places: Places, roles: Roles, with_empty: bool) -> Places:
+def _choose_sites(rows: Rows, places: Places, roles: Roles, used: NDArray[np.bool_], with_empty: bool) -> Places:
     """Keep the places that have rows. The others had no cases, if the table lists only cases and all of it matched."""
     notes = rows.notes
-    used = np.bincount(rows["site"], minlength=len(places.sites)) > 0
     if roles.join is not None and not used.all():
         doubtful = (
             any("Unmatched keys" in note for note in notes.warnings)
@@ -235,7 +239,7 @@ def _records(rows: Rows, strata: list[str], counts: bool) -> pd.DataFrame:
     wanted = ("site", "time", "value", "suppressed", "expected")
     records = pd.DataFrame({role: rows[role] for role in wanted if role in rows.parsed}, copy=False)
     for name in strata:
-        records[stratum_name(name)] = rows.table[name].texts.array.take(rows.table[name].codes)
+        records[stratum_name(name)] = rows.table[name].to_array()
     if counts or rows.cells().max() + 1 == len(rows):
         return records
     rules = {"value": "mean"} | ({"suppressed": "max"} if "suppressed" in records else {})

@@ -25,7 +25,10 @@ TEXT = pd.StringDtype("pyarrow")
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`levels[codes]` are the cells. Levels are text (blank when empty), or floats if the source stored numbers."""
+    """`levels[codes]` are the cells, and some row uses each level.
+
+    Levels are text (blank when empty), or floats if the source stored numbers.
+    """
 
     codes: NDArray[np.integer]
     levels: pd.Series
@@ -36,10 +39,11 @@ class Column:
         """From text, or from floats. Floats that hardly ever repeat are not worth encoding: each is its own level."""
         if pa.types.is_floating(cells.type):
             numbers = cells.to_numpy()
-            sample = numbers[np.random.default_rng(0).choice(len(numbers), min(len(numbers), 20_000), replace=False)]
-            if len(numbers) > 200_000 and len(pd.unique(sample)) > 0.95 * len(sample):
-                return cls(np.arange(len(numbers), dtype=np.int32), pd.Series(numbers, copy=False))
-            codes, distinct = pd.factorize(numbers, use_na_sentinel=False, size_hint=1024)
+            if len(numbers) > 200_000:
+                sample = np.sort(numbers[np.random.default_rng(0).choice(len(numbers), 20_000, replace=False)])
+                if np.count_nonzero(sample[1:] > sample[:-1]) > 0.95 * len(sample):
+                    return cls(np.arange(len(numbers), dtype=np.int32), pd.Series(numbers, copy=False))
+            codes, distinct = pd.factorize(numbers, use_na_sentinel=False, size_hint=2**16)
             return cls(codes.astype(np.int32), pd.Series(distinct))
         encoded = pc.dictionary_encode(cells)
         if isinstance(encoded, pa.ChunkedArray):
@@ -76,6 +80,14 @@ class Column:
         """Which rows are empty."""
         return self.rows_where(self.levels == "" if self.is_text else self.levels.isna())
 
+    def spread(self, by_level: NDArray[Any]) -> NDArray[Any]:
+        """One item per row from one per level."""
+        return by_level if self._in_order else by_level.take(self.codes)
+
+    @cached_property
+    def _in_order(self) -> bool:
+        return len(self.levels) == len(self.codes) and bool((self.codes[1:] > self.codes[:-1]).all())
+
     def rows_where(self, chosen_levels: Any) -> NDArray[np.bool_]:
         chosen = np.asarray(chosen_levels, dtype=bool)
         return chosen.take(self.codes) if chosen.any() else np.zeros(len(self.codes), dtype=bool)
@@ -83,6 +95,10 @@ class Column:
     def cells(self) -> NDArray[np.object_]:
         """Every row as text."""
         return self.texts.to_numpy(dtype=object)[self.codes]
+
+    def to_array(self) -> Any:
+        """Every row as text, for a DataFrame."""
+        return pd.array(pc.take(pa.array(self.texts), self.codes), dtype=TEXT)
 
     def take(self, rows: Any) -> "Column":
         """The chosen rows, keeping only the levels that they use."""
@@ -100,7 +116,7 @@ class Column:
         if len(self.codes) <= size:
             return self
         if size not in self._samples:
-            filled = np.flatnonzero(~self.blank) if 0 < np.count_nonzero(self.blank) < len(self.codes) else None
+            filled = np.flatnonzero(~self.blank) if self.blank.any() and not self.blank.all() else None
             count = len(self.codes if filled is None else filled)
             # Steps of the golden ratio never fall in with the period of a sorted table.
             rows = np.unique((np.arange(size) * 0.6180339887 % 1 * count).astype(int))
@@ -148,9 +164,13 @@ class Table:
     def with_columns(self, columns: dict[str, Column]) -> "Table":
         return replace(self, columns=self.columns | columns)
 
+    def groups(self, names: Sequence[str]) -> NDArray[np.integer]:
+        """Number the distinct combinations of these columns from 0."""
+        return self[names[0]].codes if len(names) == 1 else combine_codes(*(self[name].codes for name in names))
+
     def to_frame(self) -> pd.DataFrame:
         """The cells as text."""
-        return pd.DataFrame({name: column.texts.array.take(column.codes) for name, column in self.columns.items()})
+        return pd.DataFrame({name: column.to_array() for name, column in self.columns.items()})
 
     def lookup(self, name: str) -> str | None:
         """The column that the user means, whatever its case, accents and spaces."""
@@ -214,6 +234,9 @@ def combine_codes(*parts: NDArray[Any]) -> NDArray[np.intp]:
 
 
 def count_distinct(*parts: NDArray[Any]) -> int:
+    if len(run_starts(*(part[:1000] for part in parts))) < 100:
+        starts = run_starts(*parts)
+        parts = tuple(part[starts] for part in parts)
     return int(np.count_nonzero(_keys(parts)[1]))
 
 
@@ -240,8 +263,18 @@ def _keys(parts: Sequence[NDArray[Any]]) -> tuple[NDArray[Any], NDArray[np.bool_
 def first_rows(codes: NDArray[np.integer]) -> NDArray[np.intp]:
     """The first row of each code."""
     first = np.full(int(codes.max(initial=-1)) + 1, len(codes), dtype=np.intp)
-    np.minimum.at(first, codes, np.arange(len(codes)))
+    starts = run_starts(codes)
+    np.minimum.at(first, codes[starts], starts)
     return first
+
+
+def run_starts(*parts: NDArray[Any]) -> NDArray[np.intp]:
+    """The rows that differ from the row before. In a sorted table they are few, and stand for all."""
+    differs = np.zeros(len(parts[0]), dtype=bool)
+    differs[:1] = True
+    for part in parts:
+        differs[1:] |= part[1:] != part[:-1]
+    return np.flatnonzero(differs)
 
 
 def listing(items: Iterable[Any], most: int = 5) -> str:

@@ -26,17 +26,19 @@ def tidy(table: Table, notes: Notes) -> Table:
     """Every row taken out is noted, and all but the blank ones are listed."""
     table = _without_subtotals(table, notes)
     table = table.with_columns({name: _trimmed(column) for name, column in table.columns.items() if column.is_text})
-    filled = np.full(len(table), len(table.columns), dtype=np.int32)
+    filled = np.full(len(table), len(table.columns), dtype=np.min_scalar_type(len(table.columns)))
     for column in table.columns.values():
-        filled -= column.blank
+        if column.blank.any():
+            filled -= column.blank
     if not filled.any():
         raise InputError(f"{table.name} has no rows of data.")
     dropped = filled == 0
-    if blanks := int(dropped.sum()):
+    if blanks := np.count_nonzero(dropped):
         notes.add(f"Skipped {counted(blanks, 'blank row')} in {table.name}.")
     first = next(iter(table.columns.values()))
     remarks = (filled == 1) & ~first.blank
-    remarks &= remarks.any() and np.median(filled[~dropped]) >= 3
+    if remarks.any() and np.median(filled[~dropped]) < 3:
+        remarks[:] = False
     for rows, reason in (
         (remarks, "with one cell only, taken as notes or footers"),
         (_repeated_headers(table), "repeating the header"),
@@ -61,7 +63,7 @@ def _trimmed(column: Column) -> Column:
 
 
 def _repeated_headers(table: Table) -> NDArray[np.bool_]:
-    echoes = np.zeros(len(table), dtype=np.int32)
+    echoes = np.zeros(len(table), dtype=np.min_scalar_type(len(table.columns)))
     for name, column in table.columns.items():
         if column.is_text and (named := column.levels == name).any():
             echoes += column.rows_where(named)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from stmodels.data.time_axis import Step, Time, TimeAxis, Times, infer_step, parse_period, ticks, time_text
 from stmodels.errors import AmbiguousInputError, InputError, SettingError
 from stmodels.io.date_forms import CLOCK, full_year, month_number
-from stmodels.io.dates import Dates, looks_like_dates, read_dates
+from stmodels.io.dates import looks_like_dates, read_dates
 from stmodels.io.notes import Notes
 from stmodels.io.table import TEXT, Column, Table, combine_codes, first_rows, listing, matches
 from stmodels.io.vocabulary import suggests
@@ -42,10 +42,7 @@ class Period:
         return TimeAxis.covering(self.start, self.stop, self.step, self.step)
 
     def holds(self, times: Times) -> NDArray[np.bool_]:
-        if not self.step.dated:
-            return (times >= self.start) & (times < self.stop)
-        seconds = times.view(np.int64)  # several times faster than comparing dates
-        return (seconds >= int(ticks(self.start))) & (seconds < int(ticks(self.stop)))
+        return (times >= self.start) & (times < self.stop)
 
     def floor(self, times: Time) -> Time:
         """The start of the step, counted from this period's start, that holds each time."""
@@ -55,16 +52,43 @@ class Period:
         return self.step.shift(self.start, np.floor((ticks(times) - ticks(self.start)) / self.step.ticks + 1e-9))
 
 
-def read_times(table: Table, names: Sequence[str], notes: Notes, sites: NDArray[Any] | None = None) -> Dates:
-    """The time of each row, from one column or from parts such as year and week. `sites` tells repeated hours apart."""
-    label = " and ".join(names)
-    dates = read_dates(_joined(table, names, notes), label, notes)
+@dataclass(frozen=True)
+class Moments:
+    """`distinct[codes]` is the time of each row. Work on the few distinct times is far quicker than on the rows."""
+
+    codes: NDArray[np.integer]
+    distinct: Times
+
+    @classmethod
+    def of(cls, times: Times) -> "Moments":
+        codes, bits = pd.factorize(times.view(np.int64) if times.dtype.kind == "M" else times, use_na_sentinel=False)
+        return cls(codes, bits.view(times.dtype))
+
+    def moved(self, times: Times) -> "Moments":
+        """With a new time for each distinct one; those that become equal merge."""
+        merged = Moments.of(times)
+        return Moments(self.codes if len(merged.distinct) == len(times) else merged.codes[self.codes], merged.distinct)
+
+    def by_row(self) -> Times:
+        return self.distinct.take(self.codes)
+
+
+def read_times(table: Table, names: Sequence[str], notes: Notes, sites: NDArray[Any] | None) -> tuple[Moments, str]:
+    """The times, from one column or from parts such as year and week, and the unit in which they were written.
+
+    `sites` tells repeated hours apart.
+    """
+    label, column = " and ".join(names), _joined(table, names, notes)
+    dates = read_dates(column, label, notes)
     if np.isnan(dates.times).all():
         raise InputError(
             f"No time could be read from {label!r} in {table.name}, which has {listing(table[names[0]].texts, 3)}. "
             "Choose another time column, or write dates as 2021-03-01."
         )
-    return dates if dates.unit != "day" else Dates(_on_one_clock(dates, sites, notes), "day")
+    if dates.unit != "day" or (dates.offsets is None and "time_zone" not in notes.given):
+        return Moments(column.codes, dates.times).moved(dates.times), dates.unit
+    offsets = None if dates.offsets is None else dates.offsets[column.codes]
+    return Moments.of(_on_one_clock(dates.times[column.codes], offsets, sites, notes)), "day"
 
 
 def _joined(table: Table, names: Sequence[str], notes: Notes) -> Column:
@@ -82,7 +106,7 @@ def _joined(table: Table, names: Sequence[str], notes: Notes) -> Column:
             f"Cannot make one time from {listing(names)}. Give a date and an hour, or columns named for their parts "
             "(year with quarter, month, week or day)."
         )
-    codes = combine_codes(*(table[name].codes for name in names))
+    codes = table.groups(names)
     first = first_rows(codes)
     cells = {part: table[name].take(first).cells() for part, name in parts.items()}
     rows = [{"year": year or "", **{part: cells[part][row] for part in cells}} for row in range(len(first))]
@@ -135,11 +159,8 @@ def _written(row: dict[str, str]) -> str:
         return ""
 
 
-def _on_one_clock(dates: Dates, sites: NDArray[Any] | None, notes: Notes) -> Times:
+def _on_one_clock(times: Times, offsets: NDArray[np.float64] | None, sites: NDArray[Any] | None, notes: Notes) -> Times:
     """Move clock times to their zone's standard time, so that hours stay consecutive when the clocks change."""
-    times, offsets = dates.times, dates.offsets
-    if offsets is None and "time_zone" not in notes.given:
-        return times
     known = ~np.isnat(times)
     if np.ptp(ticks(times[known]) % 86_400) == 0:  # daily data: the local date is what counts
         return times
@@ -163,14 +184,9 @@ def _zone_offsets(times: Times, sites: NDArray[Any] | None, name: str) -> NDArra
     return (times - zoned.tz_convert(None).to_numpy()) / np.timedelta64(1, "s")
 
 
-def distinct_times(times: Times) -> Times:
-    """Sorted and without repeats; hashing the bare bits is the fastest way."""
-    return np.unique(pd.unique(times.view(np.int64)).view(times.dtype))
-
-
-def regular_times(times: Times, unit: str, sites: NDArray[Any] | None, notes: Notes) -> tuple[Times, Step]:
+def regular_times(times: Moments, unit: str, sites: NDArray[Any] | None, notes: Notes) -> tuple[Moments, Step]:
     """Find the data's own step, and move each time to the start of its step. Events have no `sites`."""
-    distinct = distinct_times(times)
+    distinct = np.sort(times.distinct)
     step = infer_step(distinct)
     if unit == "step":
         if sites is None and (distinct % 1).any():
@@ -183,8 +199,8 @@ def regular_times(times: Times, unit: str, sites: NDArray[Any] | None, notes: No
     if (seconds % 86_400).any():
         if sites is not None and step.ticks < 86_400 and np.ptp(seconds) / step.ticks < 5 * distinct.size:
             return times, step
-        step = _round_step(times, sites)
-        times = step.floor(times)
+        step = _round_step(times.by_row(), sites)
+        times = times.moved(step.floor(times.distinct))
         notes.add(f"Clock times were rounded down to steps of {step.describe(1)}.")
         return regular_times(times, unit, sites, notes) if step.unit == "day" else (times, step)
     months = np.unique(distinct.astype("datetime64[M]"))
@@ -194,8 +210,8 @@ def regular_times(times: Times, unit: str, sites: NDArray[Any] | None, notes: No
         gap = int(np.gcd.reduce(np.diff(months).astype(np.int64)))
         calendar = Step(1, "year" if gap % 12 == 0 else "quarter" if gap % 3 == 0 else "month")
         notes.add(f"Each date stands for the {calendar} that holds it.")
-        times = Period(calendar, calendar.floor(distinct[0]), None).floor(times)
-        return times, infer_step(times)
+        times = times.moved(Period(calendar, calendar.floor(distinct[0]), None).floor(times.distinct))
+        return times, infer_step(times.distinct)
     return times, Step(1, "day") if few and (sites is None or step.count > 1) else step
 
 
@@ -210,7 +226,7 @@ def _round_step(times: Times, sites: NDArray[Any] | None) -> Step:
 
 def study_period(times: Times, step: Step, notes: Notes) -> Period:
     """From the first time to the last, unless the options say otherwise."""
-    times = distinct_times(times)
+    times = np.unique(times)
     first = (
         times.min() if step.dated or (times % 1 == 0).all() else np.floor(times.min() / step.ticks + 1e-9) * step.ticks
     )

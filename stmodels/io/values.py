@@ -23,10 +23,10 @@ def read_values(table: Table, name: str, notes: Notes, *, likely_counts: bool) -
     """The values, NaN where missing or suppressed, and which of them are suppressed."""
     numbers = read_numbers(table, name, notes, whole=likely_counts)
     values, cells = _without_codes(numbers.values, name, notes, likely_counts), numbers.cells
-    if missing := int((cells == Cell.MISSING).sum()):
+    if missing := np.count_nonzero(cells == Cell.MISSING.value):
         spelt = [text for text in table[name].take(cells == Cell.MISSING).texts if text]
         notes.add(f"Missing in {name!r}: {counted(missing, 'cell')} ({listing(spelt) or 'blank'}).")
-    if (dashes := cells == Cell.DASH).any():
+    if (dashes := cells == Cell.DASH.value).any():
         nil = likely_counts and not (values == 0).any() and not (np.nan_to_num(values) % 1).any()
         meaning = notes.given.get("dash", "zero" if nil else "missing")
         values = np.where(dashes & (meaning == "zero"), 0.0, values)
@@ -34,9 +34,9 @@ def read_values(table: Table, name: str, notes: Notes, *, likely_counts: bool) -
             f"A dash means {meaning} in {name!r} ({counted(dashes.sum(), 'cell')}); the option dash changes that.",
             dash=meaning,
         )
-    if (unreadable := cells == Cell.UNREADABLE).any():
+    if (unreadable := cells == Cell.UNREADABLE.value).any():
         notes.list_rows(table, unreadable, "value is not a number; kept as missing")
-    if (suppressed := cells == Cell.SUPPRESSED).any():
+    if (suppressed := cells == Cell.SUPPRESSED.value).any():
         found = f"{counted(suppressed.sum(), 'cell')} of {name!r} ({listing(table[name].take(suppressed).texts, 3)})"
         if "suppressed_as" in notes.given:
             notes.warn(f"Suppressed or censored, and set to {notes.given['suppressed_as']:g} as asked: {found}.")

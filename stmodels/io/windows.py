@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from stmodels.data.events import nearest_region
+from stmodels.executor import spans
 from stmodels.io.coordinates import Frame
 from stmodels.io.locating import Places, match_rows, regions_of
 from stmodels.io.notes import Notes
@@ -37,11 +38,14 @@ def default_window(xy: Array, notes: Notes) -> Any:
 
 def _rim(xy: Array, strips: int = 4096) -> Array:
     """The corners of thin upright boxes around the points: far fewer, with all but the same hull."""
-    west, width = xy[:, 0].min(), np.ptp(xy[:, 0]) / strips or 1e-9
-    strip = ((xy[:, 0] - west) / width).astype(np.intp)
+    west = xy[:, 0].min()
+    width = (xy[:, 0].max() - west) / strips or 1e-9
     south, north = np.full(strips + 1, np.inf), np.full(strips + 1, -np.inf)
-    np.minimum.at(south, strip, xy[:, 1])
-    np.maximum.at(north, strip, xy[:, 1])
+    for first, stop in spans(len(xy), 2**15):  # blocks that stay in the cache
+        x, y = np.ascontiguousarray(xy[first:stop].T)
+        strip = ((x - west) / width).astype(np.intp)
+        np.minimum.at(south, strip, y)
+        np.maximum.at(north, strip, y)
     used = np.flatnonzero(north >= south)
     return np.vstack([np.c_[west + (used + side) * width, edge[used]] for side in (0, 1) for edge in (south, north)])
 
@@ -120,13 +124,15 @@ def note_repeated_positions(xy: Array, area: float, notes: Notes) -> None:
     spacing = np.sqrt(area / len(xy))
     if len(xy) > _MOST_NEIGHBOURS:  # a strip through the middle keeps the true density
         middle = np.median(xy[::50, 0])
-        xy = xy[np.abs(xy[:, 0] - middle) <= np.quantile(np.abs(xy[::50, 0] - middle), _MOST_NEIGHBOURS / len(xy))]
+        reach = np.quantile(np.abs(xy[::50, 0] - middle), _MOST_NEIGHBOURS / len(xy))
+        xy = xy.compress((xy[:, 0] >= middle - reach) & (xy[:, 0] <= middle + reach), axis=0)
     distinct = pd.unique(xy[:, 0] + 1j * xy[:, 1]).view(float).reshape(-1, 2)
     if (repeated := 1 - len(distinct) / len(xy)) > 0.05:
         notes.add(
             f"{repeated:.0%} of the events repeat another's position, as geocoded ones do. All are kept, unmoved."
         )
-    if len(distinct) > 20 and (close := (KDTree(distinct).query(distinct, 2)[0][:, 1] < spacing / 50).mean()) > 0.2:
+    nearest = KDTree(distinct, balanced_tree=False).query(distinct, 2, distance_upper_bound=spacing / 50)[0][:, 1]
+    if len(distinct) > 20 and (close := np.isfinite(nearest).mean()) > 0.2:
         notes.warn(
             f"{close:.0%} of the positions lie almost on top of another. That is usually geocoding to the centres of "
             "places, not clustering; do not trust patterns at that scale."
