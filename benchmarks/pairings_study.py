@@ -1,62 +1,79 @@
-"""Every data set in every view and section, and at both ends of every slider, through the page's own machinery.
+"""Every data set in every command, view and section, and at both ends of every slider.
 
 ``python -m benchmarks.pairings_study [DATA SET or VIEW]...`` prints one line per pairing, and every fault: an
 unexpected exception, a library warning, a blank plot, or NaN in a sentence. The sets that cannot be redistributed are
 included where ``STMODELS_TEST_DATA`` names their folder.
 """
 
-import functools
+import contextlib
 import json
 import logging
 import re
+import shlex
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import stmodels
+from dashboard.cli import commands
+from dashboard.cli.arguments import parse_arguments
 from dashboard.page.pictures import Fit, fit_stages, pictures
+from dashboard.page.workspace import Source
 from dashboard.plots.plot import Plot
 from dashboard.views import TITLES, load_view
 from dashboard.views.section import Actions
 from stmodels.samples import SAMPLES
 from tests.conftest import REFERENCE_DATA
+from tests.keeping.driving import command, figures, prose
 
 PATIENCE_SECONDS = 1.5
-"""Work that takes longer is checked as far as it has got."""
+"""A section that takes longer is checked as far as it has got. Commands run to their end."""
 
 _OTHER_SETS = {
-    "china_pm25": ("pm25.csv", "outline.geojson", {}),
-    "cumbria_fmd": ("cases.csv", "window.geojson", {}),
-    "florida_ili": ("ili.csv", "counties.geojson", {"value": "cases"}),
-    "foot_and_mouth": ("cases.csv", "window.geojson", {"controls_file": "controls.csv"}),
-    "midwest_ozone": ("ozone.csv", "outline.geojson", {}),
-    "raw/satscan_new_mexico": ("nm.cas", None, {}),
-    "raw/satscan_nyc_fever": ("NYCfever.cas", None, {}),
-    "raw/ohio_lung": ("dataohiocomplete.csv", "fe_2007_39_county.shp", {"value": "y", "population": "n"}),
-    "raw/jhu_covid": ("time_series_covid19_confirmed_global.csv", None, {"running_totals": True}),
-    "raw/austria_covid": (
-        "CovidFaelle_Timeline_GKZ.csv",
-        "*.json",
-        {"value": "AnzahlFaelle", "population": "AnzEinwohner"},
-    ),
-    "raw/sweden_covid": ("*.xlsx", None, {"sheet": "Antal per dag region"}),
-    "raw/ebola_linelist": ("*.xlsx", None, {"time": "date onset"}),
-    "raw/epa_no2": ("*.csv", None, {"value": "Daily Max 1-hour NO2 Concentration"}),
-    "raw/cdc_ilinet": ("ILINet.csv", "*.zip", {"value": "ILITOTAL", "population": "TOTAL PATIENTS"}),
-    "raw/brazil_dengue": ("*.csv", None, {"year": 2010}),
-    "raw/canada_netcdf": ("ahccd*.nc", None, {"value": "tasmax"}),
+    "china_pm25": "pm25.csv --regions outline.geojson",
+    "cumbria_fmd": "cases.csv --regions window.geojson",
+    "florida_ili": "ili.csv --regions counties.geojson --value cases",
+    "foot_and_mouth": "cases.csv --regions window.geojson --controls-file controls.csv",
+    "midwest_ozone": "ozone.csv --regions outline.geojson",
+    "raw/satscan_new_mexico": "nm.cas",
+    "raw/satscan_nyc_fever": "NYCfever.cas",
+    "raw/ohio_lung": "dataohiocomplete.csv --regions fe_2007_39_county.shp --value y --population n",
+    "raw/jhu_covid": "time_series_covid19_confirmed_global.csv --running-totals",
+    "raw/austria_covid": "CovidFaelle_Timeline_GKZ.csv Oesterreich_BEV_VGD_LAM_simple_wgs84_dissolved_BKZ.json "
+    "--value AnzahlFaelle",
+    "raw/sweden_covid": "Folkhalsomyndigheten_Covid19.xlsx --sheet 'Antal per dag region'",
+    "raw/ebola_linelist": "linelist_raw.xlsx",
+    "raw/epa_no2": "ad_viz_plotval_data.csv --value 'Daily Max 1-hour NO2 Concentration'",
+    "raw/cdc_ilinet": "ILINet.csv cb_2018_us_state_20m.zip --value ILITOTAL --population 'TOTAL PATIENTS' --weeks mmwr",
+    "raw/brazil_dengue": "dengue_2010.csv --year 2010",
+    "raw/canada_netcdf": "ahccd_1950-2013.nc --value tasmax",
 }
 
 
-def _read_other(name: str):
-    folder = REFERENCE_DATA / "test-only" / name
-    table, regions, options = _OTHER_SETS[name]
-    files = {"regions": regions, "controls_file": options.get("controls_file")}
-    options = options | {option: next(folder.glob(file)) for option, file in files.items() if file}
-    return stmodels.read(next(folder.glob(table)), **options)
+def _faults_in_texts(*texts: str) -> Iterator[str]:
+    for text in texts:
+        if found := re.search(r".{0,100}(\b(nan|inf|NaT)\b|fault in stmodels).{0,100}", text):
+            yield f"in the text: {found[0]}"
+
+
+def _faults_in_command(source: Source, words: list[str], view: str) -> Iterator[str]:
+    """The command is handed the `source`, so that the data are read once and the view finds the fit done."""
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(commands, "_source", return_value=source):
+        result, analysis, report = (Path(folder, name) for name in ("result.nc", "analysis.json", "report.html"))
+        outputs = ("--json", "--out", result, "--save", analysis, "--report", report)
+        code, out, err = command("describe" if view == "data" else view, *words, *outputs)
+        yield from _faults_in_texts(out, err)
+        if code == 0:
+            stmodels.read_result(result)
+            yield from _faults_in_texts(prose(report.read_text(encoding="utf-8")))
+            if view == "data" and figures("run", analysis) != json.loads(out) | {"data_changed": False}:
+                yield "the saved analysis gives other figures"
 
 
 def _last(stream, seconds: float):
@@ -81,17 +98,16 @@ def _faults_in_drawing(view, section, fit: Fit, options, seconds: float) -> Iter
             drawn = any(np.isfinite(column).any() if isinstance(column, np.ndarray) else column for column in columns)
             if shown is not None and not drawn and not card.note:
                 yield f"{card.title} is blank"
-    yield from (
-        f"in the text: {text[:200]}" for text in texts if re.search(r"\b(nan|inf|NaT)\b|fault in stmodels", text)
-    )
+    yield from _faults_in_texts(*texts)
     return picture
 
 
-def faults(data, view_name: str, seconds: float = PATIENCE_SECONDS) -> Iterator[str]:
+def _faults(source: Source, words: list[str], view_name: str) -> Iterator[str]:
     """Yield the faults; return the view's first sentence."""
-    view = load_view(view_name)
-    model = view.model_class(data)
-    fit = _last(fit_stages(model, {}, 0), 4 * seconds)
+    yield from _faults_in_command(source, words, view_name)
+    view, data, seconds = load_view(view_name), source.data, PATIENCE_SECONDS
+    model = source.model(view.model_class)
+    *_, fit = fit_stages(model, {}, 0)
     settings, tried = {setting.name for setting in model._declared}, set()
     for section in (kind(data, Actions()) for kind in view.sections if kind.applies(data)):
         picture = yield from _faults_in_drawing(view, section, fit, {}, seconds)
@@ -108,26 +124,33 @@ def faults(data, view_name: str, seconds: float = PATIENCE_SECONDS) -> Iterator[
     return fit.error or fit.result.attrs["summary"]
 
 
+def _faults_of_set(name: str, views: list[str]) -> int:
+    words = shlex.split(_OTHER_SETS.get(name, f"--sample {name}"))
+    source, count = commands._source(parse_arguments(["describe", *words])), 0
+    for view in views:
+        started, search = time.process_time(), _faults(source, words, view)
+        try:
+            while True:
+                print(f"FAULT {name}, {view}: {next(search)}", flush=True)
+                count += 1
+        except StopIteration as end:
+            print(f"{name}, {view} ({time.process_time() - started:.0f} s of CPU): {end.value}", flush=True)
+        except Exception:
+            logging.exception("FAULT %s, %s", name, view)
+            count += 1
+    return count
+
+
 def main(wanted: list[str]) -> int:
-    sets = {name: functools.partial(stmodels.load_sample, name) for name in SAMPLES}
+    folders = dict.fromkeys(SAMPLES, Path())
     if REFERENCE_DATA.is_dir():
-        sets |= {name: functools.partial(_read_other, name) for name in _OTHER_SETS}
+        folders |= {name: REFERENCE_DATA.resolve() / "test-only" / name for name in _OTHER_SETS}
     logging.basicConfig()
     warnings.simplefilter("error")
     count = 0
-    for name in [name for name in sets if name in wanted] or sets:
-        data = sets[name]()
-        for view in [view for view in TITLES if view in wanted] or TITLES:
-            started, search = time.monotonic(), faults(data, view)
-            try:
-                while True:
-                    print(f"FAULT {name}, {view}: {next(search)}", flush=True)
-                    count += 1
-            except StopIteration as end:
-                print(f"{name}, {view} ({time.monotonic() - started:.0f} s): {end.value}", flush=True)
-            except Exception:
-                logging.exception("FAULT %s, %s", name, view)
-                count += 1
+    for name in [name for name in wanted if name in folders] or folders:
+        with contextlib.chdir(folders[name]):
+            count += _faults_of_set(name, [view for view in TITLES if view in wanted] or list(TITLES))
     print(f"{count} faults")
     return int(count > 0)
 
