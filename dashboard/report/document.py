@@ -25,7 +25,7 @@ from dashboard.plots.plot import Plot
 from dashboard.report.chapters import Chapter, chapters
 from dashboard.report.methods import methods_paragraph, references_in
 from dashboard.views import QUESTIONS, TITLES
-from dashboard.views.section import Progress
+from dashboard.views.section import Progress, Scene
 from stmodels.results import settings_of
 from stmodels.wording import counted
 
@@ -120,7 +120,20 @@ def _chapter(chapter: Chapter) -> str:
         parts += [] if drawing.answer in said else [_tag("p", drawing.answer)]
         said.add(drawing.answer)
         parts.append(_cards(drawing, chapter))
+    if chapter.view == "hotspots" and chapter.drawings:
+        parts.append(_whole_hot_spots(chapter.drawings[0].scene))
     return "".join([*parts, *(_tag("p", remark, "muted") for remark in chapter.remarks), "</section>"])
+
+
+def _whole_hot_spots(scene: Scene) -> str:
+    """The list names only a few places of each hot spot. Cells have no names, and are left to the map."""
+    result, sites, rows = scene.result, scene.table.sites, []
+    for index in np.flatnonzero(result["listed"].values) if scene.table.cell_size is None else ():
+        member = result["member"].values[index]
+        places = sorted(zip(sites.names[member], sites.ids[member], strict=True))
+        names = "; ".join(name if name == key else f"{name} ({key})" for name, key in places)
+        rows.append((str(index + 1), str(result["period"].values[index]), names))
+    return _tag("h3", "All places in each hot spot") + _table(("#", "Period", "Places"), rows) if rows else ""
 
 
 def _cards(drawing: Drawing, chapter: Chapter) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from dashboard.plots.cards import TableCard, TextCard
-from dashboard.plots.colours import INK, ORANGE
+from dashboard.plots.colours import INK
 from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
 from dashboard.views.hotspots import drawing
@@ -23,14 +23,16 @@ from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import time_text
 from stmodels.hotspots import grading
+from stmodels.hotspots.checking import pooled_ratio
 from stmodels.hotspots.listing import cells_of_rank
 from stmodels.wording import counted, number
 
 MOST_DOTS = 3_000
 _NOTHING = "There is no cluster to check under these settings."
+_SCAN_ALONE = "The scan finds it (p = {p})"
 _VERDICTS = {
     grading.SCAN_AND_MODEL: "Both the scan (p = {p}) and the risk model find it",
-    grading.SCAN_ONLY: "The scan finds it (p = {p}), without support from the risk model",
+    grading.SCAN_ONLY: "The scan finds it (p = {p}); the risk model, which can miss a brief rise, does not",
     grading.MODEL_ONLY: "Only the risk model suggests it; the scan does not confirm it",
     grading.CHANCE: "Chance explains it (p = {p}), so it is not a hot spot",
     grading.TESTING: "It is still being tested",
@@ -76,10 +78,7 @@ class Check(_OneCluster):
 
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:
         super().__init__(data, actions)
-        map_help = drawing.RISK_HELP if data.is_count else drawing.READINGS_HELP
-        self.map = SiteMap(
-            "Close-up", on_site=actions.pick_site, help=map_help + " Dots are its cases, if they have positions."
-        )
+        self.map = SiteMap("Close-up", on_site=actions.pick_site)
         self.course = Curves.over_time(
             "Observed against expected", data.step.dated, on_click=actions.pick_time, help=drawing.COURSE_HELP
         )
@@ -106,6 +105,10 @@ class Check(_OneCluster):
         sites = sites.sort_values("Excess", ascending=False, kind="stable").dropna(axis=1, how="all")
         times, position = np.unique(cases["time"].to_numpy(), return_inverse=True)
         cases["time"] = np.array([time_text(time) for time in times], dtype=object)[position]
+        headings = {"time": "Time", "name": "Place"}
+        if isinstance(self.data, SiteSeries):
+            headings["value"] = "Cases" if self.data.is_count else "Reading"
+        cases = cases.rename(columns={old: new for old, new in headings.items() if new not in cases})
         dots = nowhere
         if isinstance(self.data, Events):
             cells = scene.table.cell_of_row
@@ -113,10 +116,10 @@ class Check(_OneCluster):
         return _Evidence(review, rank, course, colouring, sites, cases, dots[:: len(dots) // MOST_DOTS + 1])
 
     def draw(self, scene: Scene, derived: _Evidence) -> None:
-        derived.colouring.draw(self.map, scene)
+        self._colour(scene, derived)
         if derived.rank:
             members = np.flatnonzero(scene.result["member"].values[derived.rank - 1]).tolist()
-            self.map.outline("chosen hot spot", [members], colour=ORANGE, width=3)
+            self.map.outline("chosen hot spot", [members], colour=drawing.line_colour(scene), width=3)
             few = len(derived.dots) < 300
             if few:
                 self.map.dots("case halos", derived.dots, colour="white", size=6.5, alpha=1)
@@ -125,7 +128,7 @@ class Check(_OneCluster):
         self.course.note = (
             counted(derived.course.sizes["site"], "place") + " together" if derived.rank else scene.site_name
         )
-        drawing.draw_course(self.course, scene, derived.course, self._first_step(scene))
+        drawing.draw_course(self.course, scene, derived.course, recent=scene.settings.as_of is not None)
         same = derived.rank and derived.sites["Place"].equals(derived.sites["Id"])
         self.sites.show(derived.sites.drop(columns="Id") if same else derived.sites, empty=_NOTHING)
         self.cases.note = counted(len(derived.cases), "row")
@@ -133,10 +136,17 @@ class Check(_OneCluster):
         self.cases.show(derived.cases, empty=_NOTHING, columns=[name for name in derived.cases if name not in hidden])
         self._show_form(scene, derived.review, derived.rank)
 
-    def _first_step(self, scene: Scene) -> int:
-        if scene.settings.as_of is None:
-            return 0
-        return max(len(scene.table.axis) - 4 * (scene.settings.max_duration or 30), 0)
+    def _colour(self, scene: Scene, derived: _Evidence) -> None:
+        """The model's map, unless it does not show the cluster: then the counts of its period are the evidence."""
+        row = derived.review.frame.loc[derived.rank] if derived.rank and scene.table.is_count else None
+        if row is None or row["grade"] not in (grading.SCAN_ONLY, grading.CHANCE):
+            derived.colouring.draw(self.map, scene)
+        else:
+            self.map.title, self.map.note, self.map.help = "Observed / expected", row["period"], drawing.RAW_HELP
+            ratios = pooled_ratio(scene.result, row["first_step"], row["last_step"] + 1)
+            self.map.show(scene.table, ratios, drawing.RATIO_SCALE)
+        if isinstance(self.data, Events):
+            self.map.help += " Dots are its cases."
 
     def answer(self, scene: Scene, derived: _Evidence) -> str:
         if not derived.rank:
@@ -145,9 +155,10 @@ class Check(_OneCluster):
         lead = f"#{derived.rank} {row['place']}, {row['period']}: "
         if not scene.table.is_count:
             return f"{lead}readings averaged {number(row['observed'])} against {number(row['expected'])} expected."
-        verdict = _VERDICTS[row["grade"]].format(p=p_column(pd.Series([row["p_value"]]))[0])
+        alone = row["grade"] == grading.SCAN_ONLY and not drawing.has_model(scene.result)
+        verdict = (_SCAN_ALONE if alone else _VERDICTS[row["grade"]]).format(p=p_column([row["p_value"]])[0])
         if row["listed"] and np.isfinite(row["recurrence"]):
-            verdict += f"; chance gives such a signal once in {recurrence_text(scene, row['recurrence'])}"
+            verdict += f". Chance gives such a signal once in {recurrence_text(scene, row['recurrence'])}"
         expected = f"{row['expected']:,.0f}" if row["expected"] >= 100 else number(row["expected"])
         return f"{lead}{counted(row['observed'], 'case')} against {expected} expected. {verdict}."
 

@@ -19,6 +19,7 @@ from stmodels.wording import number
 RATIO_SCALE = Scale(1 / 8, 8, "ratio", "Observed / expected")
 MOST_OUTLINES = 25
 MOST_POINTS = 1_500
+FEWEST_RECENT_STEPS = 40
 
 RISK_HELP = (
     "The model's estimate of risk, relative to all places at that date. It pulls small places towards 1, so one or "
@@ -98,24 +99,35 @@ def outline_listed(card: SiteMap, scene: Scene, *, fixed: bool = False) -> None:
     ranks = np.flatnonzero(result["listed"].values)[:MOST_OUTLINES]
     groups = [np.flatnonzero(member).tolist() for member in result["member"].values[ranks]]
     if fixed:
-        card.outline("hot spots", groups, colour=_line_colour(scene), width=2)
+        card.outline("hot spots", groups, colour=line_colour(scene), width=2)
         return
     steps = np.arange(len(scene.table.axis))[:, None]
     lasting = (steps >= result["first_step"].values[ranks]) & (steps <= result["last_step"].values[ranks])
     faint = 0.3 if scene.table.is_count and len(ranks) <= 10 else 0.0
     opacity = np.where(lasting, 1.0, faint)
-    card.outline("hot spots", groups, colour=_line_colour(scene), width=2, opacity=opacity, time=scene.time)
+    card.outline("hot spots", groups, colour=line_colour(scene), width=2, opacity=opacity, time=scene.time)
 
 
-def _line_colour(scene: Scene) -> str:
+def mark_chosen_site(card: SiteMap, scene: Scene) -> None:
+    """A region gets a dot, since its outline would pass for that of a hot spot."""
+    sites = scene.table.sites
+    if sites.shapes is None:
+        card.select(scene.site)
+    else:
+        card.dots("chosen region halo", sites.xy[scene.site], colour="white", size=11, alpha=1)
+        card.dots("chosen region", sites.xy[scene.site], colour=TEAL, size=8, alpha=1)
+
+
+def line_colour(scene: Scene) -> str:
     """Dark on filled regions; points leave the page's own background showing, which may be dark too."""
     return ORANGE if scene.table.sites.shapes is None else INK
 
 
-def draw_course(card: Curves, scene: Scene, course: xr.Dataset, first: int = 0, cursor: bool = True) -> None:
-    """Observed against expected from step `first` on, with the cluster's period tinted."""
+def draw_course(card: Curves, scene: Scene, course: xr.Dataset, *, recent: bool = False, cursor: bool = True) -> None:
+    """Observed against expected, with the cluster's period tinted. If `recent`, only the run-up to the last date."""
     axis, is_count = scene.table.axis, scene.table.is_count
     during = np.flatnonzero(course["during"].values)
+    first = max(len(axis) - max(4 * during.size, FEWEST_RECENT_STEPS), 0) if recent else 0
     shown = slice(first, len(axis))
     if len(axis) - first > MOST_POINTS:
         middle = int(during.mean()) if during.size else scene.time // 500 * 500 + 250

@@ -83,7 +83,7 @@ class Overview(Section):
             colouring.draw(card, scene)
             drawing.outline_listed(card, scene)
             if not derived.rank:
-                card.select(scene.site)
+                drawing.mark_chosen_site(card, scene)
         drawing.draw_course(self.course, scene, derived.course)
         self._finish(scene, derived)
 
@@ -126,8 +126,7 @@ class Replay(Overview):
                 colouring.draw(card, scene, steps - 1)
         for card in (self.main, self.second):
             drawing.outline_listed(card, scene, fixed=True)
-        recent = 3 * (scene.settings.max_duration or 30)
-        drawing.draw_course(self.course, scene, derived.course, max(steps - recent, 0), cursor=False)
+        drawing.draw_course(self.course, scene, derived.course, recent=True, cursor=False)
         self._finish(scene, derived)
 
     def _draw_recent(self, scene: Scene, rank: int) -> None:

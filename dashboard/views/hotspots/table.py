@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from dashboard.plots.cards import TableCard
+from dashboard.views.hotspots.drawing import has_model
 from dashboard.views.section import Scene
 from stmodels.hotspots import marks
 from stmodels.hotspots.findings import p_text
-from stmodels.hotspots.grading import CHANCE, TESTING
-from stmodels.wording import counted, listed, number
+from stmodels.hotspots.grading import CHANCE, SCAN_ONLY, TESTING
+from stmodels.wording import counted, number
 
 LIST_HELP = (
     "Scan: a circle and a period with more cases than the best one found in simulated data with no hot spot. Model: "
@@ -59,7 +60,7 @@ def reviewed(scene: Scene) -> Reviewed:
     )
 
 
-def p_column(p_values: pd.Series) -> list[str]:
+def p_column(p_values: Iterable[float]) -> list[str]:
     return ["–" if np.isnan(p) else "< 0.0001" if p < 1e-4 else p_text(p) for p in p_values]
 
 
@@ -68,9 +69,11 @@ def recurrence_text(scene: Scene, steps: float) -> str:
     step = scene.table.axis.step
     if np.isnan(steps):
         return "–"
+    # No replicate was as strong, so their number and not the signal sets the interval.
+    bound = " or more" if round(steps) > scene.result.get("replicates_run", np.inf) else ""
     if step.per_year is not None and steps >= 2 * step.per_year:
-        return counted(float(f"{steps / step.per_year:.2g}"), "year")
-    return step.describe(round(steps))
+        return counted(float(f"{steps / step.per_year:.2g}"), "year") + bound
+    return step.describe(round(steps)) + bound
 
 
 @dataclass(frozen=True)
@@ -136,7 +139,14 @@ def _footnote(scene: Scene, review: Reviewed) -> str:
         )
         if not settings.clumps:
             text = text.replace("With no hot spot", "With no hot spot and no clumps")
+        if has_model(result) and (review.frame["grade"] == SCAN_ONLY).any():
+            text += " A brief outbreak is often “Scan only”, since the risk model smooths it away."
+    if settings.as_of is not None:
+        text += " Only what was active on the As of date is listed; clear that date for the whole period."
     if review.unmatched:
-        names = (f"{entry['place']}, {entry['period']}: {entry['mark']} {entry['note']}" for entry in review.unmatched)
-        text += f" Marked under other settings: {listed(f'[{name.strip()}]' for name in names)}."
+        text += f" Marked under other settings: {'; '.join(map(_mark_text, review.unmatched))}."
     return text
+
+
+def _mark_text(entry: Mapping[str, Any]) -> str:
+    return f"{entry['place']}, {entry['period']} ({': '.join(filter(None, (entry['mark'], entry['note'])))})"
