@@ -1,11 +1,15 @@
+import errno
+import io
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import xarray as xr
 
 import stmodels
+from dashboard.cli import main
 from dashboard.cli.arguments import parse_arguments
 from stmodels.methods import METHODS
 from tests.keeping.driving import VERSION_1, command, figures
@@ -58,7 +62,7 @@ def test_a_batch_run_loads_no_plotting_library(tmp_path):
 
 def test_describe():
     facts = figures("describe", *WARDS, "--time", "date", "--site", "ward", "--value", "cases", "--kind", "areal")
-    total = sum(int(line.rpartition(",")[2]) for line in WARDS[0].read_text().splitlines()[1:])
+    total = sum(int(line.rpartition(",")[2]) for line in WARDS[0].read_text(encoding="utf-8").splitlines()[1:])
     expected = {"kind": "areal", "sites": 25, "times": 24, "start": "2020-01-01", "end": "2021-12-01", "total": total}
     assert {key: facts[key] for key in expected} == expected
     assert facts["notes"]
@@ -104,7 +108,10 @@ def test_hotspots_prints_json_alone_and_its_warnings_elsewhere():
     assert first["observed"] > 2 * first["expected"]
     assert first["p_value"] == 0.01
     assert err.startswith("note: ")
-    assert command("hotspots", *WARDS, *flags)[1].startswith(json.loads(out)["summary"])
+    sentence, _, head, row, *_ = command("hotspots", *WARDS, *flags)[1].splitlines()
+    assert sentence == json.loads(out)["summary"]
+    assert row[head.index("Observed") :].startswith(f"{first['observed']} ")
+    assert row[head.index("Place") :] == first["place"]
 
 
 def test_run_writes_a_report_of_every_saved_view(tmp_path):
@@ -167,3 +174,33 @@ def test_the_data_are_never_overwritten(tmp_path):
     (data := tmp_path / "cases.csv").write_bytes(WARDS[0].read_bytes())
     assert command("describe", data, "--out", data)[0] == 2
     assert data.read_bytes() == WARDS[0].read_bytes()
+
+
+FULL_DISK = OSError(errno.ENOSPC, "No space left on device")
+
+
+@pytest.mark.parametrize(("failure", "code"), [(KeyboardInterrupt(), 130), (FULL_DISK, 2)])
+@pytest.mark.parametrize("output", ["--out r.nc", "--save a.json", "--save a.zip", "--report r.html"])
+def test_ctrl_c_or_a_full_disk_leaves_the_old_file_and_nothing_else(output, failure, code, tmp_path, monkeypatch):
+    def fail_midway(path, *_, **__):
+        Path(path).write_text("half")
+        raise failure
+
+    flag, name = output.split()
+    (target := tmp_path / name).write_text("old")
+    monkeypatch.setattr(Path, "write_bytes", fail_midway)
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", lambda _result, path, **_: fail_midway(path))
+    status, out, err = command("describe", *WARDS, flag, target)
+    assert (status, out, "No space left" in err) == (code, "", failure is FULL_DISK)
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "old")]
+
+
+def test_output_redirected_to_a_full_disk_gets_a_message(monkeypatch, capsys):
+    class Full(io.StringIO):
+        def flush(self):
+            raise FULL_DISK
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", Full())
+        assert main(["describe", *map(str, WARDS)]) == 2
+    assert "disk is full" in capsys.readouterr().err

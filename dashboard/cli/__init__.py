@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+import errno
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -18,10 +21,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Greek letters must not stop a run in a terminal that lacks them.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Python's default spends a tenth of the start-up sweeping the libraries' objects.
+    gc.set_threshold(50_000, 20, 20)
     try:
         from dashboard.cli import commands
 
         commands.run(arguments)
+        sys.stdout.flush()
     except StmodelsError as error:
         print(f"stmodels: {error}{_flag_for(error)}", file=sys.stderr)
         return BAD_INPUT
@@ -31,8 +37,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 0 if arguments.command == "serve" else INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        _discard_output()
+        print("stmodels: the disk is full, so the output is incomplete. Free some space.", file=sys.stderr)
+        return BAD_INPUT
     return 0
+
+
+def _discard_output() -> None:
+    """Otherwise Python tries again at exit to write what is left, and prints that error too."""
+    with contextlib.suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _flag_for(error: StmodelsError) -> str:

@@ -6,12 +6,22 @@ import json
 import math
 import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from stmodels.wording import listed, number
 
-MOST_ITEMS = 8
+MOST_ITEMS, MOST_HOT_SPOTS = 8, 20
+_HOT_SPOT_HEADINGS = {
+    "rank": "#",
+    "observed": "Observed",
+    "expected": "Expected",
+    "p_value": "p",
+    "grade": "Grade",
+    "status": "Status",
+    "period": "Period",
+    "place": "Place",
+}
 
 
 def print_json(figures: Mapping[str, Any]) -> None:
@@ -22,14 +32,30 @@ def print_summary(figures: Mapping[str, Any], sentence: str = "") -> None:
     lines = [sentence, ""] if sentence else []
     width = max(map(len, figures), default=0)
     for name, value in _plain(figures).items():
-        if isinstance(value, list) and value and isinstance(value[0], dict):
-            lines += [f"{name}:", *(f"  {rank}. {_brief(row)}" for rank, row in enumerate(value[:20], 1))]
-            lines += [f"  and {len(value) - 20:,} more; --json lists all."] if len(value) > 20 else []
+        if name == "hotspots":
+            lines += _hot_spot_lines(value)
+        elif name == "candidates":
+            lines += [f"{name:<{width}}  {len(value)} that chance explains; --json lists them"] if value else []
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            lines += [f"{name}:", *(f"  {_brief(row)}" for row in value)]
         elif name == "notes":
             lines += [f"- {note}" for note in value]
         elif value not in ("", None):
             lines.append(f"{name:<{width}}  {_brief(value)}")
     print(_inert("\n".join(lines)))
+
+
+def _hot_spot_lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    if not rows:
+        return []
+    cells = [list(_HOT_SPOT_HEADINGS.values())]
+    cells += [
+        ["-" if row[key] is None else _brief(row[key]) for key in _HOT_SPOT_HEADINGS] for row in rows[:MOST_HOT_SPOTS]
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    more = f"and {len(rows) - MOST_HOT_SPOTS:,} more. " if len(rows) > MOST_HOT_SPOTS else ""
+    return [*lines, f"{more}--json and --report list every place of every hot spot.", ""]
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

@@ -17,7 +17,6 @@ from dashboard.keeping.analysis import analysis_bytes, parse_analysis
 from dashboard.keeping.reopening import reopen_path, reopen_uploads, uploaded_source
 from dashboard.page.workspace import Choices, Source
 from stmodels.errors import StmodelsError
-from stmodels.io.atomic import replacing
 from stmodels.io.files import Upload
 from tests.keeping.driving import VERSION_1, command, figures, upload
 
@@ -220,12 +219,3 @@ def test_any_one_wrong_entry_is_read_or_refused_in_words(path, value):
         assert parse_analysis(Upload("a.json", edited(change))).choices.view == "hotspots"
     except StmodelsError as error:
         assert str(error).startswith("a.json ")
-
-
-@pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(28, "No space left on device")])
-def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, failure):
-    (target := tmp_path / "analysis.json").write_text("old")
-    with pytest.raises((KeyboardInterrupt, StmodelsError)), replacing(target) as scratch:
-        scratch.write_text("half")
-        raise failure
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("analysis.json", "old")]
