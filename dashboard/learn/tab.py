@@ -62,7 +62,7 @@ class LearnTab(param.Parameterized):
         self._turn = 0
         self._latest = Latest(self._paint, self._show_error)
 
-        self._links = LiveHtml(self._pressed, styles=_fixed_height(38))
+        self._links = LessonHtml(self._pressed)
         self._introduction = LessonHtml(self._pressed)
         self._headline = LiveHtml()
         self._placeholder = LiveHtml(html=waiting("Computing…"), sizing_mode="stretch_both")
@@ -188,7 +188,8 @@ class LearnTab(param.Parameterized):
     def _fit_headline(self) -> None:
         """Room for two lines of sentence, so that the plots keep their size as it changes."""
         height = round(self._pixels * (7.2 if self._notices or self._problems else 5.3))
-        self._headline.styles = _fixed_height(height) | {"z-index": "5"}
+        # It is set in CSS, because Panel adds up the heights of a column's parts, hidden or not, into its least height.
+        self._headline.styles = {"min-height": f"{height}px", "flex": "none", "z-index": "5"}
 
     def _show_sliders(self, place: Place, turn: int) -> None:
         figure, values, rows = place.part.figure, place.values, []
@@ -230,11 +231,6 @@ class LearnTab(param.Parameterized):
         self._placeholder.html = nothing_to_draw("There is nothing to draw with these values.", None)
         if self._stage is not None:
             self._stage.dim(True)
-
-
-def _fixed_height(pixels: int) -> dict[str, str]:
-    """Heights are set in CSS, because Panel adds up those of a column's parts, hidden or not, into its least height."""
-    return {"height": f"{pixels}px", "flex": "none"}
 
 
 def _pictures(place: Place, turn: int) -> Iterator[_Picture]:

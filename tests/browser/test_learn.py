@@ -102,6 +102,20 @@ def test_presenting_enlarges_the_type_and_follows_a_clicker(app):
     assert type_size() == pytest.approx(small)
 
 
+def test_a_small_projector_shows_every_lesson_and_the_whole_sentence(app):
+    app.page.set_viewport_size({"width": 1024, "height": 768})
+    app.open(view="learn", lesson="hot-spots")
+    last = app.page.get_by_role("button", name=LESSONS[-1].title).bounding_box()
+    assert last["x"] + last["width"] < 1024
+    press(app, "Present")
+    app.page.get_by_role("tab", name="Trend").wait_for(state="hidden")
+    sentence, card = (
+        app.settle().page.locator(part).first.bounding_box() for part in (".answer:visible", "header:visible:has(h3)")
+    )
+    assert sentence["y"] + sentence["height"] <= card["y"]
+    assert lowest_edge(app) <= 768
+
+
 def test_a_faulty_lesson_file_is_named_and_the_first_lesson_is_live(browser, tmp_path):
     (tmp_path / "faulty.md").write_text("# No front matter")
     with running_server(env={FOLDER_VARIABLE: str(tmp_path)}) as server:

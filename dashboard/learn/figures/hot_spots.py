@@ -63,7 +63,7 @@ class PlantedCluster(Figure):
             "relative_risk", "Relative risk", "Inside the planted circle; 1 is no cluster.",
             default=1.2, low=1, high=4, increment=0.1,
         ),
-        Setting("radius", "Radius", "Click either map to move the circle.", "int", 15, 5, 30, unit="km", increment=5),
+        Setting("radius", "Radius", "Each region is 10 km wide.", "int", 15, 5, 30, unit="km", increment=5),
         _CASES,
         Setting("east", "Centre, east", "", "int", 85, 5, _ACROSS * _REGION_KM - 5, unit="km", increment=_REGION_KM),
         Setting("north", "Centre, north", "", "int", 75, 5, _ACROSS * _REGION_KM - 5, unit="km", increment=_REGION_KM),
@@ -75,8 +75,8 @@ class PlantedCluster(Figure):
         def plant(x: float, y: float) -> None:
             change(east=round(x), north=round(y))
 
-        self.truth = SiteMap("True relative risk", note="click to plant; squares of 10 km", on_point=plant)
-        self.seen = SiteMap("Observed ÷ expected cases", note="outlined if listed", on_point=plant)
+        self.truth = SiteMap("True relative risk", note="click to plant", on_point=plant)
+        self.seen = SiteMap("Observed ÷ expected", note="outlined if listed", on_point=plant)
         self.cards = [self.truth, self.seen]
 
     @classmethod
@@ -97,7 +97,7 @@ class PlantedCluster(Figure):
         elif found["listed"]:
             sentence = f"Missed, with a false alarm elsewhere: {held}."
         else:
-            sentence = f"Missed: {held}, and nothing on the map stands out from chance{_odds(found)}."
+            sentence = f"Missed: {held}; nothing is beyond chance{_odds(found)}."
         yield Outcome(sentence, found | {"hit": hit}, found["data"])
 
     def draw(self, outcome: Outcome) -> None:

@@ -45,7 +45,7 @@ class TravellingPattern(Figure):
     def __init__(self, change: Callable[..., None]) -> None:
         super().__init__(change)
         self.map = SiteMap(
-            "The pattern", note="truth in orange, estimate in green", help="A longer arrow means a higher speed."
+            "The pattern", note="truth in orange", help="The green arrow is the estimate. A longer one is faster."
         )
         self.delays = Curves(
             "Phase, as a delay",

@@ -138,7 +138,7 @@ class WindCoherence(_WindFigure):
 
     def __init__(self, change: Callable[..., None]) -> None:
         super().__init__(change)
-        self.map = SiteMap("Coherence with Birr")
+        self.map = SiteMap("Coherence with Birr", note="ringed")
         self.decay = Curves("All 55 pairs", x_label="Distance (km)", y_label="Coherence", y_limits=(0, 1))
         self.cards = [self.map, self.decay]
 
@@ -158,6 +158,7 @@ class WindCoherence(_WindFigure):
     def draw(self, outcome: Outcome) -> None:
         pairs = outcome["pairs"]
         self.map.show(_table(), pairs["site_coherence"].values, Scale(0.4, 1, label="Coherence"))
+        _ring_birr(self.map)
         self.decay.points("pairs", pairs["distance"].values, pairs["coherence"].values, size=8, label="Pairs")
         self.decay.line("fitted", *outcome["fitted"], width=3, label="Fit")
 
@@ -168,7 +169,7 @@ class WindDelays(_WindFigure):
 
     def __init__(self, change: Callable[..., None]) -> None:
         super().__init__(change)
-        self.map = SiteMap("Hours ahead of Birr")
+        self.map = SiteMap("Hours ahead of Birr", note="ringed")
         self.delays = Curves(
             "All 55 pairs", x_label="Distance downstream (km)", y_label="Delay (hours)", y_limits=(-3, 9)
         )
@@ -190,6 +191,7 @@ class WindDelays(_WindFigure):
         along, delay = outcome["delays"]
         reach = np.array([0, along.max()])
         self.map.show(_table(), outcome["lead"], Scale(-5, 5, "diverging", "Hours ahead"))
+        _ring_birr(self.map)
         self.delays.points("pairs", along, 24 * delay, size=8, label="Pairs")
         self.delays.line("fitted", reach, 24 * reach / outcome["speed"], width=3, label="Fit")
 
@@ -243,6 +245,10 @@ class WindEstimates(_WindFigure):
             Here=[f"{value:.3f}".replace("-", "−") for value in figures["Here"]],
         )
         self.table.show(shown.reset_index())
+
+
+def _ring_birr(site_map: SiteMap) -> None:
+    site_map.outline("Birr", [_table().sites.index_of([_MIDLANDS]).tolist()])
 
 
 @functools.cache
