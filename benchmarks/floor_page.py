@@ -8,6 +8,8 @@ import panel_material_ui as pmui
 from bokeh.models import ColumnDataSource
 from bokeh.plotting import figure
 
+from dashboard.sockets import send_without_delay
+
 X = np.linspace(0, 6, 100)
 
 
@@ -37,6 +39,7 @@ def page() -> pmui.Page:
 
 if __name__ == "__main__":
     port = int(sys.argv[sys.argv.index("--port") + 1])
+    send_without_delay()
     server = pn.serve(
         {"/": page}, address="127.0.0.1", port=port, websocket_origin="*", show=False, start=False, verbose=False
     )

@@ -66,7 +66,8 @@ def setting_row(
     }
     shown |= {"value": value, "text": word(value), "type": "text"}
     if edited and (suggested is None or suggested != value):
-        shown["reset"] = "Back to the suggestion" if suggested is None else f"Back to {word(suggested)}"
+        unset = "the whole period" if setting.kind == "time" else "the suggestion"
+        shown["reset"] = f"Back to {unset if suggested is None else word(suggested)}"
     if hint is not None:
         shown["hint"] = {"text": hint.text, "value": hint.value}
 

@@ -105,7 +105,9 @@ def pictures(
         rows.append(date_row(scene.table.axis, scene.time, section.plays))
     if "site" in section.controls:
         rows.append(site_row(scene.table, scene.site))
-    picture = Picture(section, fit, turn, panel_state(rows, section.controls), scene)
+    # A date that hides all later data must not itself be hidden under Advanced.
+    main = dict.fromkeys([*section.controls, *({"as_of"} & fit.given.keys())])
+    picture = Picture(section, fit, turn, panel_state(rows, list(main)), scene)
     if section.slow:
         waiting = (
             Progress("Computing") if fit.finished else Progress(fit.result.attrs["stage"], fit.result.attrs["progress"])

@@ -68,14 +68,15 @@ class Presenter(Actions):
         self._suggested: dict[Any, Any] = {}
         self._turn = self._settings_turn = 0
         self._notices: list[str] = []
+        self._reminders: Sequence[str] = ()
         self._document = pn.state.curdoc
         self._asked_at: float | None = None
 
-    def start_over(self, notices: Sequence[str] = ()) -> None:
-        """Forget all that was drawn: the workspace has other data."""
+    def start_over(self, notices: Sequence[str] = (), reminders: Sequence[str] = ()) -> None:
+        """Forget all that was drawn: the workspace has other data. A result's warnings go between the two lists."""
         self.stop()
         self._opened, self._current, self._fits, self._suggested = {}, None, {}, {}
-        self._notices = list(notices)
+        self._notices, self._reminders = list(notices), reminders
         self._grids.objects, self.sidebar.objects = [self._placeholder], [self._controls]
 
     def show(self) -> None:
@@ -136,7 +137,7 @@ class Presenter(Actions):
             else:
                 plain = value.item() if hasattr(value, "item") else value
                 store[name] = tuple(plain) if isinstance(plain, list) else plain
-        self._notices = []
+        self._notices, self._reminders = [], ()
         self.workspace.announce()
         if declared & values.keys():
             self._refit()
@@ -241,7 +242,10 @@ class Presenter(Actions):
             self._draw(opened, scene, picture.derived)
             stage = stage or ("Refining" if picture.more_to_come else "")
         opened.dim(picture.progress is not None and opened.scene is not scene)
-        question, warnings = QUESTIONS[self.workspace.choices.view], [*self._notices, *attrs["warnings"]]
+        question, warnings = (
+            QUESTIONS[self.workspace.choices.view],
+            [*self._notices, *attrs["warnings"], *self._reminders],
+        )
         self._headline.html = headline(question, opened.answer, warnings, stage=stage, progress=progress)
 
     def _draw(self, opened: _Opened, scene: Scene, derived: Any) -> None:

@@ -67,14 +67,21 @@ class Shell:
         pn.state.onload(lambda: self._load(lambda: self._first_opening(key, source, notices), self._open_in_view))
         pn.state.on_session_destroyed(lambda _context: self.close())
 
-    def open(self, source: Source, choices: Choices, notices: Sequence[str] = (), key: str | None = None) -> None:
+    def open(
+        self,
+        source: Source,
+        choices: Choices,
+        notices: Sequence[str] = (),
+        key: str | None = None,
+        reminders: Sequence[str] = (),
+    ) -> None:
         """Show other data. Those that were open stay in the menu, with the choices made about them."""
         self._loading.cancel()
         key = self._shelf.put(source, choices, key)
         self.workspace.source, self.workspace.choices = source, choices
         with pn.io.hold():
             self._data_menu.param.update(options=self._shelf.menu, value=key)
-            self.presenter.start_over(notices)
+            self.presenter.start_over(notices, reminders)
             if not self.learning:
                 self.show_view(choices.view, again=True)
 
@@ -250,7 +257,7 @@ class Shell:
         self.open(source, choices, notices)
 
     def _open_upload(self, source: Source, choices: Choices, notices: Sequence[str]) -> None:
-        self.open(source, self._shelf.earlier_choices(source) or choices, notices)
+        self.open(source, self._shelf.earlier_choices(source) or choices, notices, reminders=[_HELD_BRIEFLY])
 
     def _failed(self, message: str) -> None:
         self.complain(message)
@@ -258,9 +265,7 @@ class Shell:
             self._data_menu.value = self._shelf.key_of(self.workspace.source)
 
     def _imported(self, data: Any, uploads: Sequence[Upload], options: Mapping[str, Any]) -> None:
-        self._load(
-            lambda: (uploaded_source(data, uploads, options), Choices("data"), [_HELD_BRIEFLY]), self._open_upload
-        )
+        self._load(lambda: (uploaded_source(data, uploads, options), Choices("data"), ()), self._open_upload)
 
     def _open_saved(self, source: Source, choices: Choices, notices: Sequence[str]) -> None:
         self._leave_lesson()

@@ -61,21 +61,32 @@ class Scale:
         if high - low <= 1e-12 * abs(high):
             low, high = (-1.0, 1.0) if kind == "diverging" else (low, low + max(abs(low), 1.0))
         spacing = _round_spacing(high - low, 8)
-        return cls(math.floor(low / spacing) * spacing, math.ceil(high / spacing) * spacing, kind, label)
+        low, high = math.floor(low / spacing) * spacing, math.ceil(high / spacing) * spacing
+        return cls(low, high, kind, label)
 
     def encode(self, values: ArrayLike) -> NDArray[np.float32]:
         """Values as the colour mapper reads them: ratios by their logarithm, with 0 at the low end."""
         numbers = np.asarray(values, dtype=np.float32)
         return np.log2(np.maximum(numbers, np.float32(1e-30))) if self.kind == "ratio" else numbers
 
-    def ticks(self) -> dict[float, str]:
-        """Labels of the colour bar, by encoded value."""
+    def ticks(self, open_ends: tuple[bool, bool]) -> dict[float, str]:
+        """Labels of the colour bar, by encoded value. An open end stands for values beyond it too, and says so."""
         if self.kind == "ratio":
-            powers = range(math.ceil(math.log2(self.low)), math.floor(math.log2(self.high)) + 1)
-            return {float(power): f"{2**power}" if power >= 0 else f"1/{2**-power}" for power in powers}
-        spacing = _round_spacing(self.high - self.low, 5)
-        marks = np.arange(math.ceil(self.low / spacing - 1e-9), math.floor(self.high / spacing + 1e-9) + 1) * spacing
-        return {float(mark): f"{mark + 0.0:,.6g}".replace("-", "−") for mark in marks}
+            low, high, spacing = math.log2(self.low), math.log2(self.high), 1.0
+        else:
+            low, high, spacing = self.low, self.high, _round_spacing(self.high - self.low, 5)
+        marks = np.arange(math.ceil(low / spacing - 1e-9), math.floor(high / spacing + 1e-9) + 1) * spacing
+        labels = {mark: self._tick_text(mark) for mark in marks.tolist()}
+        for end, sign, is_open in zip((low, high), "≤≥", open_ends, strict=True):
+            if is_open:
+                labels = {mark: text for mark, text in labels.items() if abs(mark - end) > 0.45 * spacing}
+                labels[float(end)] = sign + self._tick_text(end)
+        return dict(sorted(labels.items()))
+
+    def _tick_text(self, mark: float) -> str:
+        if self.kind == "ratio":
+            return f"{2**mark:.3g}" if mark >= 0 else f"1/{2**-mark:.3g}"
+        return f"{mark + 0.0:,.6g}".replace("-", "−")
 
 
 class ColourKey:
@@ -95,27 +106,36 @@ class ColourKey:
             visible=False,
         )
         self.scale: Scale | None = None
+        self._open_ends = (False, False)
         figure.add_layout(self.bar, "right")
 
-    def use(self, scale: Scale) -> bool:
-        """Return whether the scale is a new one."""
-        if scale == self.scale:
-            return False
-        low, high = scale.encode([scale.low, scale.high]).tolist()
-        for mapper in (self.mapper, self.image_mapper):
-            mapper.update(low=low, high=high)
-            if self.scale is None or scale.kind != self.scale.kind:
-                mapper.palette = _PALETTES[scale.kind]
-        labels = scale.ticks()
-        self.bar.ticker.ticks = list(labels)
-        self.bar.update(major_label_overrides=labels, visible=True)
-        self.scale = scale
-        return True
+    def use(self, scale: Scale, extremes: tuple[float, float]) -> bool:
+        """Return whether the scale is a new one. `extremes` are those of the encoded values to be drawn."""
+        is_new, (low, high) = scale != self.scale, scale.encode([scale.low, scale.high]).tolist()
+        # An end stays marked for as long as the scale stays, so that the bar holds still while the date moves.
+        was_low, was_high = (False, False) if is_new else self._open_ends
+        open_ends = (was_low or extremes[0] < low, was_high or extremes[1] > high)
+        if is_new:
+            for mapper in (self.mapper, self.image_mapper):
+                mapper.update(low=low, high=high)
+                if self.scale is None or scale.kind != self.scale.kind:
+                    mapper.palette = _PALETTES[scale.kind]
+        if is_new or open_ends != self._open_ends:
+            labels = scale.ticks(open_ends)
+            self.bar.ticker.ticks = list(labels)
+            self.bar.update(major_label_overrides=labels, visible=True)
+        self.scale, self._open_ends = scale, open_ends
+        return is_new
 
     def hover_code(self) -> str:
         """JavaScript that turns an encoded value back into text."""
         ratio = self.scale is not None and self.scale.kind == "ratio"
         return ("value = value < -90 ? 0 : 2 ** value; " if ratio else "") + _HOVER_TEXT
+
+
+def extremes_of(values: NDArray[np.float32]) -> tuple[float, float]:
+    """The least and the greatest value, gaps aside."""
+    return float(np.fmin.reduce(values, None, initial=np.inf)), float(np.fmax.reduce(values, None, initial=-np.inf))
 
 
 def _round_spacing(extent: float, intervals: int) -> float:

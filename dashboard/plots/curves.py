@@ -151,12 +151,18 @@ class Curves(Plot):
         layer.set(x0=np.atleast_1d(coordinates(left)), x1=np.atleast_1d(coordinates(right)))
 
     def message(self, text: str) -> None:
-        """Say why there is nothing to draw."""
-        style = {"text_align": "center", "text_color": GREY, "text_font_size": "13px"}
+        """Say why there is nothing to draw, in place of the axes. No text, no message."""
+        if not text:
+            return
+        style = {"text_align": "center", "text_color": GREY, "text_font_size": "14px"}
         layer = self._add(
             "message", "", True, lambda source: self.figure.text("x", "y", "text", source=source, **style)
         )
-        layer.set(x=np.ones(1), y=np.ones(1), text=[text])
+        x, y = (
+            (extent.start + extent.end) / 2 if isinstance(extent, Range1d) else 1.0
+            for extent in (self.figure.x_range, self.figure.y_range)
+        )
+        layer.set(x=np.array([x]), y=np.array([y]), text=[text])
 
     def date_cursor(self, axis: TimeAxis, time: int) -> None:
         """Mark the chosen date; the mark follows when the date plays."""
@@ -188,6 +194,8 @@ class Curves(Plot):
         for key, entry in self._entries.items():
             if entry.visible != (key in self._named):
                 entry.visible = key in self._named
+        if "message" in self.layers:
+            self.figure.axis.visible = self.figure.ygrid.visible = "message" not in self._named
 
 
 def _label_of(entry: Any) -> str:

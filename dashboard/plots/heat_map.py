@@ -11,7 +11,7 @@ from bokeh.models import CustomJSHover, DataRange1d, FixedTicker, HoverTool
 from numpy.typing import ArrayLike, NDArray
 
 from dashboard.plots.axes import coordinates, time_at
-from dashboard.plots.colours import ColourKey, Scale
+from dashboard.plots.colours import ColourKey, Scale, extremes_of
 from dashboard.plots.curves import AxisKind, Curves
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import Time
@@ -36,10 +36,10 @@ class HeatMap(Curves):
     def show(self, values: ArrayLike, x_edges: ArrayLike, y_edges: ArrayLike, scale: Scale) -> None:
         """Draw `values`, shape (rows, columns), between the first and last edges; row 0 is the lowest."""
         layer = self._add("image", "", True, self._make_image)
-        if self._key.use(scale):
+        image = _shrink(_shrink(scale.encode(values), MOST_ROWS).T, MOST_COLUMNS).T
+        if self._key.use(scale, extremes_of(image)):
             self._hover.tooltips = [(scale.label, "@image{custom}")]
             self._hover.formatters["@image"].code = self._key.hover_code()
-        image = _shrink(_shrink(scale.encode(values), MOST_ROWS).T, MOST_COLUMNS).T
         if self._shown is None or not np.array_equal(self._shown[0], image, equal_nan=True):
             self._shown = [np.ascontiguousarray(image)]
         x, y = coordinates(x_edges), coordinates(y_edges)

@@ -12,7 +12,7 @@ from bokeh.events import Tap
 from bokeh.models import ColumnDataSource, CustomJS, CustomJSHover, DataRange1d, HoverTool, Metric, ScaleBar
 from numpy.typing import ArrayLike, NDArray
 
-from dashboard.plots.colours import GREY, INK, ORANGE, ColourKey, Scale
+from dashboard.plots.colours import GREY, INK, ORANGE, ColourKey, Scale, extremes_of
 from dashboard.plots.outlines import border_line, country_borders, polygon_columns
 from dashboard.plots.plot import Layer, Plot
 from stmodels.data.sites import Sites
@@ -52,7 +52,7 @@ class SiteMap(Plot):
         self._table: SiteTable | None = None
         self._bounds = self._view = self._fitted = (0.0, 0.0, 1.0, 1.0)
         self._context: dict[str, Any] = {}
-        self._encoded: tuple[Any, Any, Any] = (None, None, None)
+        self._encoded: tuple[Any, Any, Any, Any] = (None, None, None, None)
         self._borders: dict[tuple[int, ...], Array] = {}
         self._on_site, self._on_point = on_site, on_point
         if on_site or on_point:
@@ -61,23 +61,25 @@ class SiteMap(Plot):
     def show(self, table: SiteTable, values: NDArray[Any], scale: Scale, time: int | None = None) -> None:
         """Colour the sites. Give `values` as (sites,), or as (times, sites) with `time`, so that they can play."""
         sites = self._place(table)
-        self._use(scale)
         layer = self._sites_layer(sites, "values", {"field": "value", "transform": self._key.mapper})
         if self._encoded[0] is not values or self._encoded[1] != scale.kind:
-            self._encoded = (values, scale.kind, scale.encode(values))
-        encoded = self._encoded[2]
+            encoded = scale.encode(values)
+            self._encoded = (values, scale.kind, encoded, extremes_of(encoded))
+        encoded, extremes = self._encoded[2:]
+        self._use(scale, extremes)
         layer.set(**_site_columns(sites), value=encoded if time is None else layer.at("value", encoded, time))
 
     def show_surface(self, table: SiteTable, image: ArrayLike, bounds: Sequence[float], scale: Scale) -> None:
         """Draw a raster, shape (rows from the south, columns), over west, south, east, north. NaN is left blank."""
         self._place(table)
-        self._use(scale)
+        encoded = np.ascontiguousarray(scale.encode(image))
+        self._use(scale, extremes_of(encoded))
         style = {"color_mapper": self._key.image_mapper, "level": "image"}
         layer = self.layer(
             "surface", lambda source: self.figure.image("image", "x", "y", "dw", "dh", source=source, **style)
         )
         west, south, east, north = np.asarray(bounds, dtype=float)[:, None]
-        layer.set(image=[np.ascontiguousarray(scale.encode(image))], x=west, y=south, dw=east - west, dh=north - south)
+        layer.set(image=[encoded], x=west, y=south, dw=east - west, dh=north - south)
 
     def show_places(self, table: SiteTable) -> None:
         """Draw the sites with no colour: alone, or over a surface."""
@@ -188,8 +190,8 @@ class SiteMap(Plot):
         self.path("window", self._context["window"], colour=GREY, width=1, alpha=0.9)
         return self._table.sites
 
-    def _use(self, scale: Scale) -> None:
-        if self._key.use(scale):
+    def _use(self, scale: Scale, extremes: tuple[float, float]) -> None:
+        if self._key.use(scale, extremes):
             self._hover.tooltips = [("Place", "@name"), (scale.label, "@value{custom}")]
             self._format.code = self._key.hover_code()
 

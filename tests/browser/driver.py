@@ -55,7 +55,10 @@ def running_server(*arguments, command=(sys.executable, "-m", "dashboard.cli", "
             yield process
         finally:
             process.terminate()
-            process.wait(30)
+            try:
+                process.wait(30)
+            finally:
+                process.kill()
 
 
 def launch_chromium(playwright):

@@ -35,6 +35,24 @@ def test_a_password_guards_a_prefixed_page_on_several_processes(browser):
     assert psutil.wait_procs(workers, 30)[1] == []
 
 
+def test_nobody_sees_anothers_upload(app, browser):
+    def data_offered(tab):
+        tab.page.get_by_role("combobox", name="Data").click()
+        return tab.page.get_by_role("listbox").inner_text().splitlines()
+
+    rows = "".join(f"{site},{7 + site},{50 + site},2020-01-0{day},{day}\n" for site in (1, 2, 3) for day in range(1, 9))
+    upload = {"name": "private.csv", "mimeType": "text/csv", "buffer": f"site,lon,lat,date,value\n{rows}".encode()}
+    app.open(sample="irish_wind", view="data").page.get_by_label("Data files", exact=True).set_input_files(upload)
+    app.page.get_by_role("button", name="Open the data").click()
+    app.page.wait_for_url(lambda url: "data=uploaded" in url)
+    other = App(browser, app.url)
+    other.page.goto(app.page.url)
+    assert other.settle().answer() != app.settle().answer()
+    others, own = data_offered(other), data_offered(app)
+    other.close()
+    assert sorted(set(own) - set(others)) == [title for title in own if "private" in title] != []
+
+
 def test_a_first_launch_shows_progress_while_it_compiles(browser, tmp_path):
     with running_server(env={"NUMBA_CACHE_DIR": str(tmp_path)}) as server:
         app = App(browser, server.url)

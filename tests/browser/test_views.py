@@ -101,6 +101,25 @@ def test_the_date_the_site_and_the_zoom_survive_a_redraw_and_a_change_of_tab(app
     app.page.wait_for_function(f"{extent} > {0.98 * whole}")
 
 
+def test_plots_follow_the_size_of_the_window(app):
+    misfits = """() => [...Bokeh.index.all_views()].filter(view => view.model.type === "Figure").map(view => {
+        const card = view.parent.el.getBoundingClientRect(), {right, bottom} = view.frame.bbox
+        return right > card.width || right < card.width - 90 || bottom > card.height || bottom < card.height - 110 })"""
+    app.open(sample="irish_wind", view="spectral")
+    for width, height in ((1024, 768), (1920, 1080)):
+        app.page.set_viewport_size({"width": width, "height": height})
+        app.page.wait_for_function(f"({misfits})().join() === 'false,false,false,false'")
+
+
+def test_a_site_can_be_left_out_and_brought_back(app):
+    whole = app.open(sample="irish_wind", view="data").plotted()["Map"]["values"]["value"]
+    app.control("exclude_site").select_option(index=1)
+    fewer = app.settle().plotted()["Map"]["values"]["value"]
+    assert (app.state(), len(fewer)) == ("finished", len(whole) - 1)
+    app.page.get_by_role("button", name="Remove").last.click()
+    assert len(app.settle().plotted()["Map"]["values"]["value"]) == len(whole)
+
+
 def test_a_bad_setting_gets_a_message_and_the_plots_stay(app):
     before = app.open(sample="irish_wind", view="data").fingerprint()
     app.control("start").fill("1999")

@@ -13,7 +13,7 @@ from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
 from dashboard.views.section import Actions, Offer, Scene
 from dashboard.views.spectral.fits import CoherenceSection
-from dashboard.views.spectral.period_plots import PeriodPlot, explain_blank, thinned, why_no_range
+from dashboard.views.spectral.period_plots import TOO_FEW_SITES, PeriodPlot, thinned, why_no_range
 from dashboard.views.spectral.site_maps import (
     COHERENCE_SCALE,
     chosen_site,
@@ -83,7 +83,7 @@ class Pair(CoherenceSection):
 
     def draw(self, scene: Scene, derived: tuple[xr.Dataset, xr.Dataset | None]) -> None:
         self._draw_pair(scene, derived[0])
-        explain_blank(self.covariance, why_no_range(scene.result))
+        self.covariance.message(why_no_range(scene.result))
         self.covariance.note = ""
         if (implied := derived[1]) is not None:
             self.covariance.note = (
@@ -190,6 +190,8 @@ class ByPeriod(CoherenceSection):
             self.slope.line(
                 "model", upstream[order], _broken_at_wraps((pairs["model_phase"].values * turned)[order]), label="Model"
             )
+        else:
+            self.slope.message(TOO_FEW_SITES)
 
         reference = derived.attrs["reference"]
         leads = on_all_sites(scene, derived["site_lead"].where(derived["site_coherence"] >= floor)) * step.count

@@ -18,7 +18,7 @@ from stmodels.wording import number
 
 _TICK_PERIODS = (30, 10, 6, 4, 3, 2)
 _MOST_POINTS = 600
-_TOO_FEW_SITES = "This needs at least 4 sites at different distances."
+TOO_FEW_SITES = "This needs at least 4 sites at different distances."
 
 
 class PeriodPlot(Curves):
@@ -38,15 +38,6 @@ class PeriodPlot(Curves):
             self.shade("omitted", 0, scene.settings.omit / scene.result.attrs["times"], colour=GREY, label="Not fitted")
 
 
-def explain_blank(plot: Curves, reason: str) -> None:
-    """Write why there is nothing to draw in place of the axes; an empty `reason` brings them back."""
-    plot.figure.axis.visible = plot.figure.ygrid.visible = not reason
-    if reason:
-        style = {"text_align": "center", "text_color": GREY, "text_font_size": "14px"}
-        layer = plot._add("reason", "", True, lambda source: plot.figure.text("x", "y", "text", source=source, **style))
-        layer.set(x=np.array([0.25]), y=np.array([1.0]), text=[reason])
-
-
 def thinned(count: int) -> slice:
     """Every so many of `count` frequencies: no more than a plot can show."""
     return slice(None, None, -(-count // _MOST_POINTS))
@@ -55,7 +46,7 @@ def thinned(count: int) -> slice:
 def why_no_range(result: xr.Dataset) -> str:
     if has_range(result):
         return ""
-    return "None: coherence hardly depends on distance here." if "p" in result else _TOO_FEW_SITES
+    return "None: coherence hardly depends on distance here." if "p" in result else TOO_FEW_SITES
 
 
 def round_length(scene: Scene) -> float:
@@ -105,8 +96,8 @@ class ModelCurves:
         self.spectrum.label_periods(scene, shade_omitted=False)
         self.spectrum.label_axes(y="Spectral density")
         self._curve(self.spectrum, scene, "spectrum", np.asarray, 0.0)
-        explain_blank(self.shift, "" if "p" in result else _TOO_FEW_SITES)
-        explain_blank(self.reach, why_no_range(result))
+        self.shift.message("" if "p" in result else TOO_FEW_SITES)
+        self.reach.message(why_no_range(result))
         self.reach.note = ""
         if "p" not in result:
             return
