@@ -57,6 +57,8 @@ class Cache:
 
     def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         """The stored value, computed first if need be. Threads that ask for one key wait for one computation."""
+        if (boxed := self.peek(key)) is not None:
+            return boxed[0]
         with _lock:
             turn = _computing.setdefault((self._owner, key), threading.RLock())
         with turn:

@@ -4,13 +4,46 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from stmodels.settings import Settings
 
 RESULT_FORMAT = 1
+
+_MOST_REMEMBERED_BYTES = 2**20
+
+
+def labelled(
+    variables: Mapping[str, Any], coords: Mapping[str, Any], attrs: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """`xarray.Dataset` for results that follow a slider; `coords` holds arrays, or (dimension, array[, attributes]).
+
+    Indexing the coordinates is most of the cost of a small Dataset, and they seldom change, so they are remembered.
+    """
+    described, size = [], 0
+    for name, coord in coords.items():
+        dim, values, *attributes = coord if isinstance(coord, tuple) else (name, coord)
+        values = np.asarray(values)
+        if (size := size + values.nbytes) > _MOST_REMEMBERED_BYTES or values.dtype.hasobject:
+            return xr.Dataset(variables, coords, attrs)
+        about = tuple(dict(*attributes).items())
+        described.append((name, dim if values.ndim else (), values.dtype, values.shape, values.tobytes(), about))
+    return xr.Dataset(variables, _coordinates(tuple(described)), attrs)
+
+
+@lru_cache(maxsize=32)
+def _coordinates(described: tuple[Any, ...]) -> xr.Coordinates:
+    """The arrays are read-only, so that no one result can change the others."""
+    return xr.Coordinates(
+        {
+            name: (dim, np.frombuffer(content, dtype).reshape(shape), dict(about))
+            for name, dim, dtype, shape, content, about in described
+        }
+    )
 
 
 def stamp(

@@ -138,6 +138,7 @@ class Settings(Mapping[str, Any]):
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         self._values = dict(values)
+        self._hash: int | None = None
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
@@ -157,7 +158,13 @@ class Settings(Mapping[str, Any]):
         return self._values == (other._values if isinstance(other, Settings) else other)
 
     def __hash__(self) -> int:
-        return hash(frozenset(self._values.items()))
+        if self._hash is None:
+            self._hash = hash(frozenset(self._values.items()))
+        return self._hash
+
+    def __reduce__(self) -> tuple[type[Settings], tuple[dict[str, Any]]]:
+        # The hash of text differs from process to process, so it must not travel.
+        return Settings, (self._values,)
 
     def __repr__(self) -> str:
         return f"Settings({self._values})"

@@ -10,12 +10,13 @@ from stmodels.data.events import Events
 from stmodels.fpca.covariance import MAX_COMPONENTS, Eigensystem, component_aic, supported_components
 from stmodels.fpca.noise_floor import NoiseFloor
 from stmodels.fpca.ranges import Field
-from stmodels.fpca.scores import MAX_UNITS
+from stmodels.fpca.scores import LIVE_UNITS, MAX_UNITS
 from stmodels.fpca.seasons import SEASON_SHARE, comes_in_yearly_waves
 from stmodels.fpca.splines import Floats
 from stmodels.fpca.standard_errors import MeanErrors
 from stmodels.fpca.steps import BINNED, CLOCK, FIELD, INTENSITY, MEAN, PATH, RINGS, SYSTEM, TABLE, CountSteps
 from stmodels.fpca.summary import about, component_coords, component_variables, describe_first
+from stmodels.results import labelled
 from stmodels.settings import Settings
 from stmodels.wording import counted, listed, number
 
@@ -30,14 +31,14 @@ class CountResults(CountSteps):
         *,
         likely_floor: float | None = None,
         ladder: tuple[float, ...] = (),
-        limit: int = MAX_UNITS,
+        live: bool = False,
         stage: str = "finished",
         progress: float = 1.0,
     ) -> xr.Dataset:
         """A result, which lacks the test and the standard errors until there is a `floor`.
 
-        Meanwhile `likely_floor` guides the number of components. δ is read off `ladder` if there is one, and scores
-        are fitted for at most `limit` units.
+        Meanwhile `likely_floor` guides the number of components. δ is read off `ladder` if there is one, and `live`
+        scores come from a rougher prior on fewer units.
         """
         table, clock = self._table(settings), self._clock(settings.only(*CLOCK))
         asked = settings
@@ -50,7 +51,7 @@ class CountResults(CountSteps):
         settings = settings.replace(components=settings.components or min(max(chosen, 1), MAX_COMPONENTS))
 
         field = self._field(settings.only(*FIELD), ladder)
-        scores = self._scores(settings.only(*FIELD), ladder, limit)
+        scores = self._scores(settings.only(*FIELD), ladder, live)
         scores = scores.at_mode() if settings.as_in_paper else scores
         counts, expected = self._binned(settings)
         log_risk, variance = scores.log_risk(field.system.functions(clock.bins.positions), field.system.values)
@@ -94,12 +95,12 @@ class CountResults(CountSteps):
             "components_tried": np.arange(criteria.size),
             "term": np.array(self._baseline(settings.only(*MEAN)).design.terms, dtype=str),
         }
-        result = xr.Dataset(variables | self._mean_variables(settings, errors), coords)
+        result = labelled(variables | self._mean_variables(settings, errors), coords)
         result.attrs = {
             "path": "exact" if self._is_exact(settings) else "table",
             "measure": "relative risk" if table.has_baseline else "case density, not risk",
         }
-        warnings = [*self._data_warnings(settings), *self._fit_warnings(settings, field, floor, used, limit)]
+        warnings = [*self._data_warnings(settings), *self._fit_warnings(settings, field, floor, used, live)]
         summary = self._summary(settings, result, system, floor)
         stamped = asked.replace(components=settings.components)
         return self._result(result, stamped, summary, warnings, stage=stage, progress=progress)
@@ -140,7 +141,8 @@ class CountResults(CountSteps):
         table = self._table(settings)
         if isinstance(self.data, Events):
             places = "cells" if table.cell_size else "regions"
-            obstacle, repeats = self._obstacle(settings.only(*INTENSITY)), self._repeats(settings.only(*TABLE))
+            obstacle = self._obstacle(settings.only(*INTENSITY))
+            repeats = self._repeats(self._any_cells(settings, TABLE))
             if self._is_exact(settings):
                 if repeats:
                     yield f"{repeats}. Taken as exact, they pass for clustering and inflate the eigenvalues."
@@ -175,7 +177,7 @@ class CountResults(CountSteps):
             )
 
     def _fit_warnings(
-        self, settings: Settings, field: Field, floor: NoiseFloor | None, used: float, limit: int
+        self, settings: Settings, field: Field, floor: NoiseFloor | None, used: float, live: bool
     ) -> Iterator[str]:
         kept: Floats = field.system.values
         if 0 < kept.size < settings.components:
@@ -189,5 +191,5 @@ class CountResults(CountSteps):
             yield f"The covariance uses a random {number(100 * used, 2)}% of the events, to limit the number of pairs."
         if settings.spatial_range is None and (share := self._rings(settings.only(*RINGS))[1]) < 1:
             yield f"The ranges use a random {number(100 * share, 2)}% of the events, to limit the number of pairs."
-        if (sites := len(self._table(settings).sites)) > limit:
+        if (sites := len(self._table(settings).sites)) > (limit := LIVE_UNITS if live else MAX_UNITS):
             yield f"Neighbouring places share a score: {sites:,} are merged into {limit:,}."

@@ -40,7 +40,7 @@ class Defaults(CountSteps):
                 smooth = (earlier.as_in_paper or self._is_exact(earlier)) and not earlier.seasonal
                 return self._best_mean_splines(earlier.only(*PATH)) if smooth else 0
             case "delta" if self._is_exact(earlier):
-                return self._default_delta(earlier.only(*TABLE))
+                return self._default_delta(earlier)
             case "reach" if self._is_exact(earlier):
                 return self._diameter(earlier.only(*TABLE)) / 5
             case "reach" if (sites := self._table(earlier).sites).located:
@@ -60,8 +60,7 @@ class Defaults(CountSteps):
             case "covariance_splines":
                 return Limits(4, self._most_splines(earlier))
             case "delta" if self._is_exact(earlier):
-                delta = self._default_delta(earlier.only(*TABLE))
-                return Limits(delta / 2, 5 * delta, strict=False)
+                return Limits(*self._delta_span(earlier), strict=False)
             case "reach" | "spatial_range" if self._table(earlier).sites.located:
                 span = self._diameter(earlier.only(*TABLE)) or 1.0
                 return Limits(span / (20 if name == "reach" else 200), span / 2, strict=False)
@@ -86,9 +85,17 @@ class Defaults(CountSteps):
         plenty = Plenty(mean_count=0, most_times=MAX_BINS) if isinstance(self.data, Events) else self._plenty
         return str(choose_step(self.data, period.start, period.end, plenty))
 
-    @cached
     def _default_delta(self, settings: Settings) -> float:
+        return self._least_delta(self._any_cells(settings, TABLE))
+
+    @cached
+    def _least_delta(self, settings: Settings) -> float:
         return default_delta(self._events.xy[self._table(settings).cell_of_row >= 0], self._events.window.area)
+
+    def _delta_span(self, settings: Settings) -> tuple[float, float]:
+        """The ends of the slider, which take in what a sample recommends."""
+        delta = self._default_delta(settings)
+        return delta / 2, max(5 * delta, self.data.recommended_for(self.name).get("delta", 0.0))
 
     @cached
     def _best_mean_splines(self, settings: Settings) -> int:

@@ -28,9 +28,14 @@ def square_groups(points: Floats, corner: Floats, side: float) -> Integers:
     return np.unique(np.floor((points - corner) / side) @ [1, 1j], return_inverse=True)[1]
 
 
+def summing_matrix(groups: Integers) -> sparse.csr_array:
+    """Group × member: 1 where a member belongs."""
+    return sparse.csr_array((np.ones(groups.size), (groups, np.arange(groups.size))))
+
+
 def group_totals(values: Floats, groups: Integers) -> Floats:
     """Sum the rows of `values` by group."""
-    return sparse.csr_array((np.ones(groups.size), (groups, np.arange(groups.size)))) @ values
+    return summing_matrix(groups) @ values
 
 
 def group_centres(points: Floats, groups: Integers) -> Floats:

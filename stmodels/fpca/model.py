@@ -19,18 +19,19 @@ from stmodels.fpca.grouping import equal_groups
 from stmodels.fpca.mala import run_mala
 from stmodels.fpca.noise_floor import REPLICATES, simulate_floor
 from stmodels.fpca.risk import LEAST_BINS
-from stmodels.fpca.scores import LIVE_UNITS, MAX_UNITS, LogPosterior
+from stmodels.fpca.scores import LIVE_UNITS, LogPosterior
 from stmodels.fpca.settings import SETTINGS
 from stmodels.fpca.standard_errors import WITHIN_SQUARE
 from stmodels.fpca.station_results import StationResults
-from stmodels.fpca.steps import CLOCK, EVENTS, FIELD, INTENSITY, MEAN, PATH, RINGS, SYSTEM, TABLE
+from stmodels.fpca.steps import CLOCK, FIELD, INTENSITY, MEAN, PATH, RINGS, SYSTEM, TABLE
 from stmodels.results import settings_of
 from stmodels.settings import Setting, Settings
 
 # With more events than this, a preview reads δ off a ladder of distances that is counted once.
 _LIVE_EVENTS = 10_000
 _RUNGS = 50
-_SECONDS_BETWEEN_STAGES = 0.4
+_EXACT_PREVIEW_SITES = 200
+_SECONDS_BETWEEN_STAGES = 0.1
 _DELTA_MULTIPLES = (0.5, 0.7, 1.0, 1.5, 2.0, 3.0, 5.0)
 _DRAWS = Setting("draws", "Draws", "", "int", low=100, high=200_000)
 
@@ -99,7 +100,7 @@ class Fpca(Defaults, CountResults, StationResults):
         """
         settings = self._count_settings(result, "Cross-validation")
         exact, bins = self._is_exact(settings), self._bins(settings)
-        deltas = tuple(self._default_delta(settings.only(*TABLE)) * k for k in _DELTA_MULTIPLES) if exact else ()
+        deltas = tuple(self._default_delta(settings) * k for k in _DELTA_MULTIPLES) if exact else ()
         splines = range(4, self._most_splines(settings) + 1)
         reference = _DELTA_MULTIPLES.index(1.0) if exact else 0
         score = partial(checks.held_out_loglik, self._block_pairs(settings, deltas), bins, settings.penalty, reference)
@@ -122,7 +123,7 @@ class Fpca(Defaults, CountResults, StationResults):
         """
         settings = self._count_settings(result, "The sampler")
         _DRAWS.check(draws := _DRAWS.parse(draws))
-        field, layout = self._field(settings.only(*FIELD), ()), self._layout(settings.only(*TABLE), MAX_UNITS)
+        field, layout = self._field(settings.only(*FIELD), ()), self._layout(settings.only(*TABLE), False)
         if not field.ranges.size:
             raise ThinDataError("These data have no component, so there are no scores to sample.")
         posterior = LogPosterior(*self._evidence(settings), layout, field)
@@ -165,8 +166,9 @@ class Fpca(Defaults, CountResults, StationResults):
             self._count_result, settings, None, likely_floor=floor.floor() if floor else self._cache.peek(recent)
         )
         coarse = bool(ladder) or len(table.sites) > LIVE_UNITS
-        limit = LIVE_UNITS if len(table.sites) > LIVE_UNITS else MAX_UNITS
-        yield (latest := draft(ladder=ladder, limit=limit, stage="preview", progress=0.1))
+        yield (
+            latest := draft(ladder=ladder, live=len(table.sites) > _EXACT_PREVIEW_SITES, stage="preview", progress=0.1)
+        )
         if floor is None:
             if coarse:
                 yield (latest := draft(stage="testing against chance", progress=0.3))
@@ -205,11 +207,10 @@ class Fpca(Defaults, CountResults, StationResults):
         }
 
     def _ladder(self, settings: Settings) -> tuple[float, ...]:
-        if not self._is_exact(settings) or len(self._points(settings.only(*EVENTS)).xy) <= _LIVE_EVENTS:
+        if not self._is_exact(settings) or len(self._points(self._any_cells(settings)).xy) <= _LIVE_EVENTS:
             return ()
-        delta = self._default_delta(settings.only(*TABLE))
-        rungs = delta * np.geomspace(0.5, 5, _RUNGS)
-        return tuple(rungs.tolist()) if 0.49 * delta <= settings.delta <= 5.1 * delta else ()
+        low, high = self._delta_span(settings)
+        return tuple(np.geomspace(low, high, _RUNGS).tolist()) if 0.98 * low <= settings.delta <= 1.02 * high else ()
 
     def _count_settings(self, result: xr.Dataset, what: str) -> Settings:
         if not self.data.is_count:
@@ -219,7 +220,7 @@ class Fpca(Defaults, CountResults, StationResults):
     def _block_pairs(self, settings: Settings, deltas: tuple[float, ...]) -> checks.BlockPairs:
         if not self._is_exact(settings):
             return checks.BlockPairs.of_table(*self._binned(settings), self._table(settings).sites.xy)
-        points, intensity = self._points(settings.only(*EVENTS)), self._intensity(settings.only(*INTENSITY))
+        points, intensity = self._points(self._any_cells(settings)), self._intensity(settings.only(*INTENSITY))
         clumped = self._dispersion(settings) > 1
         return checks.BlockPairs.of_events(points, intensity, self._shares(settings), np.array(deltas), clumped)
 

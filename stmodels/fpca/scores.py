@@ -1,6 +1,7 @@
 """The posterior of the scores ξ: a Laplace approximation under a Vecchia prior whose precision is banded."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numba import njit
@@ -8,7 +9,7 @@ from scipy import sparse
 
 from stmodels.fpca import banded
 from stmodels.fpca.ascent import MAX_NEWTON_STEPS, capped_exp, climb
-from stmodels.fpca.grouping import equal_groups, group_centres, group_totals
+from stmodels.fpca.grouping import equal_groups, group_centres, summing_matrix
 from stmodels.fpca.ranges import Field, correlation
 from stmodels.fpca.splines import Floats, Integers
 
@@ -17,6 +18,8 @@ NEIGHBOURS = 10
 NUGGET = 1e-6
 LIVE_UNITS = 700
 MAX_UNITS = 10_000
+# How far back in their order units look for neighbours, in multiples of √U. The work grows with its square.
+LOOKBACK, LIVE_LOOKBACK = 4.0, 1.5
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,15 @@ class Layout:
 
     def total(self, table: Floats) -> Floats:
         """Sum a bin × place table into unit × bin."""
-        return group_totals(table.T, self.unit)
+        return self._summing @ table.T
+
+    @cached_property
+    def _summing(self) -> sparse.csr_array:
+        return summing_matrix(self.unit)
 
 
-def lay_out(centroids: Floats, limit: int = MAX_UNITS) -> Layout:
-    """Merge places into at most `limit` units, and give each its 10 nearest among the 4√U units before it."""
+def lay_out(centroids: Floats, limit: int = MAX_UNITS, lookback: float = LOOKBACK) -> Layout:
+    """Merge places into at most `limit` units, and give each its 10 nearest among the units just before it."""
     points, unit = np.unique(centroids, axis=0, return_inverse=True)
     if len(points) > limit:
         groups = equal_groups(points, limit)
@@ -57,7 +64,7 @@ def lay_out(centroids: Floats, limit: int = MAX_UNITS) -> Layout:
     order = np.lexsort((points[:, 1 - axis], points[:, axis]))
     places = points[order, 0] + 1j * points[order, 1]
     own = np.arange(places.size)[:, None]
-    earlier = np.maximum(own - np.arange(1, max(int(4 * np.sqrt(places.size)), NEIGHBOURS) + 1), -1)
+    earlier = np.maximum(own - np.arange(1, max(int(lookback * np.sqrt(places.size)), NEIGHBOURS) + 1), -1)
     gaps = np.where(earlier >= 0, np.abs(places[earlier] - places[own]), np.inf)
     members = np.hstack([own, np.take_along_axis(earlier, gaps.argsort(axis=1, kind="stable")[:, :NEIGHBOURS], 1)])
     distances = np.abs(places[members][:, :, None] - places[members][:, None, :])
@@ -66,14 +73,34 @@ def lay_out(centroids: Floats, limit: int = MAX_UNITS) -> Layout:
 
 def prior_roots(layout: Layout, field: Field) -> Floats:
     """Rows of the sparse root of each component's prior precision, shape (component, unit, member)."""
-    real = layout.members >= 0
-    linked, identity = real[:, :, None] & real[:, None, :], np.eye(real.shape[1])
-    roots = np.empty((field.ranges.size, *real.shape))
+    roots = np.zeros((field.ranges.size, *layout.members.shape))
     for j, (variance, distance) in enumerate(zip(field.system.values, field.ranges, strict=True)):
-        joint = np.where(linked, correlation(layout.distances / distance, field.smoothness), identity)
-        first = np.linalg.solve(joint + NUGGET * identity, identity[:, :1])[:, :, 0]
-        roots[j] = first / np.sqrt(variance * first[:, :1])
+        _condition(correlation(layout.distances / distance, field.smoothness), layout.members, roots[j])
+        roots[j] /= np.sqrt(variance)
     return roots
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _condition(joints: Floats, members: Integers, roots: Floats) -> None:
+    """Write the weights that turn each unit and its neighbours into a standard residual. Overwrites `joints`.
+
+    Members are eliminated from the last to the first, which leaves the unit's own variance given the others.
+    """
+    for u in range(members.shape[0]):
+        joint, count = joints[u], 0
+        for a in range(members.shape[1]):
+            count += members[u, a] >= 0
+            joint[a, a] += NUGGET
+        for last in range(count - 1, 0, -1):
+            for a in range(last):
+                share = joint[last, a] / joint[last, last]
+                for b in range(a + 1):
+                    joint[a, b] -= share * joint[last, b]
+        roots[u, 0] = 1 / np.sqrt(joint[0, 0])
+        for a in range(1, count):
+            for b in range(a):
+                roots[u, a] -= joint[a, b] * roots[u, b]
+            roots[u, a] /= joint[a, a]
 
 
 @njit(nogil=True, cache=True)
@@ -87,11 +114,11 @@ def _fill_hessian(band: Floats, members: Integers, roots: Floats, blocks: Floats
         for j in range(count):
             for k in range(j, count):
                 band[u * count + j, k - j] += blocks[u, k, j]
-            for a in range(members.shape[1]):
-                for b in range(members.shape[1]):
-                    low, high = members[u, a], members[u, b]
-                    if 0 <= low <= high:
-                        band[low * count + j, (high - low) * count] += roots[j, u, a] * roots[j, u, b]
+        for a in range(members.shape[1]):
+            for b in range(a + 1 if members[u, a] >= 0 else 0):
+                low, high = min(members[u, a], members[u, b]), max(members[u, a], members[u, b])
+                for j in range(count):
+                    band[low * count + j, (high - low) * count] += roots[j, u, a] * roots[j, u, b]
 
 
 class LogPosterior:
@@ -104,9 +131,10 @@ class LogPosterior:
         self._observed = layout.total(counts) @ self.functions
         self._baseline = layout.total(expected) * np.exp(-(self.functions**2) @ field.system.values / 2)
         self._roots = prior_roots(layout, field)
-        component, unit, member = np.nonzero(np.broadcast_to(layout.members >= 0, self._roots.shape))
-        positions = (unit * self.shape[1] + component, layout.members[unit, member] * self.shape[1] + component)
-        self._root = sparse.csr_array((self._roots[component, unit, member], positions))
+        # Padding has a weight of 0, so it may point anywhere.
+        columns = np.maximum(layout.members, 0)[:, None] * self.shape[1] + np.arange(self.shape[1])[:, None]
+        starts = np.arange(0, columns.size + 1, columns.shape[2])
+        self._root = sparse.csr_array((self._roots.swapaxes(0, 1).ravel(), columns.ravel(), starts))
         self._root_transposed = self._root.T
 
     def evaluate(self, scores: Floats) -> tuple[float, tuple[Floats, Floats]]:
@@ -126,16 +154,22 @@ class LogPosterior:
         banded.factorise(out)
         return out
 
-    def laplace(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """The mode, the mean (the mode corrected for skewness), each unit's covariance, and the factor of H."""
+    def laplace(self, live: bool = False) -> tuple[Floats, Floats, Floats, Floats]:
+        """The mode, the mean (the mode corrected for skewness), each unit's covariance, and the factor of H.
+
+        A `live` search ends with the first step that moves the scores by under a third of their SD.
+        """
         mode, factor = np.zeros(self.shape), None
         value, (gradient, fitted) = self.evaluate(mode)
         for _ in range(MAX_NEWTON_STEPS):
             factor = self.factor(fitted, factor)
             step = banded.solve(factor, gradient)
-            if np.vdot(gradient, step) < 0.001 or (better := climb(self.evaluate, mode, step, value)) is None:
+            decrement = np.vdot(gradient, step)
+            if decrement < 0.001 or (better := climb(self.evaluate, mode, step, value)) is None:
                 break
             mode, value, (gradient, fitted) = better
+            if live and decrement < 0.1 * mode.size:
+                break
         assert factor is not None
         covariances = banded.inverse_blocks(factor, self.shape[1])
         variances = covariances.reshape(len(mode), -1) @ self.products.T
@@ -166,10 +200,12 @@ class Scores:
         return mean, products @ self.covariance.reshape(len(self.mean), eigenvalues.size**2).T
 
 
-def fit_scores(counts: Floats, expected: Floats, midpoints: Floats, layout: Layout, field: Field) -> Scores:
+def fit_scores(
+    counts: Floats, expected: Floats, midpoints: Floats, layout: Layout, field: Field, live: bool = False
+) -> Scores:
     """The Laplace posterior of each place's scores, from bin × place tables."""
     if not field.ranges.size:
         nothing = np.zeros((layout.unit.size, 0))
         return Scores(nothing, nothing, np.zeros((layout.unit.size, 0, 0)))
-    mode, mean, covariances, _ = LogPosterior(counts, expected, midpoints, layout, field).laplace()
+    mode, mean, covariances, _ = LogPosterior(counts, expected, midpoints, layout, field).laplace(live)
     return Scores(mode[layout.unit], mean[layout.unit], covariances[layout.unit])

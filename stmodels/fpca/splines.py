@@ -1,7 +1,7 @@
 """Cubic B-splines on the unit interval, and the bins of time at which they are evaluated."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,13 +23,16 @@ def spline_basis(positions: Floats, size: int, periodic: bool = False) -> Floats
 
     Rows sum to 1. Fewer than four splines give a constant, a line or a parabola.
     """
+    return _splines(size, periodic)(positions)
+
+
+@lru_cache(maxsize=128)
+def _splines(size: int, periodic: bool) -> BSpline:
     if periodic:
-        wrapped = BSpline(np.arange(-3, size + 4) / size, np.eye(size + 3), 3)(positions)
-        wrapped[:, :3] += wrapped[:, size:]
-        return wrapped[:, :size]
+        return BSpline(np.arange(-3, size + 4) / size, np.eye(size)[np.arange(size + 3) % size], 3)
     degree = min(size - 1, 3)
     knots = np.r_[np.zeros(degree), np.linspace(0, 1, size - degree + 1), np.ones(degree)]
-    return BSpline(knots, np.eye(size), degree)(positions)
+    return BSpline(knots, np.eye(size), degree)
 
 
 def well_observed(midpoints: Floats, amounts: Floats, periodic: bool) -> Flags:
@@ -90,11 +93,11 @@ class Bins:
         slots = np.minimum(phases * size, size - 1).astype(np.intp)
         return cls(phases, np.unique(slots, return_inverse=True)[1], periodic)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return int(self.index.max()) + 1
 
-    @property
+    @cached_property
     def midpoints(self) -> Floats:
         return np.bincount(self.index, self.positions) / np.bincount(self.index)
 

@@ -10,6 +10,7 @@ from stmodels.fpca.covariance import supported_components
 from stmodels.fpca.stations import Curves, fit_curves
 from stmodels.fpca.steps import CLOCK, CountSteps
 from stmodels.fpca.summary import about, component_coords, component_variables, describe_first
+from stmodels.results import labelled
 from stmodels.settings import Settings
 from stmodels.wording import counted, listed
 
@@ -40,7 +41,7 @@ class StationResults(CountSteps):
             "trend": ("time", curves.common, about("mean of all sites", units)),
             "departure": (("time", "site"), departure, about("smooth departure from the mean", units)),
         }
-        result = xr.Dataset(variables, component_coords(table, clock, system, kept))
+        result = labelled(variables, component_coords(table, clock, system, kept))
         result.attrs = {"path": "stations", "measure": table.name}
 
         warnings = []

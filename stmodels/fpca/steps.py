@@ -19,7 +19,7 @@ from stmodels.fpca.noise_floor import Null, TableNull
 from stmodels.fpca.pattern import Intensity, Trend
 from stmodels.fpca.ranges import RING_BINS, SMOOTHNESS, Field, Rings, diameter, fit_ranges, table_rings
 from stmodels.fpca.risk import require_plenty
-from stmodels.fpca.scores import Layout, Scores, fit_scores, lay_out
+from stmodels.fpca.scores import LIVE_LOOKBACK, LIVE_UNITS, Layout, Scores, fit_scores, lay_out
 from stmodels.fpca.seasons import Clock
 from stmodels.fpca.splines import Bins, Floats, spline_basis
 from stmodels.fpca.standard_errors import WITHIN_SQUARE, MeanErrors, MeanGeometry, mean_errors
@@ -62,6 +62,14 @@ class CountSteps(Model):
         assert isinstance(self.data, Events)
         return self.data
 
+    def _any_cells(self, settings: Settings, names: tuple[str, ...] = EVENTS) -> Settings:
+        """The key of a step that reads the events themselves. Unless cells are left out, all sizes share one key."""
+        key = settings.only(*names)
+        if key.cell_size is None or key.exclude_site:
+            return key
+        west, south, east, north = self._events.window.bounds
+        return key.replace(cell_size=max(east - west, north - south))
+
     @cached
     def _clock(self, settings: Settings) -> Clock:
         return Clock.of(self._table(settings), settings.seasonal)
@@ -96,7 +104,9 @@ class CountSteps(Model):
         """Whether the mean is fitted at the events' own positions."""
         if not isinstance(self.data, Events) or self._obstacle(settings.only(*INTENSITY)):
             return False
-        return settings.locations == "exact" or settings.as_in_paper or not self._repeats(settings.only(*TABLE))
+        return (
+            settings.locations == "exact" or settings.as_in_paper or not self._repeats(self._any_cells(settings, TABLE))
+        )
 
     @cached
     def _ground(self, settings: Settings) -> Ground:
@@ -184,7 +194,7 @@ class CountSteps(Model):
             return self._table_pairs(settings.only(*BINNED)), 1.0
         radii = ladder or (settings.delta,)
         rung = radii.index(settings.delta)
-        observed, share = self._pairs_within(settings.only(*EVENTS), radii)
+        observed, share = self._pairs_within(self._any_cells(settings), radii)
         mass, shares = self._mass_within(settings.only(*INTENSITY), radii)[rung], self._shares(settings)
         pairs = Pairs(observed[rung], mass * np.outer(shares, shares))
         return pairs.across_bins() if self._dispersion(settings) > 1 else pairs, share
@@ -237,7 +247,7 @@ class CountSteps(Model):
             return table_rings(*self._binned(settings), bins, self._table(settings).sites.xy, settings.reach), 1.0
         edges, coarse = np.linspace(0, settings.reach, EVENT_RINGS + 1)[1:], bins.coarser(RING_BINS)
         weighting = settings.only(*BINNED) if settings.weighted_ranges else None
-        observed, share = self._event_rings(settings.only(*EVENTS), tuple(edges), weighting)
+        observed, share = self._event_rings(self._any_cells(settings), tuple(edges), weighting)
         shares = self._shares(settings)
         if weighting is None:
             mass = self._mass_within(settings.only(*INTENSITY), tuple(edges))
@@ -259,8 +269,9 @@ class CountSteps(Model):
         return fit_ranges(self._rings(settings.only(*RINGS))[0], system.leading(count), smoothness)
 
     @cached
-    def _layout(self, settings: Settings, limit: int) -> Layout:
-        return lay_out(self._table(settings).sites.xy, limit)
+    def _layout(self, settings: Settings, live: bool) -> Layout:
+        places = self._table(settings).sites.xy
+        return lay_out(places, LIVE_UNITS, LIVE_LOOKBACK) if live else lay_out(places)
 
     def _evidence(self, settings: Settings) -> tuple[Floats, Floats, Floats]:
         """Counts and expected counts, discounted for clumping, and the midpoints of their bins."""
@@ -268,9 +279,9 @@ class CountSteps(Model):
         return counts / ratio, expected / ratio, self._bins(settings).midpoints
 
     @cached
-    def _scores(self, settings: Settings, ladder: tuple[float, ...], limit: int) -> Scores:
-        layout = self._layout(settings.only(*TABLE), limit)
-        return fit_scores(*self._evidence(settings), layout, self._field(settings, ladder))
+    def _scores(self, settings: Settings, ladder: tuple[float, ...], live: bool) -> Scores:
+        layout = self._layout(settings.only(*TABLE), live)
+        return fit_scores(*self._evidence(settings), layout, self._field(settings, ladder), live)
 
     def _null(self, settings: Settings) -> Null:
         basis, ratio = None, self._dispersion(settings)

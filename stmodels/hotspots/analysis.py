@@ -103,9 +103,11 @@ class Analysis:
             beaten = round(search.p_value(best, maxima) * (len(maxima) + 1)) - 1
             return len(maxima) == settings.replicates or beaten >= settings.level * (settings.replicates + 1)
 
-        test_key = ("maxima", scan_key, settings.only("seed", "replicates", "level"))
-        maxima = self._cache.peek(test_key)
-        maxima = np.zeros(0) if maxima is None else maxima
+        # The level only decides how many of the same batches are needed.
+        test_key = ("maxima", scan_key, settings.only("seed", "replicates"))
+        known, maxima = self._cache.peek(test_key), np.zeros(0)
+        while known is not None and len(maxima) < len(known) and not settled(maxima):
+            maxima = known[: len(maxima) + search.scan.batch_sizes(settings.replicates)[0]]
         batches = self._batches(search, settings, len(maxima))
         while not settled(maxima):
             share = 0.05 + (_SCAN_SHARE_OF_PROGRESS - 0.05) * len(maxima) / settings.replicates

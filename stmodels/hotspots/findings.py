@@ -16,6 +16,7 @@ from stmodels.hotspots.listing import list_variables, locate
 from stmodels.hotspots.patches import exceedance, hot_cells
 from stmodels.hotspots.record import Record
 from stmodels.hotspots.search import Baseline, Search
+from stmodels.results import labelled
 from stmodels.settings import Settings
 from stmodels.wording import counted, number
 
@@ -138,7 +139,7 @@ class Findings:
             "model_p_value": (self.model_p_value, "p-value of the model's global test"),
         }
         scalars = {name: ((), value, {"units": "1", "long_name": text}) for name, (value, text) in figures.items()}
-        return xr.Dataset(self.maps.variables | list_variables(table, self.rows) | scalars, table.coords)
+        return labelled(self.maps.variables | list_variables(table, self.rows) | scalars, table.coords)
 
     def sentence(self, finished: bool) -> str:
         """The answer in one sentence."""

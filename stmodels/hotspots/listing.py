@@ -92,12 +92,12 @@ def _position(table: SiteTable, xy: Floats) -> str:
 
 def cluster_table(result: xr.Dataset) -> pd.DataFrame:
     """One row per cluster, by rank, with its sites' ids and ISO dates."""
-    frame = pd.DataFrame({column: result[name].values for column, name, *_ in COLUMNS})
-    ids = result["site"].values
-    frame.insert(3, "sites", pd.Series([ids[member].tolist() for member in result["member"].values], dtype=object))
-    frame.insert(5, "start", [time_text(time) for time in result["start"].values])
-    frame.insert(6, "end", [time_text(time) for time in result["end"].values])
-    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="rank"))
+    columns: list[tuple[str, Any]] = [(column, result.variables[name].values) for column, name, *_ in COLUMNS]
+    ids, index = result["site"].values, pd.RangeIndex(1, result.sizes["cluster"] + 1, name="rank")
+    sites = [ids[member].tolist() for member in result["member"].values]
+    columns.insert(3, ("sites", pd.Series(sites, index, dtype=object)))
+    columns[5:5] = [(name, [time_text(time) for time in result[name].values]) for name in ("start", "end")]
+    return pd.DataFrame(dict(columns), index)
 
 
 def cells_of_rank(result: xr.Dataset, rank: int) -> NDArray[np.bool_]:

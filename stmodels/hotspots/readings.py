@@ -13,7 +13,7 @@ from stmodels.hotspots import grading
 from stmodels.hotspots.listing import list_variables, locate
 from stmodels.hotspots.patches import join_patches, neighbours
 from stmodels.hotspots.record import last_date
-from stmodels.results import is_finished, settings_of
+from stmodels.results import is_finished, labelled, settings_of
 from stmodels.settings import TABLE_NAMES, Settings
 from stmodels.smoothing.model import Smoothing
 from stmodels.wording import counted, number
@@ -97,7 +97,7 @@ class Readings:
             warnings.append(f"Only the {len(rows)} strongest of {len(patches):,} episodes are listed.")
         layers = {name: tests[name].variable for name in ("observed", "expected", "z", "q_value")}
         layers["hot"] = tests["flagged"].variable
-        dataset = xr.Dataset(layers | list_variables(table, rows), table.coords)
+        dataset = labelled(layers | list_variables(table, rows), table.coords)
         chosen = settings.replace(**settings_of(trend).only(*_BANDWIDTHS))
         return Anomalies(dataset, chosen, _sentence(table, rows, len(patches), prospective), tuple(warnings), "", 0.0)
 

@@ -14,6 +14,7 @@ from stmodels.matern.reading import SPARSE_COUNT, Reading, read_fit, too_sparse
 from stmodels.matern.record import Record
 from stmodels.matern.scoring import Fit
 from stmodels.matern.uncertainty import Curve, Uncertainty
+from stmodels.results import labelled
 
 #: A band is cut off at this factor from its curve, in log units: wider says nothing more, and overflows.
 _WIDEST_BAND = 12.0
@@ -104,7 +105,7 @@ def report(subject: Subject, fit: Fit, *, finished: bool) -> tuple[xr.Dataset, R
         "parameter": list(_PARAMETERS),
         "meaning": ("parameter", list(_PARAMETERS.values())),
     }
-    return xr.Dataset(variables, coords), reading
+    return labelled(variables, coords), reading
 
 
 def _other_estimates(fit: Fit, uncertainty: Uncertainty, sigma: Curve) -> tuple[list[float], list[float], list[str]]:

@@ -55,7 +55,7 @@ def measurement_tails(
     # The prediction is an extrapolation near the ends of the record, and its error grows there.
     line = time_line(n_steps, times, mean_gap)
     weights = ratio(np.array([1 + line.tilt[0] * line.centre[0], -line.tilt[0]]), line.total).T
-    inflation = filter_variance(mean_gap, times, steady, weights, correlation, own=-1.0)[:, None]
+    inflation = filter_variance(mean_gap, steady, weights, correlation, own=-1.0)[:, None]
     if not network.balanced:  # the same happens beside a gap in the record
         unbroken = local_mean(FixedSites(np.zeros(network.values.shape), network.positions), mean_gap).leverage
         broken = local_mean(FixedSites(network.values, network.positions), mean_gap) if network.weighted else fit
@@ -69,7 +69,7 @@ def measurement_tails(
     score[flat & (np.abs(departures.values) <= network.noise_floor)] = 0.0
 
     totals = time_moments(n_steps, times, variance_gap)[0]
-    spread = filter_variance(variance_gap, times, steady, np.tile([1.0, 0.0], (n_steps, 1)), correlation**2)
+    spread = filter_variance(variance_gap, steady, np.tile([1.0, 0.0], (n_steps, 1)), correlation**2)
     freedom = np.outer(ratio(totals**2, spread), _independent_sites(departures, filled, variance_gap))
     if not departures.balanced:
         everywhere = FixedSites(np.zeros(filled.shape), network.positions)

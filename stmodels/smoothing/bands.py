@@ -50,15 +50,14 @@ def pointwise_band(network: Network, window: Window, point: Floats, one_case: fl
     level_sums, tilted, curved = sum_over_time(np.hstack([masses, totals]), times, window, degree=2)
     reached = level_sums[:, 0] > 0
     scale = np.where(reached, level_sums[:, 0], 1.0)[:, None]
-    equations = (np.hstack([level_sums[:, :6], tilted[:, :3], curved[:, :1]]) / scale)[:, _NORMAL_EQUATIONS]
-    equations += np.diag([0, RIDGE, RIDGE, RIDGE])
-    equations[~reached] = np.eye(4)
-    sides = np.stack([np.tile([1.0, 0, 0, 0], (n_steps, 1)), np.hstack([level_sums[:, 6:], tilted[:, 6:7]]) / scale], 2)
-    weights, plane = np.linalg.solve(equations, sides).transpose(2, 0, 1)
+    moments = np.vstack([level_sums[:, :6].T, tilted[:, :3].T, curved[:, 0]]) / scale.T
+    moments[0, ~reached] = 1.0
+    sides = np.vstack([level_sums[:, 6:].T, tilted[:, 6]]) / scale.T
+    weights, plane = _solve_normal_equations(moments, sides)
 
     # The residual of each step, pooled over its sites with the spatial part of the fit's weights.
     tilt = weights[:, :3].copy()
-    tilt[:, 0] += weights[:, 3] * equations[:, 0, 3]
+    tilt[:, 0] += weights[:, 3] * moments[6]
     left_over = totals - np.einsum("tab,tb->ta", masses[:, _NORMAL_EQUATIONS[:3, :3]], plane[:, :3])
     pooled = ratio(np.einsum("ta,ta->t", tilt, left_over), masses[:, 0])
 
@@ -70,12 +69,24 @@ def pointwise_band(network: Network, window: Window, point: Floats, one_case: fl
     correlation, kept = _undo_smoothing(pooled, window)
     present = np.isfinite(pooled)
     squares, count = _smooth(np.nan_to_num(pooled) ** 2, noise), _smooth(present.astype(float), noise)
-    gain = filter_variance(window, times, masses[:, :3] * size[:, None], weights / scale, correlation)
+    gain = filter_variance(window, masses[:, :3] * size[:, None], weights / scale, correlation)
     error = np.where(reached, np.sqrt(np.abs(ratio(squares, count * (count > 1e-6)) / kept * gain)), np.nan)
     # The long-run variance of an autoregression rests on fewer degrees of freedom than its plain variance.
     freedom = np.maximum(1.2 * count * kept * (1 - correlation) / (1 + correlation), 2.0)
     distinct, which = np.unique(np.round(freedom, 1), return_inverse=True)
     return Band(error, error * special.stdtrit(distinct, 0.5 + level / 2)[which])
+
+
+def _solve_normal_equations(moments: Floats, sides: Floats) -> Floats:
+    """Solve each step's system for (1, 0, 0, 0) and for its `sides`, all steps side by side; shape (2, steps, 4)."""
+    rows = np.zeros((4, 6, moments.shape[1]))
+    rows[:, :4], rows[0, 4], rows[:, 5] = moments[_NORMAL_EQUATIONS], 1.0, sides
+    rows[[1, 2, 3], [1, 2, 3]] += RIDGE
+    for pivot in range(4):  # the systems are positive definite, so any order of pivots is stable
+        rows[pivot, pivot + 1 :] /= rows[pivot, pivot]
+        for other in {0, 1, 2, 3} - {pivot}:
+            rows[other, pivot + 1 :] -= rows[other, pivot] * rows[pivot, pivot + 1 :]
+    return rows[:, 4:].transpose(1, 2, 0)
 
 
 def _smooth(series: Floats, window: Window) -> Floats:

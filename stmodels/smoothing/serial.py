@@ -5,28 +5,23 @@ from numba import njit
 
 from stmodels.smoothing.windows import Floats, Window
 
+_STEPS_AT_ONCE = 256
+
 
 def filter_variance(
-    window: Window, times: Floats, masses: Floats, coefficients: Floats, correlation: float, own: float = 0.0
+    window: Window, masses: Floats, coefficients: Floats, correlation: float, own: float = 0.0
 ) -> Floats:
-    """Return Σ_ab L_a·L_b·correlation^|a − b| at each of the whole `times`.
+    """Return Σ_ab L_a·L_b·correlation^|a − b| at each step.
 
     Step a weighs L_a = K(τ)·(coefficients[i, :-1]·masses[a] + coefficients[i, -1]·τ·masses[a, 0]),
-    at target i, plus `own` at the target itself.
+    at target i, plus `own` at the target itself. `masses` has up to three columns.
     """
-    reach = min(window.reach, len(masses) - 1)
-    variances = np.empty(len(times))
-    _accumulate(
-        window.in_time(np.arange(-reach, reach + 1)),
-        float(window.time),
-        times.astype(np.intp),
-        np.array(masses, dtype=float, order="C"),
-        np.array(coefficients, dtype=float, order="C"),
-        float(correlation),
-        float(own),
-        variances,
-    )
-    return variances
+    n_steps, columns = masses.shape
+    reach = min(window.reach, n_steps - 1)
+    padded, factors = np.zeros((3, n_steps + 2 * reach)), np.zeros((4, n_steps))
+    padded[:columns, reach : reach + n_steps] = masses.T
+    factors[:columns], factors[3] = coefficients.T[:-1], coefficients[:, -1] / window.time
+    return _accumulate(window.in_time(np.arange(-reach, reach + 1)), padded, factors, float(correlation), float(own))
 
 
 def lag_one_correlation(departures: Floats) -> float:
@@ -41,26 +36,20 @@ def lag_one_correlation(departures: Floats) -> float:
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
-def _accumulate(
-    taps: Floats,
-    radius: float,
-    times: np.ndarray,
-    masses: Floats,
-    coefficients: Floats,
-    correlation: float,
-    own: float,
-    out: Floats,
-) -> None:
-    reach, columns = taps.size // 2, masses.shape[1]
-    for i in range(times.size):
-        carried = total = 0.0
-        slope = coefficients[i, columns] / radius
-        for step in range(max(times[i] - reach, 0), min(times[i] + reach + 1, masses.shape[0])):
-            lag = step - times[i]
-            weight = slope * lag * masses[step, 0]
-            for column in range(columns):
-                weight += coefficients[i, column] * masses[step, column]
-            weight = weight * taps[lag + reach] + (own if lag == 0 else 0.0)
-            total += weight * (weight + 2.0 * carried)
-            carried = correlation * (carried + weight)
-        out[i] = total
+def _accumulate(taps: Floats, masses: Floats, factors: Floats, correlation: float, own: float) -> Floats:
+    """Run the recursion over lags for a block of targets side by side, so that it compiles to vector code."""
+    reach, n_steps = taps.size // 2, factors.shape[1]
+    totals, carried = np.zeros(n_steps), np.zeros(n_steps)
+    for first in range(0, n_steps, _STEPS_AT_ONCE):
+        stop = min(first + _STEPS_AT_ONCE, n_steps)
+        total, carry = totals[first:stop], carried[first:stop]
+        level, east, north, slope = factors[0, first:], factors[1, first:], factors[2, first:], factors[3, first:]
+        for lag in range(max(-reach, 1 - stop), min(reach + 1, n_steps - first)):
+            at, tap, extra = first + reach + lag, taps[reach + lag], own if lag == 0 else 0.0
+            mass, mass_east, mass_north = masses[0, at:], masses[1, at:], masses[2, at:]
+            for i in range(stop - first):
+                weight = (level[i] + slope[i] * lag) * mass[i] + east[i] * mass_east[i] + north[i] * mass_north[i]
+                weight = weight * tap + extra
+                total[i] += weight * (weight + 2.0 * carry[i])
+                carry[i] = correlation * (carry[i] + weight)
+    return totals

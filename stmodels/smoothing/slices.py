@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 import xarray as xr
 
+from stmodels.results import labelled
 from stmodels.smoothing.bands import SHORTEST_WINDOW, pointwise_band
 from stmodels.smoothing.covariance import around
 from stmodels.smoothing.fitting import Windows
@@ -57,7 +58,7 @@ def surface_at(study: Study, windows: Windows, factor: Factor | None, raster: Ra
     pixels[reached] = level[n_sites:]
     image[raster.inside] = pixels
     units, length = {"units": study.units or "1"}, {"units": study.plane.unit}
-    return xr.Dataset(
+    return labelled(
         {
             "surface": (("northing", "easting"), image, units),
             "level": ("site", level[:n_sites], units),
@@ -115,7 +116,7 @@ def series_at(study: Study, windows: Windows, factor: Factor | None, site_id: st
     elif factor is not None:
         notes.append("Its width is that of the unweighted mean.")
     units = {"units": study.units or "1"}
-    return xr.Dataset(
+    return labelled(
         {
             "observed": ("time", observed, units | {"long_name": what}),
             "level": ("time", level, units),
@@ -140,7 +141,7 @@ def covariance_at(
     across = around(network, residuals, window, reference, points, step, np.array([lag]), pairs)
     along = around(network, residuals, window, reference, reference[None], step, lags, pairs)
     squared, plain = {"units": f"({study.scale_units})²"}, {"units": "1"}
-    return xr.Dataset(
+    return labelled(
         {
             "variance": ("site", variance, squared),
             "variance_range": ("bound", _variance_range(study, residuals, window), squared),

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from stmodels.results import labelled
 from stmodels.smoothing.anomalies import residual_correlation
 from stmodels.smoothing.mean import time_line
 from stmodels.smoothing.networks import FixedSites
@@ -56,7 +57,7 @@ def trend_dataset(study: Study, window: Window, mean: Floats, leverage: Floats, 
     }
     if study.sites.shapes is None:
         variables["space_bandwidth_to_fill_map"] = ((), study.filling_radius, {"units": study.plane.unit})
-    return xr.Dataset(variables, study.coords(rows))
+    return labelled(variables, study.coords(rows))
 
 
 def diagnostics(study: Study, window: Window, mean: Floats, leverage: Floats) -> dict[str, Any]:

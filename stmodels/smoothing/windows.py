@@ -190,7 +190,9 @@ def spread_evenly(size: int, count: int) -> Indices:
     """Pick about `count` of `size` positions by the golden ratio, which keeps time with no weekly or yearly cycle."""
     if count >= size:
         return np.arange(size)
-    return np.unique((np.arange(1, count + 1) * (math.sqrt(5) - 1) / 2 % 1 * size).astype(np.intp))
+    turns = np.arange(1, count + 1) * (math.sqrt(5) - 1) / 2
+    picked = np.sort(((turns - np.floor(turns)) * size).astype(np.intp))
+    return picked[np.diff(picked, prepend=-1) > 0]
 
 
 def ratio(numerator: NDArray, denominator: NDArray) -> Floats:

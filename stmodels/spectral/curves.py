@@ -1,6 +1,7 @@
 """Curves in frequency: trigonometric fits, kernel smooths and the choice of order."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -60,16 +61,21 @@ def kernel_smooth(
     Long curves are first averaged in runs much narrower than any bandwidth offered.
     """
     starts = np.arange(0, len(frequencies), -(-len(frequencies) // _MOST_KERNEL_POINTS))
-    sizes = np.diff(starts, append=len(frequencies))
+    sizes = np.diff(starts, append=len(frequencies)).astype(float)
     centres = np.add.reduceat(frequencies, starts) / sizes
     sums = np.add.reduceat(values, starts, axis=-1)
-    images = np.stack([centres, -centres, 1 - centres])
-    squares = ((targets[:, None, None] - images) / bandwidth) ** 2
+    return sums @ _kernel_weights(centres.tobytes(), sizes.tobytes(), targets.astype(float).tobytes(), bandwidth, odd)
+
+
+@lru_cache(maxsize=8)
+def _kernel_weights(centres: bytes, sizes: bytes, targets: bytes, bandwidth: float, odd: bool) -> Floats:
+    """Run × target. The arrays come as bytes so that the weights, which few sliders change, can be remembered."""
+    middles = np.frombuffer(centres)
+    squares = ((np.frombuffer(targets)[:, None, None] - np.stack([middles, -middles, 1 - middles])) / bandwidth) ** 2
     squares -= squares.min(axis=(1, 2), keepdims=True)
     weights = np.exp(-0.5 * np.minimum(squares, 200))
     direct, mirrored = weights[:, 0], weights[:, 1] + weights[:, 2]
-    signed = direct - mirrored if odd else direct + mirrored
-    return sums @ signed.T / ((direct + mirrored) @ sizes)
+    return (direct - mirrored if odd else direct + mirrored).T / ((direct + mirrored) @ np.frombuffer(sizes))
 
 
 def autoregressive_covariance(design: Floats, values: Floats) -> Floats:

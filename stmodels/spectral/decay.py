@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from stmodels.spectral.coherency import Coherency
@@ -33,8 +34,10 @@ class DecayFit:
         """The fitted coherence, shape (distances, frequencies); never quite 0, so that it can serve as a weight."""
         typical = np.median(distances)
         rates = np.exp(np.clip(self.p * (cosines(frequencies, len(self.a) - 1) @ self.a + np.log(typical)), -30, 30))
-        exponents = np.outer(((distances / typical) ** self.p).astype(np.float32), rates.astype(np.float32))
-        return np.float32(1 - self.nugget) * np.exp(-np.minimum(exponents, 12))
+        exponents = np.outer(((distances / typical) ** self.p).astype(np.float32), -rates.astype(np.float32))
+        values = np.exp(np.maximum(exponents, -12, out=exponents), out=exponents)
+        values *= np.float32(1 - self.nugget)
+        return values
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,8 @@ def fit_paper(lines: LogLogLines, frequencies: Floats, order: int) -> DecayFit:
 def aligned_coherence(coherency: Coherency, pairs: Pairs, phase: PhaseFit) -> NDArray[np.float32]:
     """The part of ρ̃ along the model's phase. Unlike |ρ̃|, it averages 0 for unrelated series."""
     theta = sines(coherency.frequencies, len(phase.b)) @ phase.b
-    values = coherency.phase - model_phase(pairs.lags @ phase.v, theta)
+    values = model_phase(pairs.lags @ phase.v, theta)
+    values -= coherency.phase
     np.cos(values, out=values)
     values *= coherency.coherence
     if coherency.gain is not None:
@@ -93,8 +97,9 @@ def bin_aligned(coherency: Coherency, pairs: Pairs, phase: PhaseFit, usable: NDA
         edges = np.geomspace(distances[0], distances[-1], _DISTANCE_BINS + 1)[:-1]
         starts = np.unique(np.searchsorted(distances, edges * (1 - 1e-9)))
     sizes = np.diff(starts, append=len(distances)).astype(np.float64)
-    sums = np.add.reduceat(aligned_coherence(coherency, pairs, phase)[usable], starts)
-    counts = np.broadcast_to(sizes[:, None], sums.shape)
+    aligned = aligned_coherence(coherency, pairs, phase)
+    sums = np.add.reduceat(aligned if usable.all() else aligned[usable], starts)
+    counts = np.repeat(sizes[:, None], sums.shape[1], axis=1)
     if coherency.defined is not None:
         counts = np.add.reduceat(coherency.defined[usable], starts, dtype=np.float64)
     means = np.add.reduceat(distances, starts) / sizes
@@ -124,11 +129,11 @@ def fit_aligned(bins: AlignedBins, order: int, *, with_nugget: bool, start: Deca
     loss, gradient, curvature = _normal_equations(point, bins, log_distances, design)
     for _ in range(100):
         free = ~(((point <= lower) & (gradient <= 0)) | ((point >= upper) & (gradient >= 0)))
-        system = curvature[np.ix_(free, free)]
-        ridge = damping * (np.diag(system) + 1e-6 * np.trace(system)) + 1e-12
-        step = np.zeros_like(point)
-        step[free] = np.linalg.solve(system + np.diag(ridge), gradient[free])
-        trial = np.clip(point + step / max(np.abs(step).max(), 1.0), lower, upper)
+        system = curvature[free][:, free]
+        system.flat[:: len(system) + 1] += damping * (system.diagonal() + 1e-6 * system.trace()) + 1e-12
+        step = np.zeros(point.size)
+        step[free] = np.linalg.solve(system, gradient[free])
+        trial = (point + step / max(np.abs(step).max(), 1.0)).clip(lower, upper)
         if np.abs(trial - point).max() < 2e-5:
             break
         outcome = _normal_equations(trial, bins, log_distances, design)
@@ -148,20 +153,41 @@ def _normal_equations(
     point: Floats, bins: AlignedBins, log_distances: Floats, design: Floats
 ) -> tuple[float, Floats, Floats]:
     """The weighted sum of squares, JᵀWe and JᵀWJ."""
-    exponents = np.outer(np.exp(point[0] * log_distances), np.exp(design @ point[2:]))
-    decay = np.exp(-np.minimum(exponents, 50))
-    fitted = (1 - point[1]) * decay
-    by_intercept = -fitted * np.minimum(exponents, 50)
-    # Derivatives in p, η and the intercept at each frequency; then the residuals.
-    columns = np.stack([by_intercept * log_distances[:, None], -decay, by_intercept, bins.values - fitted])
-    products = np.einsum("abf,cbf->acf", columns * bins.counts, columns)
+    exponents = np.minimum(np.outer(np.exp(point[0] * log_distances), np.exp(design @ point[2:])), 50)
+    products = _products(exponents, np.exp(-exponents), 1 - point[1], log_distances, bins.values, bins.counts)
     curvature = np.empty((len(point),) * 2)
     curvature[:2, :2] = products[:2, :2].sum(axis=2)
     curvature[:2, 2:] = products[:2, 2] @ design
-    curvature[2:, :2] = curvature[:2, 2:].T
+    curvature[1, 0], curvature[2:, :2] = curvature[0, 1], curvature[:2, 2:].T
     curvature[2:, 2:] = design.T * products[2, 2] @ design
     gradient = np.concatenate([products[:2, 3].sum(axis=1), products[2, 3] @ design])
     return float(products[3, 3].sum()), gradient, curvature
+
+
+@njit(cache=True, nogil=True)
+def _products(
+    exponents: Floats, decay: Floats, sill: float, log_distances: Floats, values: Floats, counts: Floats
+) -> Floats:
+    """Weighted sums over bins of the products of four columns, shape (4, 4, frequency), upper triangle.
+
+    The columns are the derivatives in p, η and the intercept at each frequency, and then the residuals.
+    """
+    bins, size = values.shape
+    products, columns = np.zeros((4, 4, size)), np.empty((4, size))
+    for b in range(bins):
+        for f in range(size):
+            columns[2, f] = -sill * decay[b, f] * exponents[b, f]
+        for f in range(size):
+            columns[0, f] = columns[2, f] * log_distances[b]
+        for f in range(size):
+            columns[1, f] = -decay[b, f]
+        for f in range(size):
+            columns[3, f] = values[b, f] - sill * decay[b, f]
+        for i in range(4):
+            for j in range(i, 4):
+                for f in range(size):
+                    products[i, j, f] += columns[i, f] * counts[b, f] * columns[j, f]
+    return products
 
 
 def _free_intercepts(bins: AlignedBins, offsets: Floats, fitted: Floats, nugget: float) -> Floats:

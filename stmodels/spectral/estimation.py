@@ -12,7 +12,7 @@ from stmodels.spectral.decay import DecayFit, bin_aligned, fit_aligned, fit_pape
 from stmodels.spectral.pairs import Pairs
 from stmodels.spectral.periodograms import periodograms_of
 from stmodels.spectral.phase import PhaseFit, fit_phase
-from stmodels.spectral.weighted_phase import pair_weights, refine_phase
+from stmodels.spectral.weighted_phase import pair_weights, refine_curve, refine_phase
 
 #: The paper's estimator is biased once more than this share of coherences is under the floor.
 _MOST_UNDER_FLOOR = 0.1
@@ -95,8 +95,8 @@ def estimate(
     bins = bin_aligned(coherency, pairs, phase, usable)
     decay = fit_aligned(bins, k2, with_nugget=with_nugget is not False)
     weighted = coherency.share_under_floor > _MOST_UNDER_FLOOR
-    for _ in range(2 if weighted else 0):
-        phase = refine_phase(coherency, pairs, phase, decay)
+    for refine in (refine_curve, refine_phase) if weighted else ():
+        phase = refine(coherency, pairs, phase, decay)
         bins = bin_aligned(coherency, pairs, phase, usable)
         decay = fit_aligned(bins, k2, with_nugget=with_nugget is not False, start=decay)
     if with_nugget is None:

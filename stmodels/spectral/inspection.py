@@ -7,6 +7,7 @@ import xarray as xr
 from scipy import special
 
 from stmodels.errors import SettingError
+from stmodels.results import labelled
 from stmodels.spectral.analysis import Analysis
 from stmodels.spectral.coherency import Coherency, normalise
 from stmodels.spectral.curves import Floats, cosines, pole_and_cosines, sines
@@ -45,7 +46,7 @@ def pair_curves(
         "site": prepared.sites.ids[rows],
         "name": ("site", prepared.sites.names[rows]),
     }
-    return xr.Dataset(variables, coords)
+    return labelled(variables, coords)
 
 
 def period_slice(
@@ -100,7 +101,7 @@ def period_slice(
         "site": prepared.sites.ids,
         "name": ("site", prepared.sites.names),
     }
-    return xr.Dataset(variables, coords, {"reference": str(prepared.sites.ids[reference])})
+    return labelled(variables, coords, {"reference": str(prepared.sites.ids[reference])})
 
 
 def residuals(result: xr.Dataset, prepared: Prepared, analysis: Analysis, coherency: Coherency) -> xr.Dataset:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from stmodels.results import labelled
 from stmodels.settings import Settings
 from stmodels.spectral.analysis import Analysis, Spatial
 from stmodels.spectral.curves import (
@@ -80,17 +81,17 @@ def build_result(
     if analysis.spatial is not None:
         attrs["estimator"] = "aligned" if analysis.spatial.estimate.aligned else "paper"
         attrs["misfit"] = analysis.spatial.adequacy.failure(analysis.spatial.estimate.decay.p)
-    return xr.Dataset(variables, coords, attrs)
+    return labelled(variables, coords, attrs)
 
 
 def parameters_of(result: xr.Dataset) -> Parameters:
     """The fitted model, with the level folded into c₀."""
-    c = result["c"].to_numpy().copy()
-    c[0] += float(result["level"])
-    a, v, b = (result[name].to_numpy() for name in "avb")
-    return Parameters(
-        float(result["beta"]), c, float(result["p"]), a, v, b, float(result["nugget"]), float(result["noise"])
+    beta, p, nugget, noise, level = (
+        float(result.variables[name]) for name in ("beta", "p", "nugget", "noise", "level")
     )
+    c, a, v, b = (result.variables[name].to_numpy().copy() for name in "cavb")
+    c[0] += level
+    return Parameters(beta, c, p, a, v, b, nugget, noise)
 
 
 def _spectrum_variables(fits: list[Fit], grid: Floats, settings: Settings, units: str) -> Variables:

@@ -21,8 +21,8 @@ _LONGEST_STEP, _NEGLIGIBLE_STEP = 0.7, 3e-4
 _NODES_PER_WINDOW = 4
 
 
-def refine_phase(coherency: Coherency, pairs: Pairs, start: PhaseFit, decay: DecayFit) -> PhaseFit:
-    """Improve `start`, weighting pairs and frequencies by the coherence of `decay`."""
+def refine_curve(coherency: Coherency, pairs: Pairs, start: PhaseFit, decay: DecayFit) -> PhaseFit:
+    """Improve the v and b of `start`, weighting pairs and frequencies by the coherence of `decay`."""
     frequencies = coherency.frequencies
     design = sines(frequencies, len(start.b))
     stride = int(coherency.window / (frequencies[-1] - frequencies[0]) * len(frequencies) / _NODES_PER_WINDOW)
@@ -43,6 +43,13 @@ def refine_phase(coherency: Coherency, pairs: Pairs, start: PhaseFit, decay: Dec
         v, b = new_v, new_b
         if size < _NEGLIGIBLE_STEP:
             break
+    return PhaseFit(v, b, start.raw)
+
+
+def refine_phase(coherency: Coherency, pairs: Pairs, start: PhaseFit, decay: DecayFit) -> PhaseFit:
+    """`refine_curve`, and then θ at each frequency alone."""
+    curve = refine_curve(coherency, pairs, start, decay)
+    v, b, design = curve.v, curve.b, sines(coherency.frequencies, len(curve.b))
     information, scores = _ScoreEquations(coherency, pairs, decay, slice(None)).at(v, design @ b)
     precision = information @ v @ v
     raw = design @ b + scores @ v / (precision + 1e-3 * precision.mean())
@@ -69,8 +76,11 @@ class _ScoreEquations:
         self.total_weight = float(weights.sum())
 
     def at(self, v: Floats, theta: Floats) -> tuple[Floats, Floats]:
-        misfit = np.sin(self._phase - model_phase(self._lags @ v, theta))
-        return self._information, -_sum_over_pairs(self._weighted * misfit, self._lags)
+        misfit = model_phase(self._lags @ v, theta)
+        misfit -= self._phase
+        np.sin(misfit, out=misfit)
+        misfit *= self._weighted
+        return self._information, _sum_over_pairs(misfit, self._lags)
 
 
 def _sum_over_pairs(values: NDArray[np.float32], factors: Floats) -> Floats:
@@ -82,11 +92,12 @@ def _rank_one_fit(information: Floats, moments: Floats, design: Floats, v: Float
 
     def coefficients(direction: Floats) -> Floats:
         system = design.T * (information @ direction @ direction) @ design
-        return np.linalg.solve(system + 1e-6 * np.trace(system) * np.eye(len(system)), moments @ direction @ design)
+        system.flat[:: len(system) + 1] += 1e-6 * system.trace()
+        return np.linalg.solve(system, moments @ direction @ design)
 
     for _ in range(2):
         theta = design @ coefficients(v)
-        turned = np.linalg.lstsq(np.tensordot(theta**2, information, 1), theta @ moments, rcond=1e-6)[0]
+        turned = np.linalg.lstsq((theta**2 @ information.reshape(-1, 4)).reshape(2, 2), theta @ moments, rcond=1e-6)[0]
         if length := np.linalg.norm(turned):
             v = turned / length
     return v, coefficients(v)

@@ -174,7 +174,7 @@ def test_variance_of_a_filtered_autoregression():
     weights = coefficients[:, :2] @ masses.T + coefficients[:, 2:] * lags / 5.5 * masses[:, 0]
     weights = weights * naive.kernel(lags / 5.5) * (np.abs(lags) > 1) - np.eye(15)
     expected = np.diag(weights @ naive.autoregression(15, 0.7) @ weights.T)
-    assert_close(filter_variance(window, np.arange(15.0), masses, coefficients, 0.7, own=-1), expected, 1e-12)
+    assert_close(filter_variance(window, masses, coefficients, 0.7, own=-1), expected, 1e-12)
 
 
 def test_measurement_p_values():
