@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import re
 from collections.abc import Mapping, Sequence
@@ -12,8 +13,10 @@ from typing import Any
 import stmodels
 from dashboard.keeping.analysis import Analysis, holds_analysis, parse_analysis
 from dashboard.keeping.data_files import DataFile, files_on_disk, split_sheet, with_paths
-from dashboard.page.workspace import Choices, Source, sample_source
-from stmodels.errors import InputError
+from dashboard.page.workspace import Choices, Source, declared_settings, sample_source
+from dashboard.views import TITLES
+from stmodels.data.time_axis import parse_period, time_text
+from stmodels.errors import InputError, SettingError
 from stmodels.io.files import Upload
 from stmodels.io.options import FILE_OPTIONS, parse_options
 from stmodels.wording import listed
@@ -176,6 +179,7 @@ def _settle(analysis: Analysis, source: Source) -> Reopened:
             f"The data have changed since this analysis was saved{which}, so the numbers may differ. "
             "Settings that were automatic are chosen anew."
         )
+        notices += _unseen_dates(choices, source)
     elif other_release:
         notices.append(
             f"This analysis was saved by stmodels {analysis.release[:20] or 'of an unknown release'}. "
@@ -186,3 +190,17 @@ def _settle(analysis: Analysis, source: Source) -> Reopened:
         for name, value in (used if other_release and not changed else seed).items():
             choices.settings[view].setdefault(name, value)
     return Reopened(source, choices, tuple(notices), changed)
+
+
+def _unseen_dates(choices: Choices, source: Source) -> list[str]:
+    """A last date that was saved with last week's file would quietly keep this week's cases out."""
+    notices, data = [], source.data
+    for view, given in choices.settings.items():
+        for name in (name for name in ("end", "as_of") if name in given):
+            with contextlib.suppress(SettingError):  # The fit refuses a date that the data cannot take.
+                if parse_period(given[name], data.step, name)[1] <= data.end:
+                    notices.append(
+                        f"The data go on to {time_text(data.end)}, but {TITLES[view]} stops at {given[name]}, as saved "
+                        f"under “{declared_settings(view)[name].label}”."
+                    )
+    return notices

@@ -23,21 +23,11 @@ below_five = functools.partial(Mask.of, 5)
 
 # A layer that is not listed here has not been checked for small counts. Check it, then add it.
 CHECKED_LAYERS = {
-    *(
-        "countries",
-        "window",
-        "places",
-        "chosen",
-        "chosen halo",
-        "hot spots",
-        "reach",
-        "reach halo",
-        "centre",
-        "date",
-        "period",
-    ),
+    *("countries", "window", "places", "hot spots", "reach", "reach halo", "centre", "date", "period"),
+    *("chosen", "chosen halo", "chosen region", "chosen region halo"),
+    *(f"pattern {component}" for component in range(4)),
     *("values", "surface", "image", "observed", "site", "alone", "all", "expected", "usual", "level", "band"),
-    *("zero", "average", "high", "low", "own", "kept", "others", "floor", "pattern 0", "totals", "trend"),
+    *("zero", "average", "high", "low", "own", "kept", "others", "floor", "totals", "trend"),
 }
 
 

@@ -197,6 +197,15 @@ def test_a_damaged_file_gets_its_cause(folder, name):
     assert "bad.json" in err
 
 
+def test_a_saved_last_date_that_keeps_newer_data_out_is_named(folder):
+    cases, saved = folder / "cases.csv", folder / "weekly.json"
+    assert command("describe", cases, "--end", "2021-12", "--save", saved)[0] == 0
+    cases.write_text(cases.read_text() + "00,2021-12-01,1\n")
+    assert "stops at" not in command("run", saved)[2]
+    cases.write_text(cases.read_text() + "00,2022-01-01,9\n")
+    assert "go on to 2022-01-01, but Data stops at 2021-12" in command("run", saved)[2]
+
+
 def places(node, path=()):
     children = node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ()
     for key, child in children:

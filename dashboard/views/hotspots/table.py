@@ -61,7 +61,7 @@ def reviewed(scene: Scene) -> Reviewed:
 
 
 def p_column(p_values: Iterable[float]) -> list[str]:
-    return ["–" if np.isnan(p) else "< 0.0001" if p < 1e-4 else p_text(p) for p in p_values]
+    return ["–" if np.isnan(p) else "<0.0001" if p < 1e-4 else p_text(p) for p in p_values]
 
 
 def recurrence_text(scene: Scene, steps: float) -> str:
