@@ -110,7 +110,8 @@ def test_a_small_projector_shows_every_lesson_and_the_whole_sentence(app):
     press(app, "Present")
     app.page.get_by_role("tab", name="Trend").wait_for(state="hidden")
     sentence, card = (
-        app.settle().page.locator(part).first.bounding_box() for part in (".answer:visible", "header:visible:has(h3)")
+        app.settle().page.locator(part).first.bounding_box()
+        for part in (".answer:visible", ".card-heading header:visible")
     )
     assert sentence["y"] + sentence["height"] <= card["y"]
     assert lowest_edge(app) <= 768
