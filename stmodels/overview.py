@@ -98,10 +98,12 @@ class Overview(Model):
     def _sentence(self, table: SiteTable, overall: Any) -> str:
         noun = "cell" if table.cell_size else "station" if self.data.kind == "stations" else "region"
         where = f"{counted(len(table.sites), noun)}, {table.axis.span_label(0, len(table.axis) - 1)}"
-        peak = (
-            f"; the peak is at {table.axis.label(int(np.nanargmax(overall)))}" if np.isfinite(overall).sum() > 1 else ""
-        )
+        peak = ""
+        if np.isfinite(overall).sum() > 1:
+            what = "the rate peaks at" if table.is_count and table.population is not None else "the peak is at"
+            peak = f"; {what} {table.axis.label(int(np.nanargmax(overall)))}"
         if table.is_count:
-            return f"{np.nansum(table.values):,.0f} {table.name} in {where}{peak}."
+            # A column called y or n names nothing.
+            return f"{np.nansum(table.values):,.0f} {table.name if len(table.name) > 2 else 'cases'} in {where}{peak}."
         mean = f"{number(float(np.nanmean(table.values)))} {table.units}".strip()
         return f"The mean {table.name} is {mean} at {where}{peak}."

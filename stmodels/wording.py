@@ -27,8 +27,9 @@ def counted(count: float, noun: str, plural: str = "") -> str:
 
 
 def listed(names: Iterable[object], most: int = 5) -> str:
-    """As in "A, B and C", or "A, B and 12 more"."""
+    """As in "A, B and C", or "A, B and 12 more". Semicolons part names that hold commas."""
     words = [str(name) for name in names]
+    comma = "; " if any("," in word for word in words[: most + 1]) else ", "
     if len(words) > most + 1:
         words = [*words[:most], f"{len(words) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return " and ".join(filter(None, [comma.join(words[:-1]), *words[-1:]]))

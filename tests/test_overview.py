@@ -13,6 +13,7 @@ def test_the_overall_rate_weights_regions_by_their_population():
     np.testing.assert_allclose(result["value"], [[100, 1000 / 3], [200, np.nan]])
     np.testing.assert_allclose(result["overall"], [310, 200])
     assert result.attrs["summary"].startswith("33 cases in 2 regions")
+    assert "the rate peaks at" in result.attrs["summary"]
 
 
 def test_sites_that_never_repeat_are_shown_in_cells():

@@ -145,7 +145,7 @@ class CountResults(CountSteps):
             repeats = self._repeats(self._any_cells(settings, TABLE))
             if self._is_exact(settings):
                 if repeats:
-                    yield f"{repeats}. Taken as exact, they pass for clustering and inflate the eigenvalues."
+                    yield f"{repeats}. Taken as exact, they pass for clustering and exaggerate how places differ."
             elif settings.locations != "table":
                 reason = obstacle or f"{repeats}, which would pass for clustering"
                 yield f"Events are counted by {places} instead of being used at their exact positions: {reason}."
@@ -156,12 +156,12 @@ class CountResults(CountSteps):
         if not table.has_baseline:
             yield "There is no population, so it is taken as uniform: the maps show case density, not risk."
         if self._centred(settings.only(*BINNED))[1].any():
-            yield "Small places differ from large ones as a group, so scores are against the typical place."
+            yield "Small places differ from large ones as a group, so each is compared with the typical place."
         if (ratio := self._dispersion(settings)) > 1:
-            yield f"Cases come in clumps (d = {number(ratio)}); tests are more cautious."
+            yield f"Cases come in clumps (variance {number(ratio)} × the mean), so tests are more cautious."
         totals = self._mean_problem(settings.only(*PATH))[0].totals
         if not settings.seasonal and comes_in_yearly_waves(table.axis, totals):
-            yield "Cases come in yearly waves, which the splines cannot follow. Fold the years, or take one season."
+            yield "Cases come in yearly waves, too quick for these smooth patterns. Fold the years, or take one season."
         if (clock := self._clock(settings.only(*CLOCK))).folded and not clock.bins.periodic:
             yield (
                 f"The patterns cover the season, {clock.label(0)} to {clock.label(-1)}, which holds at least "
@@ -181,15 +181,15 @@ class CountResults(CountSteps):
     ) -> Iterator[str]:
         kept: Floats = field.system.values
         if 0 < kept.size < settings.components:
-            yield f"Only {counted(kept.size, 'eigenvalue')} can be kept: the others are not positive."
+            yield f"Only {counted(kept.size, 'component')} can be kept: no variation is left for more."
         if floor is not None and kept.size and kept[0] > floor.floor() >= kept[-1]:
             weak = np.flatnonzero(kept <= floor.floor()) + 1
-            yield f"Below the noise floor, and perhaps chance: component {listed(weak)}."
+            yield f"No stronger than chance alone can make it: component {listed(weak)}."
         if (loose := np.flatnonzero(~field.determined) + 1).size:
-            yield f"The data do not determine the spatial range of component {listed(loose)}."
+            yield f"The data do not show over what distance neighbours are alike in component {listed(loose)}."
         if used < 1:
-            yield f"The covariance uses a random {number(100 * used, 2)}% of the events, to limit the number of pairs."
+            yield f"For speed, the patterns come from a random {number(100 * used, 2)}% of the events."
         if settings.spatial_range is None and (share := self._rings(settings.only(*RINGS))[1]) < 1:
-            yield f"The ranges use a random {number(100 * share, 2)}% of the events, to limit the number of pairs."
+            yield f"For speed, the reach in space comes from a random {number(100 * share, 2)}% of the events."
         if (sites := len(self._table(settings).sites)) > (limit := LIVE_UNITS if live else MAX_UNITS):
             yield f"Neighbouring places share a score: {sites:,} are merged into {limit:,}."

@@ -151,7 +151,8 @@ def noise_floor(
 ) -> Iterator[NoiseFloor]:
     """Yield the noise floor of a table from more and more replicates; the last has them all.
 
-    The global test is ``last.passes(risk.eigenvalues[0], level)``.
+    The global test is ``last.passes(risk.eigenvalues[0], level)``. Sites draw in the order of the columns, so give
+    them in one that does not depend on the file.
     """
     bins = Bins.in_order(len(expected))
     null = TableNull(bins.total(expected), dispersion(clumping))

@@ -53,9 +53,15 @@ class Clock:
         """One of the `POSITIONS` as people would name it."""
         if self.folded:
             return f"{pd.Timestamp(self.when[position]):%B}"
-        if self.axis.dated and self.when[-1] - self.when[0] > np.timedelta64(300, "D"):
+        if self.axis.dated and self.axis.step.unit != "year" and np.ptp(self.when) > np.timedelta64(300, "D"):
             return f"{pd.Timestamp(min(self.when[position], self.axis.ends[-1])):%B %Y}"
         return self.axis.label(min(int(POSITIONS[position] * len(self.axis)), len(self.axis) - 1))
+
+    def around(self, position: int) -> str:
+        """As in "around May 2005". A spline often peaks at its very end, which says nothing about that one date."""
+        if not self.bins.periodic and position in (0, POSITIONS.size - 1):
+            return f"{'late' if position else 'early'} in {self.span}"
+        return f"around {self.label(position)}"
 
 
 def spans_two_years(axis: TimeAxis) -> bool:

@@ -62,13 +62,13 @@ def describe_first(table: SiteTable, clock: Clock, system: Eigensystem, scores: 
     if np.nansum(np.minimum(values, 0) ** 2) > 0.1 * np.nansum(values**2):
         example = f", such as {leaders}," if leaders else ""
         return (
-            f"Places differ mainly in timing ({portion}): some{example} are high around {clock.label(peak)} and low "
-            f"around {clock.label(trough)}, others the reverse."
+            f"Places differ mainly in timing ({portion}): some{example} are high {clock.around(peak)} and low "
+            f"{clock.around(trough)}, others the reverse."
         )
     if values[trough] > 0.6 * values[peak]:
         shape = f"a difference in {subject} that lasts all through {clock.span}"
     else:
-        shape = f"a difference in {subject} that seems widest around {clock.label(peak)}"
+        shape = f"a difference in {subject} that seems widest {clock.around(peak)}"
     return f"Places are set apart mainly by {shape} ({portion})" + (f"; {leaders} stand highest." if leaders else ".")
 
 

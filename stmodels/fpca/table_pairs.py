@@ -9,13 +9,19 @@ from stmodels.fpca.splines import Floats
 
 CLUMPING_LIMIT = 1.15
 _MOST_FREAKS = 3
+_SLIVER = 0.05
 _MOST_PLACES = 10_000
 
 
 def region_weights(expected: Floats) -> Floats:
-    """w ∝ 1/(1 + e)², which keeps the largest regions from deciding everything, scaled so that Σ w e² = Σ e²."""
+    """w ∝ 1/(1 + e)², which keeps the largest regions from deciding everything, scaled so that Σ w e² = Σ e².
+
+    The weight stops growing below a twentieth of the median e. Otherwise a few slivers, such as cells cut by a coast,
+    count as much as whole cells, and their counting noise drowns what the others show.
+    """
     totals = expected.sum(axis=0)
-    weights = 1 / (1 + totals) ** 2
+    least = _SLIVER * np.median(totals[totals > 0]) if totals.any() else 0.0
+    weights = 1 / (1 + np.maximum(totals, least)) ** 2
     return weights * (totals @ totals) / max(weights @ totals**2, np.finfo(float).tiny)
 
 

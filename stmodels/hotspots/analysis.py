@@ -147,7 +147,9 @@ class Analysis:
 
     def _floors(self, key: Settings, risk: Risk, seed: int) -> Iterator[NoiseFloor]:
         """Simulate the noise floor, but only until the first eigenvalue is sure to lie beneath it."""
-        for floor in noise_floor(self._model_expected(key), risk.clumping, seed=seed, executor=self._executor):
+        # Sites draw in the order of their ids, as they do in the scan, so that the order of the rows changes nothing.
+        expected = self._model_expected(key)[:, np.argsort(self.record(key).table.sites.ids)]
+        for floor in noise_floor(expected, risk.clumping, seed=seed, executor=self._executor):
             yield floor
             if (floor.maxima >= risk.eigenvalues[0]).sum() >= _FLOOR_LEVEL * (FLOOR_REPLICATES + 1):
                 return

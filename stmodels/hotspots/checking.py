@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import special
 
 from stmodels.data.coarsening import step_choices
 from stmodels.data.events import Events
@@ -21,6 +21,22 @@ from stmodels.settings import Settings
 from stmodels.wording import number
 
 Mask = NDArray[np.bool_]
+
+
+def count_quantile(level: float, means: NDArray[np.float64], dispersion: float) -> NDArray[np.float64]:
+    """The quantile of Poisson counts, or of negative binomial ones with a variance of `dispersion` × the mean.
+
+    By bisection below Cantelli's bound: `scipy.stats` would add a second to every launch.
+    """
+    low, high = np.full(means.shape, -1.0), np.ceil(means + np.sqrt(dispersion * means * level / (1 - level)))
+    while (high - low > 1).any():
+        middle = np.ceil((low + high) / 2)
+        if dispersion == 1:
+            reached = special.pdtr(middle, means) >= level
+        else:
+            reached = special.betainc(means / (dispersion - 1), middle + 1, 1 / dispersion) >= level
+        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+    return high
 
 
 def course(result: xr.Dataset, table: SiteTable, members: Mask, inside: Mask) -> xr.Dataset:
@@ -52,9 +68,8 @@ def course(result: xr.Dataset, table: SiteTable, members: Mask, inside: Mask) ->
     }
     if table.is_count:
         ratio, positive = float(result["dispersion"]), np.nan_to_num(means) + 1e-9
-        law, shape = (stats.poisson, (positive,)) if ratio == 1 else (stats.nbinom, (positive / (ratio - 1), 1 / ratio))
         for name, level in (("usual_low", 0.025), ("usual_high", 0.975)):
-            variables[name] = ("time", np.where(np.isnan(means), np.nan, law.ppf(level, *shape)), units)
+            variables[name] = ("time", np.where(np.isnan(means), np.nan, count_quantile(level, positive, ratio)), units)
         fitted = result["relative_risk"].values[:, members] * expected
         variables["site_risk"] = ("site", combine(fitted, own & (expected > 0), 0) / divisor, ratio_units)
     sites = {"site": table.sites.ids[members], "name": ("site", table.sites.names[members])}

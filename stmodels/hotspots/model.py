@@ -18,6 +18,7 @@ from stmodels.data.table import SiteTable
 from stmodels.data.tabulation import time_axis
 from stmodels.data.time_axis import parse_period, time_text
 from stmodels.errors import SettingError, StmodelsError, ThinDataError
+from stmodels.executor import ONE_BLAS_THREAD
 from stmodels.hotspots import budget, checking, marks
 from stmodels.hotspots.analysis import Analysis, Stage
 from stmodels.hotspots.expected import share_out, usable_strata
@@ -69,8 +70,9 @@ class Hotspots(Model):
         """Return the finished result. A setting that is left out, or None, is chosen from the data."""
         if self._readings is not None:
             return super().fit(**settings)
-        chosen = self._resolve(settings)  # only the last stage is worth turning into a result
-        return self._stage_result(deque(self._analysis.stages(chosen), maxlen=1)[0], chosen)
+        with ONE_BLAS_THREAD:
+            chosen = self._resolve(settings)  # only the last stage is worth turning into a result
+            return self._stage_result(deque(self._analysis.stages(chosen), maxlen=1)[0], chosen)
 
     def clusters(self, result: xr.Dataset) -> pd.DataFrame:
         """The list by rank: the hot spots (``listed``), then the few strongest candidates that chance explains."""

@@ -9,7 +9,7 @@ autoregression, with the correlation and variance that would leave the residuals
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, signal, special
+from scipy import fft, optimize, special
 
 from stmodels.smoothing.networks import Network
 from stmodels.smoothing.serial import filter_variance
@@ -22,6 +22,7 @@ NOISE_WINDOW = 3.0
 SHORTEST_NOISE_WINDOW = 15.0
 #: The share of the time bandwidth over which the residuals' autocorrelations are matched.
 MATCHED_LAGS = 0.5
+_MOST_DIRECT_PRODUCTS = 1_000_000
 #: Where each of the ten moments stands in the 4 × 4 normal equations of (1, x, y, t).
 _NORMAL_EQUATIONS = np.array([[0, 1, 2, 6], [1, 3, 4, 7], [2, 4, 5, 8], [6, 7, 8, 9]])
 
@@ -91,7 +92,16 @@ def _solve_normal_equations(moments: Floats, sides: Floats) -> Floats:
 
 def _smooth(series: Floats, window: Window) -> Floats:
     reach = min(window.reach, len(series) - 1)
-    return signal.convolve(series, window.in_time(np.arange(-reach, reach + 1)), mode="same")
+    return _convolve(series, window.in_time(np.arange(-reach, reach + 1)))[reach : reach + len(series)]
+
+
+def _convolve(first: Floats, second: Floats) -> Floats:
+    """The full convolution. `scipy.signal` would add a second to every launch."""
+    if first.size * second.size <= _MOST_DIRECT_PRODUCTS:
+        return np.convolve(first, second)
+    size = first.size + second.size - 1
+    padded = fft.next_fast_len(size, real=True)
+    return fft.irfft(fft.rfft(first, padded) * fft.rfft(second, padded), padded)[:size]
 
 
 def _undo_smoothing(residuals: Floats, window: Window) -> tuple[float, float]:
@@ -105,9 +115,9 @@ def _undo_smoothing(residuals: Floats, window: Window) -> tuple[float, float]:
     removal = -window.in_time(np.arange(-reach, reach + 1))
     removal /= -removal.sum()
     removal[reach] += 1
-    overlaps = signal.correlate(removal, removal)
+    overlaps = _convolve(removal, removal[::-1])
     present = np.isfinite(residuals)
-    products, pairs = (signal.correlate(x, x)[len(x) - 1 :] for x in (np.nan_to_num(residuals), present.astype(float)))
+    products, pairs = (_convolve(x, x[::-1])[len(x) - 1 :] for x in (np.nan_to_num(residuals), present.astype(float)))
     seen = np.nan_to_num(ratio(products, np.round(pairs)))
 
     def variance_left(correlation: float) -> float:

@@ -10,7 +10,7 @@ import shapely
 import xarray as xr
 from scipy.spatial import KDTree
 
-from stmodels import Events, Fpca, simulate_fpca
+from stmodels import Events, Fpca, load_sample, simulate_fpca
 from stmodels.data.covariates import Covariates
 from stmodels.data.population import Population
 from stmodels.data.sites import Sites
@@ -61,7 +61,7 @@ def test_many_events_preview_from_a_ladder_and_finish_at_the_exact_distance():
     preview, *_, result = model.stages(delta=0.0777, cell_size=1)
     assert result["pairs"] == 2 * len(KDTree(model.data.xy).query_pairs(0.0777))
     assert preview["pairs"].item() == pytest.approx(result["pairs"].item(), rel=0.06)
-    assert "The ranges use a random" in warned(result)
+    assert "the reach in space comes from a random" in warned(result)
 
 
 def test_many_regions_preview_merged_and_finish_apart():
@@ -280,3 +280,20 @@ def test_the_sampler_confirms_the_corrected_mean():
 def test_the_simulator_refuses_what_it_cannot_make(option):
     with pytest.raises(SettingError):
         simulate_fpca(**option)
+
+
+def test_capping_the_weight_of_slivers_takes_away_most_of_their_noise(monkeypatch):
+    def typical(means):
+        return list(noise_floor(means, replicates=39))[-1].maxima.mean()
+
+    whole = np.full((16, 100), 30.0)
+    cut = np.hstack([whole, np.outer(np.ones(16), np.geomspace(0.01, 0.5, 8))])
+    alone, capped = typical(whole), typical(cut)
+    monkeypatch.setattr("stmodels.fpca.table_pairs._SLIVER", 0.0)
+    assert capped - alone < 0.1 * (typical(cut) - alone)
+
+
+def test_a_rough_preview_of_many_regions_is_close_to_the_finished_scores():
+    first_picture, *_, finished = Fpca(load_sample("meningococcal")).stages(components=2)
+    gaps = abs(first_picture["score"] - finished["score"]) / finished["score_sd"]
+    assert 0 < gaps.quantile(0.95) < 0.2

@@ -23,7 +23,7 @@ def test_repeated_coordinates_are_counted_not_jittered_or_dropped():
     assert "repeat the position" in warned(result)
     assert result["count"].sum() == len(data)
     assert forced["eigenvalue"][0] > 1.5
-    assert "inflate the eigenvalues" in warned(forced)
+    assert "exaggerate how places differ" in warned(forced)
 
 
 def test_repeats_are_sought_in_all_rows():

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 from stmodels import Events, Hotspots, SiteSeries, simulate_hotspots, simulate_smoothing
 from stmodels.data.covariates import Covariates
@@ -12,6 +13,7 @@ from stmodels.data.population import Population
 from stmodels.errors import InputError, SettingError, ThinDataError
 from stmodels.executor import Threads
 from stmodels.hotspots.analysis import Analysis
+from stmodels.hotspots.checking import count_quantile
 from stmodels.results import settings_of
 
 QUICK = {"replicates": 99}
@@ -311,3 +313,32 @@ def test_a_burst_that_raises_its_own_bar_is_pointed_out():
     assert not result["listed"].any()
     assert warned(result, "comes from the strongest candidate alone")
     assert listed(data, clumps=False, level=0.01, replicates=999).loc[1, "observed"] == 12
+
+
+def test_the_models_test_does_not_depend_on_the_order_of_the_sites(noise):
+    data = noise[0]
+    order = np.random.default_rng(0).permutation(len(data.sites))
+    shuffled = replace(
+        data,
+        rows=data.rows.assign(site=np.argsort(order)[data.rows["site"]]),
+        sites=data.sites.take(order),
+        population=Population.constant(data.population.records["population"].to_numpy()[order]),
+    )
+    for seed in range(2):
+        one, other = (Hotspots(each).fit(seed=seed, **QUICK)["model_p_value"].item() for each in (data, shuffled))
+        assert 0.05 < one == other < 1
+
+
+def test_a_new_level_gives_the_fresh_result_from_the_replicates_already_run(noise):
+    used = Hotspots(noise[0])
+    longer = used.fit(level=0.2)
+    stages = list(used.stages(level=0.01))
+    assert len(stages) == 1 and stages[0]["replicates_run"] < longer["replicates_run"]
+    xr.testing.assert_identical(stages[0], Hotspots(noise[0]).fit(level=0.01))
+
+
+@pytest.mark.parametrize("level", [0.025, 0.975])
+def test_the_usual_range_of_a_count_matches_scipy(level):
+    means = np.geomspace(1e-9, 1e6, 200)
+    np.testing.assert_array_equal(count_quantile(level, means, 1), stats.poisson.ppf(level, means))
+    np.testing.assert_array_equal(count_quantile(level, means, 2.5), stats.nbinom.ppf(level, means / 1.5, 0.4))
