@@ -9,11 +9,13 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from importlib import import_module
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+import stmodels
 from stmodels.errors import StmodelsError
 
 Chunk = TypeVar("Chunk")
@@ -31,11 +33,16 @@ class Executor(Protocol):
         """
 
 
+def _usable_cores() -> int:
+    """Those that this process may run on; a batch job or a container often has few of the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 class Threads:
     """A thread pool. Kernels release the interpreter lock, so chunks run side by side."""
 
     def __init__(self, workers: int | None = None) -> None:
-        self.workers = workers or os.cpu_count() or 1
+        self.workers = workers or _usable_cores()
         self._pool = ThreadPoolExecutor(max(self.workers - 1, 1), thread_name_prefix="stmodels-chunk")
 
     def map(self, function: Callable[[Chunk], Part], chunks: Iterable[Chunk]) -> Iterator[Part]:
@@ -71,7 +78,7 @@ class Threads:
 
 
 class Cluster:
-    """A Dask scheduler. Its workers need the same version of stmodels; a lost worker's chunks are run again."""
+    """A Dask scheduler. It and its workers need this version of stmodels; a lost worker's chunks are run again."""
 
     def __init__(self, address: str) -> None:
         self._address = address
@@ -99,6 +106,7 @@ class Cluster:
             self._client = self._connect()
         waiting = iter(chunks)
         ahead: deque[Any] = deque()
+        shared = None
         try:
             room = 3 * self._threads()
             # A task, not a scatter: the arrays in `function` travel once, and survive the death of their worker.
@@ -109,7 +117,14 @@ class Cluster:
                 if not ahead:
                     return
                 yield self._await(ahead.popleft())
-        except (OSError, CancelledError, ClosedClientError, KilledWorker) as error:
+        except (OSError, CancelledError, ClosedClientError, KilledWorker, ImportError) as error:
+            # A scheduler that cannot unpickle the shared task fails it, and merely cancels those that need it.
+            unreadable = isinstance(error, CancelledError) and shared is not None and shared.status == "error"
+            if unreadable or isinstance(error, ImportError):
+                raise StmodelsError(
+                    f"The Dask cluster at {self._address} cannot load this work. Install stmodels "
+                    f"{stmodels.__version__} for its scheduler and for every worker."
+                ) from None
             raise StmodelsError(
                 f"The Dask cluster at {self._address} stopped ({error}). Restart it, or leave the scheduler out."
             ) from None
@@ -138,12 +153,17 @@ class _Carrier:
     """Hides a value from Dask, which would read tuples as tasks and rebuild lists."""
 
     def __init__(self, value: Any) -> None:
-        self._value = value
+        self._value, self._version = value, stmodels.__version__
 
     def unpack(self) -> Any:
         return self._value
 
     def give_to(self, function: Callable[[Any], Any]) -> Any:
+        # Dask compares the versions of its own dependencies only, and another stmodels may give other numbers.
+        if self._version != stmodels.__version__:
+            raise StmodelsError(
+                f"A Dask worker has stmodels {stmodels.__version__}. Install {self._version} for every worker."
+            )
         return function(self._value)
 
 
@@ -162,7 +182,9 @@ class _BlasLimit:
     def __enter__(self) -> None:
         with self._lock:
             if self._fits == 0:
-                self._libraries = self._libraries or ThreadpoolController()
+                if self._libraries is None:
+                    import_module("scipy.linalg")  # It has a BLAS of its own, and only loaded ones are found.
+                    self._libraries = ThreadpoolController()
                 self._limit = self._libraries.limit(limits=1, user_api="blas")
             self._fits += 1
 

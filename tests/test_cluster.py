@@ -1,5 +1,6 @@
 import os
 import socket
+from importlib import import_module
 
 import pytest
 import xarray as xr
@@ -28,6 +29,19 @@ def test_a_cluster_gives_the_local_result(cluster, method):
 def test_the_workers_do_the_work(cluster):
     process_ids = set(executor.executor_for(cluster.address).map(lambda _: os.getpid(), range(40)))
     assert process_ids and process_ids <= {worker.pid for worker in cluster.workers}
+
+
+def test_workers_with_another_version_are_refused(cluster, monkeypatch):
+    monkeypatch.setattr(stmodels, "__version__", "0.0.1")
+    with pytest.raises(stmodels.StmodelsError, match=r"Install 0\.0\.1 for every worker"):
+        list(executor.executor_for(cluster.address).map(abs, [1]))
+
+
+def test_a_cluster_that_lacks_the_code_says_what_to_install(cluster, monkeypatch, tmp_path):
+    (tmp_path / "only_here.py").write_text("def work(chunk):\n    return chunk\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(stmodels.StmodelsError, match="for its scheduler and for every worker"):
+        list(executor.executor_for(cluster.address).map(import_module("only_here").work, [1]))
 
 
 def test_a_worker_killed_midway_changes_nothing(cluster):

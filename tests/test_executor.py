@@ -60,3 +60,9 @@ def test_linear_algebra_gets_its_threads_back_after_the_last_fit():
                 pass
             assert threads() <= {1}
         assert threads() == before
+
+
+def test_the_pool_counts_only_the_cores_that_it_may_use(monkeypatch):
+    monkeypatch.setattr("os.cpu_count", lambda: 64)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {3, 4, 5}, raising=False)
+    assert Threads().workers == 3
