@@ -5,11 +5,13 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from stmodels.executor import spans
 from stmodels.matern.correlation import COINCIDENT, UNREACHABLE, Floats
 from stmodels.matern.covariance import Integers
 
 #: Distances are compared to this many digits of the network's width, so that rounding error breaks no tie on a grid.
 _TIE_DIGITS = 7
+_ROWS_AT_ONCE = 300
 
 
 class Network:
@@ -24,20 +26,26 @@ class Network:
     """
 
     def __init__(self, points: Floats) -> None:
-        distance = cdist(points, points)
-        self.width = float(distance.max())
-        self.order = _maximin_order(points, _comparable(distance, self.width), self.width)
+        count, blocks = len(points), [slice(*span) for span in spans(len(points), _ROWS_AT_ONCE)]
+        self.width = max(float(cdist(points[rows], points).max()) for rows in blocks)
+        self.order = _maximin_order(points, self.width)
         self.points = points[self.order]
-        distance = distance[self.order][:, self.order]
-        self.log_distance = np.pad(self.to_logs(distance), (0, 1), constant_values=UNREACHABLE)
-        apart = self.log_distance[:-1, :-1] > COINCIDENT
-        closest = distance.min(axis=1, initial=self.width, where=apart)
+        self.log_distance = np.full((count + 1, count + 1), UNREACHABLE)
+        #: Every site's list of all sites by increasing distance; ties go to the earlier site.
+        self.by_distance = np.empty((count, count), np.int32)
+        closest = np.empty(count)
+        for rows in blocks:
+            distance = cdist(self.points[rows], self.points)
+            self.log_distance[rows, :-1] = logs = self.to_logs(distance)
+            closest[rows] = distance.min(axis=1, initial=self.width, where=logs > COINCIDENT)
+            # One whole number per rounded distance and site, which sorts far quicker than a stable sort of floats.
+            keys = _comparable(distance, self.width).astype(np.int64) * count + np.arange(count)
+            self.by_distance[rows] = np.sort(keys) % count
+            if rows.start == 0:
+                self.median_distance = float(np.median(distance[logs > COINCIDENT]))
         self.log_width, self.log_closest = float(np.log(self.width)), float(np.log(closest.min()))
         #: The median distance from a site to its nearest neighbour.
         self.spacing = float(np.median(closest))
-        self.median_distance = float(np.median(distance[:300][apart[:300]]))
-        #: Every site's list of all sites by increasing distance; ties go to the earlier site.
-        self.by_distance = np.argsort(_comparable(distance, self.width), kind="stable").astype(np.int32)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -49,15 +57,15 @@ class Network:
 
 
 def _comparable(distance: Floats, width: float) -> Floats:
-    return np.round(distance / width, _TIE_DIGITS)
+    return np.rint(distance / width * 10.0**_TIE_DIGITS)
 
 
-def _maximin_order(points: Floats, distance: Floats, width: float) -> Integers:
+def _maximin_order(points: Floats, width: float) -> Integers:
     order = np.empty(len(points), dtype=np.int64)
     order[0] = np.argmin(_comparable(np.hypot(*(points - points.mean(axis=0)).T), width))
     gap = np.full(len(points), np.inf)
     for position in range(1, len(points)):
-        np.minimum(gap, distance[order[position - 1]], out=gap)
+        np.minimum(gap, _comparable(cdist(points[order[position - 1], None], points)[0], width), out=gap)
         gap[order[position - 1]] = -1.0
         order[position] = np.argmax(gap)
     return order

@@ -55,7 +55,7 @@ def read_fit(subject: Subject, fit: Fit, curves: tuple[Curve, ...], inflation: f
     warnings = [] if doubt is None else [f"Range not identified: {doubt}."]
     if not patternless and (shortest := float(np.exp(reach.log.min()))) < record.network.spacing / 4:
         warnings.append(
-            f"Sites lie about {number(record.network.spacing, 2)} {km} apart, so a half-correlation distance of "
+            f"Sites lie about {number(record.network.spacing, 2)} {km} apart, so that likeness halves over "
             f"{number(shortest, 2)} {km} is extrapolated: it means only that neighbours share little then."
         )
     if finished:
@@ -114,29 +114,30 @@ def _about_constant_spread(fit: Fit, curves: tuple[Curve, ...]) -> Iterator[str]
 def _answer(subject: Subject, fit: Fit, alpha: Curve, nu: Curve, reach: Curve) -> str:
     first, km, parameters = subject.record.field.span[0], subject.length_unit, fit.parameters
 
-    def at(curve: Curve, index: np.intp, name: str = "", unit: str = "") -> tuple[str, str]:
-        return f"{name}{number(np.exp(curve.log[index]), 2)}{unit}", subject.axis.label(first + int(index))
+    def around(index: np.intp) -> str:
+        return f"around {subject.axis.label(first + int(index))}"
+
+    def distance(log: float) -> str:
+        return f"{number(np.exp(log), 2)} {km}"
 
     typical_nu = float(np.exp(np.median(nu.log)))
     texture = "rough" if typical_nu <= _ROUGH else "smooth" if typical_nu >= _SMOOTH else "fairly smooth"
-    usual_texture = f"patterns are {texture} (ν about {number(typical_nu, 2)})"
-    usual_reach = f"correlation halves at about {number(np.exp(np.median(reach.log)), 2)} {km}"
+    usual_reach = f"likeness between places halves over about {distance(float(np.median(reach.log)))}"
     if not (parameters.varies(ALPHA) or parameters.varies(NU)):
-        return f"With range and smoothness held constant, {usual_reach} and {usual_texture}."
+        return f"With range and smoothness held constant, {usual_reach} and patterns are {texture}."
     if not _changes((alpha, nu, reach)):
-        return f"No clear change over time: {usual_reach}, and {usual_texture}."
+        return f"No clear change over time: {usual_reach}, and patterns are {texture}."
     if nu.p_value < SIGNIFICANCE:
-        (low, low_time), (high, high_time) = at(nu, nu.log.argmin(), "ν "), at(nu, nu.log.argmax(), "ν ")
-        opening = f"Patterns are roughest around {low_time} ({low}) and smoothest around {high_time} ({high})"
+        opening = f"Patterns are roughest {around(nu.log.argmin())} and smoothest {around(nu.log.argmax())}"
     else:
         verdict = "shows no clear change" if parameters.varies(NU) else "is held constant"
-        opening = f"Smoothness {verdict} (ν about {number(typical_nu, 2)})"
+        opening = f"Smoothness {verdict} (patterns are {texture})"
     if reach.p_value < SIGNIFICANCE:
         ends = sorted([reach.log.argmin(), reach.log.argmax()])
-        (early, early_time), (late, late_time) = (at(reach, index, unit=f" {km}") for index in ends)
-        return f"{opening}; correlation halves at {early} around {early_time}, and at {late} around {late_time}."
+        early, late = (f"{distance(reach.log[index])} {around(index)}" for index in ends)
+        return f"{opening}; likeness between places halves over {early}, and over {late}."
     if alpha.p_value < SIGNIFICANCE and not nu.p_value < SIGNIFICANCE:
-        return f"{opening}; α changes, but not clearly the reach: {usual_reach}."
+        return f"{opening}; the way that likeness fades changes, but not clearly its reach: {usual_reach}."
     return f"{opening}; {usual_reach}, with no clear change."
 
 

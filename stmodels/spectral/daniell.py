@@ -31,8 +31,7 @@ def smooth_products(
 ) -> NDArray[np.complex128]:
     """Smooth Jᵢ·conj(Jⱼ)/T for each pair of rows, at the Fourier indices `nodes`."""
     out = np.empty((len(first), len(nodes)), np.complex128)
-    first, second, nodes = (np.array(indices, np.int64) for indices in (first, second, nodes))
-    _smooth_products(transforms, first, second, times, span // 2, nodes, out)
+    _smooth(transforms, np.array([first, second], np.int64), times, span // 2, np.array(nodes, np.int64), out)
     return out
 
 
@@ -41,7 +40,7 @@ def smooth_rows(
 ) -> NDArray[np.complex128]:
     """Smooth each row of ready-made periodograms, at the Fourier indices `nodes`."""
     out = np.empty((len(periodograms), len(nodes)), np.complex128)
-    _smooth_rows(periodograms, times, span // 2, np.array(nodes, np.int64), out)
+    _smooth(periodograms, None, times, span // 2, np.array(nodes, np.int64), out)
     return out
 
 
@@ -55,42 +54,29 @@ def smooth_power(power: NDArray[np.float64], times: int, span: int) -> NDArray[n
 
 
 @njit(cache=True, nogil=True)
-def _smooth_products(
-    transforms: NDArray[np.complex128],
-    first: NDArray[np.int64],
-    second: NDArray[np.int64],
+def _smooth(
+    rows: NDArray[np.complexfloating],
+    pairs: NDArray[np.int64] | None,
     times: int,
     half: int,
     nodes: NDArray[np.int64],
     out: NDArray[np.complex128],
 ) -> None:
-    count = transforms.shape[1]
+    """Smooth the products of these `pairs` of rows over T, or without pairs the rows themselves."""
+    count = rows.shape[1]
     padded = np.zeros(count + 2 * half + 1, np.complex128)
     start, stop = max(nodes[0] - half, 0), min(nodes[-1] + half + 1, count)
     ordinates = padded[half + start : half + stop]
-    for pair in range(first.size):
-        left, right = transforms[first[pair], start:stop], transforms[second[pair], start:stop]
-        for n in range(stop - start):
-            ordinates[n] = left[n] * right[n].conjugate()
-        _average_windows(padded, times, half, nodes, 1.0 / times, out[pair])
-
-
-@njit(cache=True, nogil=True)
-def _smooth_rows(
-    periodograms: NDArray[np.complex64],
-    times: int,
-    half: int,
-    nodes: NDArray[np.int64],
-    out: NDArray[np.complex128],
-) -> None:
-    count = periodograms.shape[1]
-    padded = np.zeros(count + 2 * half + 1, np.complex128)
-    start, stop = max(nodes[0] - half, 0), min(nodes[-1] + half + 1, count)
-    ordinates = padded[half + start : half + stop]
-    for row in range(periodograms.shape[0]):
-        for n in range(stop - start):
-            ordinates[n] = periodograms[row, start + n]
-        _average_windows(padded, times, half, nodes, 1.0, out[row])
+    for index in range(out.shape[0]):
+        if pairs is None:
+            row = rows[index, start:stop]
+            for n in range(stop - start):
+                ordinates[n] = row[n]
+        else:
+            left, right = rows[pairs[0, index], start:stop], rows[pairs[1, index], start:stop]
+            for n in range(stop - start):
+                ordinates[n] = left[n] * right[n].conjugate()
+        _average_windows(padded, times, half, nodes, 1.0 if pairs is None else 1.0 / times, out[index])
 
 
 @njit(cache=True, nogil=True)
