@@ -56,3 +56,12 @@ def test_the_report_names_every_place_of_a_hot_spot(source):
     text = html.unescape(prose(report(source, chosen(), ["hotspots"])))
     assert result["place"].values[0].endswith("more")
     assert "; ".join(sorted(result["site"].values[result["member"].values[0]])) in text
+
+
+def test_readings_get_no_ratio_since_their_zero_may_be_arbitrary():
+    values = np.random.default_rng(0).normal(15, 1, (60, 9))
+    values[30, 4] += 15
+    readings = Source(stmodels.SiteSeries.from_arrays(values, np.indices((3, 3)).reshape(2, -1).T * 10.0))
+    listed = drawn(readings, Choices(), "hotspots").section.list.body
+    places = drawn(readings, Choices(), "hotspots", "Check").section.sites.body
+    assert [("Excess" in table, "O/E" in table) for table in (listed, places)] == [(True, False)] * 2

@@ -103,6 +103,7 @@ class Check(_OneCluster):
         names |= {"site_ratio": "O/E", "site_excess": "Excess", "site_risk": "Model risk"}
         sites = pd.DataFrame({label: course[name].values for name, label in names.items() if name in course.variables})
         sites = sites.sort_values("Excess", ascending=False, kind="stable").dropna(axis=1, how="all")
+        sites = sites if self.data.is_count else sites.drop(columns="O/E", errors="ignore")
         times, position = np.unique(cases["time"].to_numpy(), return_inverse=True)
         cases["time"] = np.array([time_text(time) for time in times], dtype=object)[position]
         headings = {"time": "Time", "name": "Place"}

@@ -49,6 +49,8 @@ class Overview(Section):
         course_help = drawing.COURSE_HELP if data.is_count else "Mean over the sites. Click to go to a date."
         self.course = Curves.over_time("Over time", data.step.dated, on_click=actions.pick_time, help=course_help)
         self.course.figure.xaxis[0].ticker.desired_num_ticks = 3
+        if data.step.dated:  # The card is too narrow for several whole dates.
+            self.course.figure.xaxis[0].formatter.days = "%d %b"
         list_help = LIST_HELP if data.is_count else "Neighbouring flagged readings, averaged. Click a row to check it."
         self.list = TableCard("Hot spots", on_click=self._row_clicked, note="click one to check it", help=list_help)
         self.cards = [self.main, self.second, self.course, self.list]

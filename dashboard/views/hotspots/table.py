@@ -33,6 +33,7 @@ _HEADINGS = {
     "grade": "Grade",
     "status": "Status",
 }
+_FOR_DOWNLOADS = ("start", "end", "p_value", "log_likelihood_ratio", "exceedance", "centre", "radius")
 
 
 @dataclass(frozen=True)
@@ -96,30 +97,31 @@ class Listing:
 
 def listing(scene: Scene, review: Reviewed, *, candidates: bool = False) -> Listing:
     """The hot spots, and the other candidates too if they are untested, marked or asked for."""
-    rows = review.frame
-    rows = rows[(rows["grade"] != CHANCE) | candidates | rows.index.isin(review.marks)]
-    frame = rows[list(_HEADINGS)].rename(columns=_HEADINGS).reset_index(names="#")
-    frame["p"] = p_column(rows["p_value"])
-    frame["Recurs every"] = [recurrence_text(scene, steps) for steps in rows["recurrence"]]
-    found = [review.marks.get(rank, {}) for rank in rows.index]
-    frame["Mark"] = [
+    shown = (review.frame["grade"].to_numpy() != CHANCE) | candidates | review.frame.index.isin(review.marks)
+    # Plain arrays, since a frame that grows column by column would take a third of a slider's step.
+    ranks, rows = review.frame.index[shown], {name: column.to_numpy()[shown] for name, column in review.frame.items()}
+    found = [review.marks.get(rank, {}) for rank in ranks]
+    table: dict[str, Any] = {"#": ranks} | {heading: rows[name] for name, heading in _HEADINGS.items()}
+    table["p"] = p_column(rows["p_value"])
+    table["Recurs every"] = [recurrence_text(scene, steps) for steps in rows["recurrence"]]
+    table["Mark"] = [
         entry.get("mark", "") + (" (carried over)" if rank in review.carried else "")
-        for rank, entry in zip(rows.index, found, strict=True)
+        for rank, entry in zip(ranks, found, strict=True)
     ]
-    frame["Note"] = [entry.get("note", "") for entry in found]
-    for name in ("start", "end", "p_value", "log_likelihood_ratio", "exceedance", "centre", "radius"):
-        frame[name] = rows[name].to_numpy()
-    frame["sites"] = [", ".join(sites) for sites in rows["sites"]]
+    table["Note"] = [entry.get("note", "") for entry in found]
+    table |= {name: rows[name] for name in _FOR_DOWNLOADS}
+    table["sites"] = [", ".join(sites) for sites in rows["sites"]]
 
     optional = {
-        "Model risk": rows["relative_risk"].notna().any(),
-        "Recurs every": rows["recurrence"].notna().any(),
-        "Mark": any(frame["Mark"]),
-        "Note": any(frame["Note"]),
+        "O/E": scene.table.is_count,
+        "Model risk": np.isfinite(rows["relative_risk"]).any(),
+        "Recurs every": np.isfinite(rows["recurrence"]).any(),
+        "Mark": any(table["Mark"]),
+        "Note": any(table["Note"]),
     }
     order = ["#", "Place", "Period", "Observed", "Expected", "O/E", "Excess", "Model risk", "p", "Recurs every"]
     columns = [name for name in [*order, "Grade", "Status", "Mark", "Note"] if optional.get(name, True)]
-    return Listing(frame, columns, _footnote(scene, review))
+    return Listing(pd.DataFrame(table), columns, _footnote(scene, review))
 
 
 def _footnote(scene: Scene, review: Reviewed) -> str:
