@@ -55,7 +55,9 @@ def attempt(uploads: Sequence[Upload], options: dict[str, Any]) -> Attempt:
     except Exception as error:
         outcome = {"problem": explain(error)}
     notes, table, inputs = reading.notes, reading.table, reading.inputs
-    menus = {name: list(dict.fromkeys([*notes.files, *(upload.name for upload in uploads)])) for name in FILE_OPTIONS}
+    files = list(dict.fromkeys([*notes.files, *(upload.name for upload in uploads)]))
+    sheets = [f"{inputs.main.name}#{sheet}" for sheet in notes.menus.get("sheet", [])] if inputs else []
+    menus = dict.fromkeys(FILE_OPTIONS, files + sheets)
     if table is None or inputs is None:
         return Attempt(**outcome, guessed=notes.guessed, menus=menus | notes.menus)
 

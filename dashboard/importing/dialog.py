@@ -135,7 +135,9 @@ class ImportDialog:
             self._change("filter", [rule for at, rule in enumerate(self._options.get("filter", [])) if at != index])
         elif action == "remove" and 0 <= index < len(self._uploads):
             gone = self._uploads.pop(index).name
-            self._options = {k: v for k, v in self._options.items() if not (k in FILE_OPTIONS and v == gone)}
+            self._options = {
+                k: v for k, v in self._options.items() if not (k in FILE_OPTIONS and gone in (v, v.rpartition("#")[0]))
+            }
             self._read()
 
     def _change(self, name: str, values: list[str]) -> None:

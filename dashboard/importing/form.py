@@ -42,7 +42,8 @@ def choice_label(name: str, choice: str) -> str:
 def form(attempt: Attempt, options: dict[str, Any], filter_column: str) -> str:
     """The few fields that most files need, then the rest folded away."""
     events = (attempt.guessed | options).get("kind") == "events"
-    first = [*(["sheet"] if "sheet" in attempt.menus else []), *_COLUMNS, "crs"]
+    opened = "time" in attempt.menus  # until then there are no columns to choose from
+    first = [*(["sheet"] if "sheet" in attempt.menus else []), *((*_COLUMNS, "crs") if opened else ())]
     first += [name for name in ("weeks", "date_order", "absent", "running_totals") if name in attempt.guessed | options]
     counting = ["count_into", *(["cell_side"] if options.get("count_into") == "cells" else [])] if events else []
     rest = [option.name for option in INPUT_OPTIONS if option.name not in (*first, *_PERIOD, *counting, "filter")]
@@ -50,6 +51,8 @@ def form(attempt: Attempt, options: dict[str, Any], filter_column: str) -> str:
     def fields(names: Sequence[str]) -> str:
         return "".join(_field(name, attempt, options) for name in names)
 
+    if not opened:
+        return f"<form>{fields(first)}<details><summary>More options</summary>{fields(rest)}</details></form>"
     return (
         f"<form><h3>Columns</h3>{fields(first)}<h3>Rows and period</h3>"
         f"{_filter(attempt, options.get('filter', []), filter_column)}{fields([*_PERIOD, *counting])}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from html import escape
 from typing import Any
 
@@ -14,7 +15,8 @@ from dashboard.importing.form import choice_label
 from dashboard.plots.outlines import border_line, country_borders
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
-from stmodels.data.time_axis import ticks, time_text
+from stmodels.data.time_axis import Time, ticks, time_text
+from stmodels.io.coordinates import DEGREES, convert
 from stmodels.wording import number
 
 _MOST_DOTS = 4_000
@@ -28,7 +30,7 @@ def preview(attempt: Attempt, drawn: Attempt, options: dict[str, Any]) -> str:
     parts = [_notice(attempt)]
     if (data := drawn.data) is not None:
         if drawn is attempt:
-            parts.append(_facts(data))
+            parts.append(_facts(data, wide="across" in attempt.guessed))
         else:
             assumed = escape(choice_label(attempt.option, attempt.choices[0]))
             parts.append(f'<p class="quiet">Until you choose, the preview assumes “{assumed}”.</p>')
@@ -58,15 +60,22 @@ def _notice(attempt: Attempt) -> str:
     return f'<div class="notice" role="alert">{escape(attempt.problem)}<div class="choices">{buttons}</div></div>'
 
 
-def _facts(data: SiteSeries | Events) -> str:
+def _when(time: Time) -> str:
+    return re.sub(r"T(\d\d:\d\d)(?::00)?", r" \1", time_text(time))
+
+
+def _facts(data: SiteSeries | Events, wide: bool) -> str:
     if isinstance(data, Events):
         facts = {"Events": f"{len(data):,}"} | ({} if data.regions is None else {"Regions": f"{len(data.regions):,}"})
     else:
         facts = {"Regions" if data.kind == "areal" else "Stations": f"{len(data.sites):,}"}
         mean = f"{number(data.rows['value'].mean())} {data.units}"
         facts |= {"Total count": f"{data.total:,.0f}"} if data.is_count else {"Mean": mean}
-    facts |= {"Period": f"{time_text(data.start)} to {time_text(data.end)}", "Step": data.step.describe(1)}
-    facts |= {"Rows read": f"{data.summary.rows_read:,}", "Left out": f"{len(data.summary.left_out):,}"}
+    facts |= {"Period": f"{_when(data.start)} to {_when(data.end)}", "Step": data.step.describe(1)}
+    facts |= {
+        "Rows read": f"{data.summary.rows_read:,}",
+        "Cells left out" if wide else "Left out": f"{len(data.summary.left_out):,}",
+    }
     items = "".join(f"<div><dt>{label}</dt><dd>{escape(text)}</dd></div>" for label, text in facts.items())
     return f'<dl class="facts">{items}</dl>'
 
@@ -105,9 +114,10 @@ def _map(data: SiteSeries | Events) -> str:
     )
     width, height = (high - low) / size * 1000 + 120
     where = "on a plane"
-    if data.plane.centre is not None:
-        east, north = data.plane.unproject([(low + high) / 2])[0]
+    if data.plane.crs is not None:
+        east, north = convert(data.plane.unproject([(low + high) / 2]), data.plane.crs, DEGREES)[0]
         where = f"around {abs(north):.1f}° {'N' if north >= 0 else 'S'}, {abs(east):.1f}° {'E' if east >= 0 else 'W'}"
+        where = where if np.isfinite(east + north) else "off the globe: check the coordinate system"
     caption = f"{number(size, 2)} {data.plane.unit} across, {where}"
     return (
         f'<svg class="map" role="img" aria-label="Map: {caption}" viewBox="-60 -60 {width:.0f} {height:.0f}">{layers}'
@@ -132,8 +142,8 @@ def _span(data: SiteSeries | Events) -> str:
     what = "Cases over time" if data.is_count else "Readings over time"
     return (
         f'<svg class="span" role="img" aria-label="{what}" viewBox="0 0 {len(shares)} 1" preserveAspectRatio="none">'
-        f'<path d="{drawn}"/></svg><div class="ends quiet"><span>{time_text(data.start)}</span><span>{what}</span>'
-        f"<span>{time_text(data.end)}</span></div>"
+        f'<path d="{drawn}"/></svg><div class="ends quiet"><span>{_when(data.start)}</span><span>{what}</span>'
+        f"<span>{_when(data.end)}</span></div>"
     )
 
 

@@ -70,11 +70,8 @@ class Plane:
             return points / self.scale
         return np.column_stack(self._projection(points[:, 0], points[:, 1], inverse=True))
 
-    def project_shapes(self, shapes: Any) -> Any:
-        """One shapely geometry, or an array of them, from the input's coordinates to the plane."""
-        return shapely.transform(shapes, self.project)
-
     def unproject_shapes(self, shapes: Any) -> Any:
+        """One shapely geometry, or an array of them, from the plane to the input's coordinates."""
         return shapely.transform(shapes, self.unproject)
 
     def recentre(self, xy: Array) -> Array:

@@ -21,6 +21,7 @@ from stmodels.io.vocabulary import suggests
 Array = NDArray[np.float64]
 
 DEGREES = "EPSG:4326"
+_SOUTH_OR_WEST = r"(?i)(?:[ _(\[°]|deg)(?:s|w|south|west)[)\]]?$"
 _POINTS_AT_ONCE = 50_000
 PLANES = {"planar": Plane(unit="units"), "km": Plane(), "m": Plane(scale=0.001)}
 
@@ -165,6 +166,10 @@ def read_positions(
     angles = suggests(position[0], "longitude", "latitude") or suggests(position[1], "longitude", "latitude")
     # Each axis lies in one piece, which halves the time of every pass over it.
     xy = np.array([read_numbers(table, name, notes, angle=angles).values for name in position]).T
+    for axis, name in enumerate(position):
+        if angles and re.search(_SOUTH_OR_WEST, name) and not (xy[:, axis] < 0).any():
+            xy[:, axis] *= -1
+            notes.add(f"The degrees in {name!r} were made negative, since its name says south or west.")
     if main and notes.given.get("swap_axes"):
         xy = xy[:, ::-1].copy()
         notes.add(f"The columns {position[0]!r} and {position[1]!r} were swapped.")
@@ -201,6 +206,9 @@ def read_positions(
         notes.add(f"The x and y of {table.name} were taken as degrees.")
     elif beside is not None and (fits > 0.5 or not _is_degrees(beside)):
         crs = beside
+    elif main and (codes := re.findall(r"(?i)EPSG\W{0,3}(\d{4,5})\b", " ".join(table.titles))):
+        message = f"The title of {table.name} mentions EPSG:{codes[0]}. Are its positions in that coordinate system?"
+        raise AmbiguousInputError(message, "crs", (*(f"EPSG:{code}" for code in dict.fromkeys(codes)), "planar"))
     else:
         crs = "planar"
         hint = "If they are degrees, set the crs to EPSG:4326" if fits == 1 else "Set the crs to get distances in km"
@@ -231,7 +239,7 @@ def _swapped(table: Table, position: tuple[str, str], why: str) -> AmbiguousInpu
 def unplaced(xy: Array) -> NDArray[np.bool_]:
     """Rows that lack a finite coordinate."""
     finite = np.isfinite(xy)
-    return np.zeros(len(xy), dtype=bool) if finite.all() else ~finite.all(axis=1)
+    return np.zeros(len(xy), dtype=bool) if finite.all() else ~(finite[:, 0] & finite[:, 1])
 
 
 def placeholders(xy: Array, crs: str, notes: Notes) -> NDArray[np.bool_]:

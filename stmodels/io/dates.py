@@ -220,7 +220,7 @@ def _from_digits(numbers: Seconds, length: int) -> Seconds:
     """Numbers such as 20210301, or 2021030112 with an hour."""
     seconds = np.full(len(numbers), np.nan)
     for index in np.flatnonzero((numbers >= 15 * 10.0 ** (length - 2)) & (numbers < 23 * 10.0 ** (length - 2))):
-        text = f"{numbers[index]:.0f}".ljust(14, "0")
+        text = str(int(numbers[index])).ljust(14, "0")
         day = _day(int(text[:4]), int(text[4:6]), int(text[6:8]) if length > 6 else 1)
         seconds[index] = day + clock_seconds(f"{text[8:10]}:{text[10:12]}:{text[12:]}")
     return seconds

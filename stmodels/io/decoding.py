@@ -100,7 +100,7 @@ def _western(content: bytes) -> str:
 
 
 def _gives_words(sample: bytes, encoding: str) -> bool:
-    """Whether all that is not ASCII becomes letters, with no capital after a small one."""
+    """Whether all that is not ASCII becomes letters, with no capital after a small one and no half-width kana."""
     text = sample.decode(encoding, errors="replace")
-    letters = all(letter.isascii() or letter.isalpha() for letter in text)
+    letters = all(letter.isascii() or (letter.isalpha() and letter < "\uff61") for letter in text)
     return letters and not any(a.islower() and b.isupper() and not (a + b).isascii() for a, b in pairwise(text))

@@ -22,6 +22,7 @@ from stmodels.io.vocabulary import suggests
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 _LINES_TO_SNIFF = 300
+_LONG_LINE = 100_000
 _LARGE = 2**20
 _PLAIN_DECIMAL = re.compile(r"(?:-?(?:0|[1-9]\d*)(?:\.\d+)?)?")
 _NOT_THOUSANDS = re.compile(r"\.(?!\d{3}$)")
@@ -39,6 +40,7 @@ def read_delimited(file: File, notes: Notes, *, side: bool = False) -> Table:
     lines = _first_lines(content)
     chosen = None if side else notes.given.get("separator")
     separator = SEPARATORS[chosen] if chosen else declared[1].decode("latin-1") if declared else _sniff(lines)
+    _check_width(lines, separator, file.name)
     if separator == " ":
         content, separator = _blanks_to_tabs(content), "\t"
         lines = _first_lines(content)
@@ -81,13 +83,15 @@ def read_blank_separated(file: File, notes: Notes) -> list[list[str]]:
     """The fields of each line of a file that has no header and separates by runs of blanks."""
     content = to_utf8(file, notes)
     check_limit("rows", _count_lines(content), file.name)
-    return [line.split() for line in content.decode().split("\n")]
+    if b'"' not in content:
+        return [line.split() for line in content.decode().split("\n")]
+    return [[field.strip('"') for field in re.findall(r'"[^"]+"|\S+', line)] for line in content.decode().split("\n")]
 
 
 def _count_lines(content: bytes) -> int:
     """Several times faster than ``bytes.count``."""
     letters = np.frombuffer(content, np.uint8)
-    return sum(np.count_nonzero(letters[first:stop] == 10) for first, stop in spans(len(letters), 2**18))
+    return sum(int(np.count_nonzero(letters[first:stop] == 10)) for first, stop in spans(len(letters), 2**18))
 
 
 def _first_lines(content: bytes) -> list[str]:
@@ -100,7 +104,9 @@ def _sniff(lines: list[str]) -> str:
     scores = {}
     for separator in SEPARATORS.values():
         try:
-            rows = csv.reader((line.strip(" \n") for line in lines), delimiter=separator, skipinitialspace=True)
+            rows = csv.reader(
+                (line[:_LONG_LINE].strip(" \n") for line in lines), delimiter=separator, skipinitialspace=True
+            )
             widths = Counter(len(row) for row in rows if len(row) > 1)
         except csv.Error:
             continue
@@ -109,6 +115,15 @@ def _sniff(lines: list[str]) -> str:
             regularity = (count + widths.total()) / 2
             scores[separator] = regularity * (0.5 if width == 2 else 1) * {",": 0.95, " ": 0.45}.get(separator, 1)
     return max(scores, key=lambda separator: scores[separator], default=",")
+
+
+def _check_width(lines: list[str], separator: str, name: str) -> None:
+    """Split into cells, a line takes ten times its length in memory."""
+    for line in lines:
+        if len(line) > _LONG_LINE:
+            bare = re.sub(r'"[^"]*"', "_", line)
+            cells = len(bare.split(None, 10 * LIMITS["columns"])) if separator == " " else bare.count(separator) + 1
+            check_limit("columns", cells, name)
 
 
 def _blanks_to_tabs(content: bytes) -> bytes:

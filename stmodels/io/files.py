@@ -6,17 +6,17 @@ import io
 import lzma
 import os
 import zipfile
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from stmodels.errors import InputError
+from stmodels.io.damage import refusing_damage
 from stmodels.io.limits import LIMITS, check_limit
 
 SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _DECOMPRESSORS = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
-_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError, RuntimeError, NotImplementedError)
+_BLOCK = 2**18
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ class Files:
         self.uploaded = any(isinstance(source, Upload) for source in sources)
         if self.uploaded and not all(isinstance(source, Upload) for source in sources):
             raise InputError("Give either uploads or paths, not both at once.")
+        check_limit("files", len(sources), "The import")
         self._known: list[File] = []
         self._by_path: dict[str, list[File]] = {}
         self.given = [file for source in sources for file in self._load(source)]
@@ -87,15 +88,16 @@ class Files:
         return None
 
     def _load(self, source: str | os.PathLike[str] | Upload) -> list[File]:
+        held = sum(len(file.content) for file in self._known)
         if isinstance(source, Upload):
             name = PurePosixPath(source.name.replace("\\", "/")).name or "upload"
             check_limit("bytes", len(source.content or b""), name)
-            files = _unpack(File(name, bytes(source.content or b"")))
+            files = _unpack(File(name, bytes(source.content or b"")), held)
         else:
             key = os.path.realpath(Path(source).expanduser())
             if key in self._by_path:
                 return self._by_path[key]
-            files = self._by_path[key] = _unpack(_from_disk(source))
+            files = self._by_path[key] = _unpack(_from_disk(source), held)
         self._known += files
         return files
 
@@ -116,43 +118,48 @@ def _from_disk(source: str | os.PathLike[str]) -> File:
     return File(path.name, content, path.parent)
 
 
-def _unpack(file: File) -> list[File]:
-    if not file.content:
+def _unpack(file: File, held: int) -> list[File]:
+    """`held` is the size of the files before this one, which counts towards the limit."""
+    if not file.content and file.suffix not in (".prj", ".cpg"):
         raise InputError(f"{file.name} is empty. Export it again.")
-    try:
+    what = f"{file.name}, with the files before it," if held else file.name
+    with refusing_damage(f"{file.name} is damaged or has a password. Unpack it and give its files."):
         if file.suffix in _DECOMPRESSORS:
-            return [File(file.name[: -len(file.suffix)], _decompress(file), file.folder)]
+            return [File(file.name[: -len(file.suffix)], _decompress(file, held, what), file.folder)]
         if not file.content.startswith(b"PK\x03\x04"):
             return [file]
         with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
             members = archive.infolist()
-            check_limit("unpacked bytes", sum(member.file_size for member in members), file.name)
+            check_limit("unpacked bytes", held + sum(member.file_size for member in members), what)
             if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):  # a workbook
                 return [file]
             check_limit("files", len(members), file.name)
             wanted = [member for member in members if member.file_size and not _is_hidden(member.filename)]
             names = [PurePosixPath(member.filename).name for member in wanted]
             names = names if len(set(names)) == len(names) else [member.filename for member in wanted]
-            files = [File(name, _extract(archive, m), archive=file.name) for name, m in zip(names, wanted, strict=True)]
-    except _DAMAGE as error:
-        raise InputError(f"{file.name} is damaged or has a password. Unpack it and give its files.") from error
+            files = [File(name, extract(archive, m), archive=file.name) for name, m in zip(names, wanted, strict=True)]
     if not files:
         raise InputError(f"{file.name} holds no files. Pack it again.")
     return files
 
 
-def _extract(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+def extract(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    """No more than the stated size, which has passed the limit."""
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # the others unpack without bounds
+        raise InputError(f"{member.filename} is zipped by an unusual method. Unpack it and give the file itself.")
     with archive.open(member) as stream:
-        return stream.read(member.file_size)  # no more than the size that passed the limit
+        return stream.read(member.file_size)
 
 
-def _decompress(file: File) -> bytes:
-    unpacked = io.BytesIO()
+def _decompress(file: File, held: int, what: str) -> bytes:
+    """These formats do not state their size, so a first pass measures it and keeps nothing."""
     with _DECOMPRESSORS[file.suffix](io.BytesIO(file.content)) as stream:  # type: ignore[operator]
-        while block := stream.read(2**24):
-            check_limit("unpacked bytes", unpacked.tell() + len(block), f"The start of {file.name} alone")
-            unpacked.write(block)
-    return unpacked.getvalue()
+        size = 0
+        while block := stream.read(_BLOCK):
+            size += len(block)
+            check_limit("unpacked bytes", held + size, f"The start of {what}")
+        stream.seek(0)
+        return bytes(stream.read(size))
 
 
 def _is_hidden(name: str) -> bool:

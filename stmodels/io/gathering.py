@@ -1,5 +1,6 @@
 """Open the files of an import, and tell the main table from those that add to it."""
 
+import contextlib
 import os
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,16 +16,18 @@ from stmodels.io.layout import stack
 from stmodels.io.limits import check_limit
 from stmodels.io.netcdf import from_xarray, is_netcdf, read_netcdf
 from stmodels.io.notes import Notes
+from stmodels.io.parquet import is_parquet, read_parquet
 from stmodels.io.roles import amount_columns, coordinate_columns
 from stmodels.io.shapes import Layer, from_geodataframe, is_shapes, read_shapes
 from stmodels.io.table import Column, Table, listing
 from stmodels.io.tidying import tidy
 from stmodels.io.time_columns import time_columns
 from stmodels.io.vocabulary import suggests
-from stmodels.io.workbook import is_workbook, read_parquet, read_workbook
+from stmodels.io.workbook import is_workbook, read_workbook
 from stmodels.wording import counted
 
 _NOT_DATA = (".xml", ".sbn", ".sbx", ".qix", ".qmd", ".qpj", ".prm", ".grd", ".md", ".pdf", ".html", ".png", ".jpg")
+_MOST_SHEETS = 5
 _NAMED_BY = {"control": "controls_file", "covar": "covariates_file", "popul": "population_file"}
 
 
@@ -81,6 +84,8 @@ def gather(source: Any, side_sources: dict[str, Any], notes: Notes) -> Inputs:
             _assign(sides, purpose, _open(file, files, notes, None), notes)
     main = _sort_out(parts, sides, notes)
     notes.rows_read = len(main)
+    if len(loose) == 1 and not sides.keys() & {"regions", "sites_file"} and not coordinate_columns(main):
+        _find_sheet_of_sites(loose[0], sides, notes)
 
     if isinstance(sides.get("regions"), Table) and "sites_file" not in sides:
         sides["sites_file"] = sides.pop("regions")
@@ -91,6 +96,17 @@ def gather(source: Any, side_sources: dict[str, Any], notes: Notes) -> Inputs:
         raise InputError(f"{regions.name} holds no polygons. Give regions as GeoJSON, GeoPackage or a shapefile.")
     tables = {option: side.table if isinstance(side, Layer) else tidy(side, notes) for option, side in sides.items()}
     return Inputs(main, regions, **{option: replace(table, side=True) for option, table in tables.items()})
+
+
+def _find_sheet_of_sites(file: File, sides: dict[str, Table | Layer], notes: Notes) -> None:
+    """A workbook of readings often lists its stations on another sheet."""
+    others = [sheet for sheet in notes.menus.get("sheet", []) if sheet != notes.options.get("sheet")]
+    found = []
+    for sheet in others if is_workbook(file) and len(others) <= _MOST_SHEETS else []:
+        with contextlib.suppress(InputError):
+            found += [sheet] * (_purpose(read_workbook(file, Notes({}), sheet, side=True)) == "sites_file")
+    if len(found) == 1:
+        _assign(sides, "sites_file", read_workbook(file, notes, found[0], side=True), notes)
 
 
 def _is_file(item: Any) -> bool:
@@ -125,7 +141,7 @@ def _open(file: File, files: Files, notes: Notes, sheet: str | None, *, side: bo
         return read_netcdf(file, notes, side=side)
     if is_workbook(file):
         return read_workbook(file, notes, sheet, side=side)
-    if file.content.startswith(b"PAR1"):
+    if is_parquet(file):
         return _from_object(read_parquet(file), file.name, notes)
     if is_shapes(file):
         return read_shapes(file, files, notes, sheet or notes.given.get("sheet"))

@@ -204,7 +204,9 @@ def _melt(
     columns[name] = Column(np.repeat(np.arange(len(labels)), len(table)), pd.Series(labels, dtype=TEXT)).relabel(labels)
     for key, headers in values.items():
         columns[f"{key} (from cells)" if key in columns else key] = stack([table[header] for header in headers])
-    return replace(table, columns=columns, rows=np.tile(table.rows, len(labels))), name
+    shared = {key: {table.units.get(header, "") for header in headers} for key, headers in values.items()}
+    units = table.units | {key: found.pop() for key, found in shared.items() if len(found) == 1}
+    return replace(table, columns=columns, rows=np.tile(table.rows, len(labels)), units=units), name
 
 
 def stack(columns: list[Column]) -> Column:

@@ -42,7 +42,7 @@ class Notes:
             self.list_rows(table, rows, reason)
             numbers = np.unique(table.rows[rows])
             where = f"row {numbers[0]}" if numbers.size == 1 else f"from row {numbers[0]}"
-            noun = "row" if numbers.size == rows.sum() else "cell"
+            noun = "row" if numbers.size == rows.sum() and "across" not in table.roles else "cell"
             self.warn(f"Left out of {table.name}: {counted(rows.sum(), noun)} {reason} ({where}). {detail}".strip())
 
     def list_rows(self, table: "Table", rows: NDArray[np.bool_], reason: str) -> None:

@@ -126,7 +126,7 @@ def from_file(table: Table, places: Places, strata: dict[str, Any], period: Peri
             notes.warn(f"{table.name} has no population for {stratum!r} {listing(lacking)}, although there are cases.")
     if records.drop(columns="population").duplicated().any():
         notes.add(f"Rows of {table.name} that share a site, time and stratum were added.")
-    notes.add(f"The population is {name!r} in {table.name}.")
+    notes.add(f"The population is {name!r} in {table.name}.", population=name)
     return Population(records.dropna(subset="population"), tuple(map(stratum_name, shared)), census="time" in records)
 
 

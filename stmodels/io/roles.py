@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from stmodels.errors import AmbiguousInputError, InputError
@@ -43,8 +44,9 @@ def coordinate_columns(table: Table, *, planar_first: bool = False) -> tuple[str
         found = []
         for role, other in ((east, north), (north, east)):
             names = [name for name in named_for(table.columns, role) if not suggests(name, other, "count", "rate")]
+            # X_L93 is a coordinate, but X2019 is R's name for a column of 2019.
             names = [
-                name for name in names if east == "longitude" or (len(words_of(name)) < 3 and not name[-1].isdigit())
+                name for name in names if east == "longitude" or len(words_of(name)) in (2, 1 + name[-1].isdigit())
             ]
             # R calls an unnamed column of row numbers X, so the later of two equal candidates is the better.
             best = [name for name in names if len(words_of(name)) == len(words_of(names[0]))]
@@ -86,9 +88,13 @@ def assign_roles(table: Table, places: Table | None, planar: bool, has_own_popul
     if position is not None:
         where = table.groups([name for name in position if len(table[name].levels) == len(table)][:1] or position)
     site = table.find_all(options["site"]) if "site" in options else _site_columns(table, free, when, where)
+    measured = value or any(suggests(name, "value", "measured") for name in free)
+    if position is not None and measured and not site and "site" not in options and options.get("kind") != "events":
+        site = _wavering_sites(table, free, position)
+        where = table.groups(site) if site else where
     join = None
     if places is not None and where is None:
-        join = _join(table, site if "site" in options else _key_columns(table, free), places, options)
+        join = _join(table, site if "site" in options else _key_columns(free), places, options)
         site = join.columns if join and "site" not in options else site
     _note(notes, table, site=site, population=population, expected=expected)
 
@@ -100,7 +106,7 @@ def assign_roles(table: Table, places: Table | None, planar: bool, has_own_popul
             value = _choose_value(table, candidates, sites, when, kind, where is None)
     if places is not None and where is not None:
         events = value is None or kind == "events"
-        keyed = _key_columns(table, free) if events and "site" not in options else site
+        keyed = _key_columns(free) if events and "site" not in options else site
         join = _join(table, keyed, places, options) if keyed and kind != "stations" else None
         site = join.columns if join and events else site
     if where is not None and (value is None or kind == "events") and "site" not in options:
@@ -151,7 +157,7 @@ def _amount(table: Table, role: str, free: list[str], options: dict[str, Any], o
     return named[0] if named else None
 
 
-def _key_columns(table: Table, free: list[str]) -> list[str]:
+def _key_columns(free: list[str]) -> list[str]:
     named = ("region", "station", "place", "identifier")
     return [name for name in free if suggests(name, *named) or not suggests(name, "count", "value", "rate", "stratum")]
 
@@ -204,6 +210,18 @@ def _site_columns(table: Table, free: list[str], when: NDArray[Any], where: NDAr
         if count_distinct(when, table[best].codes, table[second].codes) > separated[best]:
             return [best, second]
     return [best]
+
+
+def _wavering_sites(table: Table, free: list[str], position: tuple[str, str]) -> list[str]:
+    """A label whose rows stay all but in one place, as those of an instrument with its own GPS do."""
+    for name in free:
+        label = suggests(name, "identifier") or not is_numeric(table[name])
+        if label and 2 < len(table[name].levels) <= len(table) / 3:
+            xy = pd.DataFrame({axis: guess_numbers(table[axis]).values for axis in position})
+            places = xy.groupby(table[name].codes)
+            if ((places.max() - places.min()).max() < 0.01 * (xy.max() - xy.min()).max()).all():
+                return [name]
+    return []
 
 
 def _is_whole(table: Table, name: str) -> bool:

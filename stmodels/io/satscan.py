@@ -12,6 +12,7 @@ from stmodels.io.files import File
 from stmodels.io.notes import Notes
 from stmodels.io.numbers import guess_numbers
 from stmodels.io.table import TEXT, Table
+from stmodels.io.tidying import is_total
 
 COMPANIONS = {".geo": "sites_file", ".pop": "population_file", ".ctl": "controls_file"}
 LAYOUTS = {
@@ -37,7 +38,7 @@ def read_satscan(file: File, notes: Notes) -> Table:
     frame = pd.DataFrame(cells, columns=[*layout, *strata][:width], dtype=TEXT)
     table = replace(Table.from_frame(frame, file.name), rows=np.array(list(lines)), side=file.suffix != ".cas")
     uneven = np.array([len(row) != width for row in lines.values()])
-    notes.leave_out(table, uneven, f"without exactly {width} fields", "Names cannot hold blanks in this format.")
+    notes.leave_out(table, uneven, f"without exactly {width} fields", "A name with blanks needs quotes.")
     table = table.take(~uneven)
     if file.suffix == ".cas":
         roles = {"site": ["location"], "time": ["time"], "value": "cases", "counts": True, "strata_columns": strata}
@@ -47,7 +48,8 @@ def read_satscan(file: File, notes: Notes) -> Table:
 
 def _coordinates(table: Table, notes: Notes) -> Table:
     """Latitude comes before longitude, but x before y."""
-    first, second = (np.abs(guess_numbers(table[name]).values) for name in ("latitude", "longitude"))
+    sites = ~is_total(table["location"])
+    first, second = (np.abs(guess_numbers(table[name]).values[sites]) for name in ("latitude", "longitude"))
     degrees = not (first > 90).any() and not (second > 360).any()
     if degrees and notes.given.get("crs", "").lower() not in ("planar", "km", "m"):
         notes.add(f"{table.name} was read as latitude, then longitude. If it holds x and y, set the crs to planar.")

@@ -23,7 +23,7 @@ from stmodels.io.strata import find_strata, note_repeats, stratum_name
 from stmodels.io.table import Table, combine_codes, first_rows, listing
 from stmodels.io.timing import Period, coarser_period
 from stmodels.io.values import as_new_cases, read_values
-from stmodels.io.vocabulary import suggests
+from stmodels.io.vocabulary import WORDS, suggests
 from stmodels.wording import counted
 
 
@@ -46,6 +46,8 @@ def build_series(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Si
         rows["value"] = as_new_cases(rows["value"], series, rows["time"], roles.value, notes, counts=counts)
     rows.parsed |= {"cases": rows["value"]} if counts else {}
     own = rows.keep_study_period(step)
+    if np.isnan(rows["value"]).all():
+        raise InputError(f"No row that is left of {table.name} has a value. Check the times and the study period.")
     period = coarser_period(own, notes)
     cells = rows.cells()
     note_repeats(rows, cells, roles, counts=counts, clocked=step.dated and step.ticks < 86_400)
@@ -55,7 +57,7 @@ def build_series(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Si
     used = np.zeros(len(places.sites), dtype=bool)
     used[rows["site"]] = True
     cell_count = int(cells.max()) + 1
-    sparse = cell_count < np.count_nonzero(used) * own.length
+    sparse = cell_count < int(used.sum()) * own.length
     places = _choose_sites(
         rows, places, roles, used, with_empty=absent == "zero" and (sparse or "absent" in notes.given)
     )
@@ -70,8 +72,11 @@ def build_series(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Si
             if not counts
             else f" The table holds {'zeros' if holds_zero else 'no zero'}; the option absent changes this."
         )
-        notes.add(f"{counted(gaps, 'site-time has', 'site-times have')} no row, taken as {absent}.{why}")
+        fine = "" if period is own else f" in steps of {own.step.describe(1)}"
+        notes.add(f"{counted(gaps, 'site-time has', 'site-times have')} no row{fine}, taken as {absent}.{why}")
         notes.guessed |= {"absent": absent} if counts else {}
+    if not counts and period is own and gaps > 2 * cell_count:
+        _suggest_longer_step(rows, own)
 
     population = (
         _population(rows, roles, inputs, places, strata, own, fill=absent == "zero" and gaps > 0) if counts else None
@@ -110,6 +115,16 @@ def build_series(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Si
         strata=tuple(map(stratum_name, strata)),
         covariates=covariates,
     )
+
+
+def _suggest_longer_step(rows: Rows, period: Period) -> None:
+    """Weekly visits on varying days make a daily table that is mostly gaps."""
+    times = np.unique(ticks(rows["time"][rows["site"] == np.bincount(rows["site"]).argmax()]))
+    if times.size > 5 and (usual := round(np.median(np.diff(times)) / period.step.ticks)) > 2:
+        rows.notes.warn(
+            f"A site has a reading about every {period.step.describe(usual)}, so most steps of "
+            f"{period.step.describe(1)} are empty. A longer time step lets sites be compared."
+        )
 
 
 def _named(roles: Roles, role: str) -> bool:
@@ -266,12 +281,12 @@ def _with_zeros(records: pd.DataFrame, site_count: int, period: Period) -> pd.Da
 
 
 def _name_and_units(value: str | None, table: Table, notes: Notes, counts: bool) -> tuple[str, str]:
-    name, units = value or "cases", (table.roles | notes.given).get("units", "")
+    name, units = value or "cases", (table.roles | notes.given).get("units", table.units.get(value or "", ""))
     if table.roles.get("across") and name == "value":
         name = notes.given.get("value", "cases" if counts else name)
     if bracketed := re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]{1,12})[)\]]", name):
         name, units = bracketed[1], units or bracketed[2]
-    stated = [
-        column for key, column in table.columns.items() if key.lower() in ("unit", "units") and len(column.levels) == 1
-    ]
-    return name, units or (stated[0].texts[0] if stated else "")
+    constant = {key.lower(): column.texts[0] for key, column in table.columns.items() if len(column.levels) == 1}
+    if name.lower() in WORDS["value"]:
+        name = next((constant[key] for key in ("parameter", "variable", "pollutant") if constant.get(key)), name)
+    return name, units or constant.get("unit") or constant.get("units", "")

@@ -7,9 +7,10 @@ been checked to be a shapefile or a GeoPackage, and GeoJSON is parsed without it
 import io
 import json
 import re
-import warnings
 import zipfile
+from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ import shapely
 from numpy.typing import NDArray
 
 from stmodels.errors import AmbiguousInputError, InputError
+from stmodels.io.damage import refusing_damage, silenced
 from stmodels.io.decoding import to_utf8
 from stmodels.io.files import SHAPEFILE_PARTS, File, Files
 from stmodels.io.limits import check_limit
@@ -28,6 +30,7 @@ from stmodels.wording import counted
 ASSUMED_DEGREES = "assumed degrees"
 """The system of a GeoJSON file that names none: WGS84 by the standard, but often not in fact."""
 
+_SPATIAL_INDEX = r'CREATE VIRTUAL TABLE ("[^"]*"|\w+) USING rtree\s*\([\w, ]*\)'
 _SQLITE = b"SQLite format 3\0"
 
 
@@ -50,9 +53,7 @@ def read_shapes(file: File, files: Files, notes: Notes, layer: str | None) -> La
     if file.suffix == ".shp":
         return from_geodataframe(_with_gdal(_zip_shapefile(file, files, notes), file.name, None), file.name, notes)
     if file.content.startswith(_SQLITE) or file.suffix == ".gpkg":
-        if not file.content.startswith(_SQLITE) or file.content[68:70] != b"GP" or _has_foreign_tables(file.content):
-            raise InputError(f"{file.name} is not a self-contained GeoPackage. Export it again, or as GeoJSON.")
-        return from_geodataframe(_with_gdal(file.content, file.name, layer), file.name, notes)
+        return from_geodataframe(_with_gdal(_tables_only(file, notes), file.name, layer), file.name, notes)
     return _read_geojson(file, notes)
 
 
@@ -62,20 +63,24 @@ def from_geodataframe(frame: Any, name: str, notes: Notes) -> Layer | Table:
     return _from_geometry(attributes, frame.geometry.to_numpy(), crs, name, notes)
 
 
-def _has_foreign_tables(content: bytes) -> bool:
+def _tables_only(file: File, notes: Notes) -> bytes:
+    """A GeoPackage without its views, whose queries may never end. Virtual tables may read other files."""
     import sqlite3
 
-    database = sqlite3.connect(":memory:")
-    try:
+    content, message = file.content, f"{file.name} is not a self-contained GeoPackage. Export it again, or as GeoJSON."
+    if not content.startswith(_SQLITE) or content[68:70] != b"GP":
+        raise InputError(message)
+    with refusing_damage(message), closing(sqlite3.connect(":memory:")) as database:
         database.deserialize(content[:18] + b"\1\1" + content[20:])  # no write-ahead log in memory
         virtual = database.execute("SELECT sql FROM sqlite_master WHERE type = 'table' AND rootpage = 0").fetchall()
-    except sqlite3.Error:
-        return True
-    finally:
-        database.close()
-    return not all(
-        re.fullmatch(r'CREATE VIRTUAL TABLE ("[^"]*"|\w+) USING rtree\s*\([\w, ]*\)', sql) for (sql,) in virtual
-    )
+        if not all(re.fullmatch(_SPATIAL_INDEX, sql) for (sql,) in virtual):
+            raise InputError(message)
+        views = [name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'view'")]
+        for name in views:
+            database.execute('DROP VIEW "{}"'.format(name.replace('"', '""')))
+        if views:
+            notes.add(f"Not read, as they are views and not tables of {file.name}: {listing(views)}.")
+        return database.serialize()
 
 
 def _zip_shapefile(file: File, files: Files, notes: Notes) -> bytes:
@@ -89,7 +94,7 @@ def _zip_shapefile(file: File, files: Files, notes: Notes) -> bytes:
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for suffix, part in parts.items():
-            if part is not None:
+            if part is not None and part.content:
                 archive.writestr("shapes" + suffix, part.content)
                 notes.files.append(part.name)
     return packed.getvalue()
@@ -97,19 +102,18 @@ def _zip_shapefile(file: File, files: Files, notes: Notes) -> bytes:
 
 def _with_gdal(content: bytes, name: str, layer: str | None) -> Any:
     import pyogrio
-    from pyogrio.errors import DataLayerError, DataSourceError
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with silenced(), refusing_damage(f"{name} is damaged. Export it again, or as GeoJSON."):
+        layers = [str(label) for label, geometry in pyogrio.list_layers(content) if geometry]
+        if not layers:
+            raise InputError(f"{name} holds no shapes or points.")
+        if len(layers) > 1 and layer not in layers:
+            raise AmbiguousInputError(f"{name} has {len(layers)} layers. Which one is meant?", "sheet", layers)
+        read = partial(pyogrio.read_dataframe, content, layer if layer in layers else layers[0], on_invalid="fix")
         try:
-            layers = [str(label) for label, geometry in pyogrio.list_layers(content) if geometry]
-            if not layers:
-                raise InputError(f"{name} holds no shapes or points.")
-            if len(layers) > 1 and layer not in layers:
-                raise AmbiguousInputError(f"{name} has {len(layers)} layers. Which one is meant?", "sheet", layers)
-            frame = pyogrio.read_dataframe(content, layer=layer if layer in layers else layers[0], on_invalid="fix")
-        except (DataSourceError, DataLayerError, ValueError, shapely.errors.ShapelyError) as error:
-            raise InputError(f"{name} is damaged. Export it again, or as GeoJSON.") from error
+            frame = read()
+        except UnicodeDecodeError:  # a .cpg that wrongly says UTF-8
+            frame = read(encoding="cp1252")
     if content.startswith(b"PK"):
         for column in [column for column in frame if column != frame.geometry.name and frame[column].dtype.kind == "O"]:
             frame[column] = frame[column].map(_mend_text, na_action="ignore")
@@ -155,15 +159,16 @@ def _from_geometry(attributes: pd.DataFrame, shapes: Any, crs: str | None, name:
     table = Table.from_frame(attributes, name)
     dimensions = np.where(shapely.is_empty(shapes), -1, shapely.get_dimensions(shapes))
     if not np.isin(dimensions, (0, 2)).any():
-        raise InputError(f"{name} holds no polygons or points. Lines cannot be used: convert them to polygons.")
+        remedy = "Lines cannot be used: convert them to polygons." if (dimensions == 1).any() else "Export it again."
+        raise InputError(f"{name} holds no polygons or points. {remedy}")
     if (dimensions == 2).sum() < (dimensions == 0).sum():
         points = shapely.centroid(np.where(dimensions == 0, shapes, None))
         x, y = "point x", "point y"
         columns = {x: Column.from_values(shapely.get_x(points)), y: Column.from_values(shapely.get_y(points))}
         return replace(table.with_columns(columns), roles={"x": x, "y": y, "crs": crs})
     shapes = shapely.force_2d(shapes)
-    if not np.isfinite(shapely.get_coordinates(shapes)).all():
-        raise InputError(f"{name} has corners that are not numbers. Export it again.")
+    if not (np.abs(shapely.get_coordinates(shapes)) < 1e15).all():
+        raise InputError(f"{name} has corners that are not possible coordinates. Export it again.")
     if (invalid := (dimensions == 2) & ~shapely.is_valid(shapes)).any():
         shapes[invalid] = repair(shapes[invalid])
         rows = listing(table.rows[invalid]).replace("'", "")

@@ -133,8 +133,9 @@ class Column:
 class Table:
     """Named columns, and the row of the file that each row came from.
 
-    `titles` are the lines above the header. `roles` holds what the format itself says, under the names of the input
-    options. `side` marks a table that only adds to the main one, and so does not take its options.
+    `titles` are the lines above the header, and `units` the cells of a row of units below it. `roles` holds what the
+    format itself says, under the names of the input options. `side` marks a table that only adds to the main one, and
+    so does not take its options.
     """
 
     name: str
@@ -144,6 +145,7 @@ class Table:
     separator: str = ""
     roles: dict[str, Any] = field(default_factory=dict)
     side: bool = False
+    units: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, name: str) -> "Table":

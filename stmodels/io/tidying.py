@@ -1,6 +1,7 @@
 """Take out of a table what is not data: padding, blank rows, footers, repeated headers and totals."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from stmodels.errors import AmbiguousInputError, InputError, SettingError
 from stmodels.io.keys import normal_key
 from stmodels.io.notes import Notes
-from stmodels.io.numbers import guess_numbers, is_numeric
+from stmodels.io.numbers import Cell, guess_numbers, is_numeric
 from stmodels.io.table import TEXT, Column, Table, listing, matches
 from stmodels.io.vocabulary import TOTAL, suggests
 from stmodels.wording import counted
@@ -33,8 +34,11 @@ def tidy(table: Table, notes: Notes) -> Table:
     if not filled.any():
         raise InputError(f"{table.name} has no rows of data.")
     dropped = filled == 0
-    if blanks := np.count_nonzero(dropped):
+    if blanks := int(np.count_nonzero(dropped)):
         notes.add(f"Skipped {counted(blanks, 'blank row')} in {table.name}.")
+    if units := _units_below_header(table):
+        table, dropped[0] = replace(table, units=units), True
+        notes.add(f"Row {table.rows[0]} of {table.name} gives the units: {listing(dict.fromkeys(units.values()))}.")
     first = next(iter(table.columns.values()))
     remarks = (filled == 1) & ~first.blank
     if remarks.any() and np.median(filled[~dropped]) < 3:
@@ -60,6 +64,19 @@ def _trimmed(column: Column) -> Column:
     if pc.any(pc.starts_with(trimmed, '="')).as_py():  # how exports keep leading zeros in a spreadsheet
         trimmed = pc.replace_substring_regex(trimmed, r'^="([^"]*)"$', r"\1")
     return column if trimmed.equals(cells) else column.relabel(pd.array(trimmed, dtype=TEXT))
+
+
+def _units_below_header(table: Table) -> dict[str, str]:
+    """A first row with no number or date, and with words over most of the columns of numbers."""
+    if len(table) < 4 or not all(column.is_text or column.blank[0] for column in table.columns.values()):
+        return {}
+    first = {name: column.levels.iloc[column.codes[0]] for name, column in table.columns.items() if column.is_text}
+    if any(re.search(r"^\W*\d|\d\d", cell) for cell in first.values()):
+        return {}
+    numeric = [name for name in table.columns if is_numeric(table[name].take(slice(1, 200)))]
+    cells = {name: first[name] for name in numeric if first.get(name) and first[name] != name}
+    worded = guess_numbers(Column.from_arrow(pa.array(list(cells.values()), pa.string()))).cells == Cell.UNREADABLE
+    return cells if worded.any() and len(cells) >= len(numeric) / 2 else {}
 
 
 def _repeated_headers(table: Table) -> NDArray[np.bool_]:

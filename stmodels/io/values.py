@@ -16,14 +16,14 @@ from stmodels.wording import counted
 Array = NDArray[np.float64]
 
 _ENOUGH_ROWS = 50_000
-_CODE = r"-9{2,}(\.9+)?|-9{2,}8|9{3,}(\.9+)?|-8{3,}|-7{3,}|-32768|-?\d(\.\d+)?e\+[23]\d"
+_CODE = r"-9{2,}(\.9+)?|-9{2,}8|9{3,}(\.9+)?|-8{3,}|-7{3,}|-3276[78]|-2\.147484e\+09|-?\d(\.\d+)?e\+[23]\d"
 
 
 def read_values(table: Table, name: str, notes: Notes, *, likely_counts: bool) -> tuple[Array, NDArray[np.bool_]]:
     """The values, NaN where missing or suppressed, and which of them are suppressed."""
     numbers = read_numbers(table, name, notes, whole=likely_counts)
     values, cells = _without_codes(numbers.values, name, notes, likely_counts), numbers.cells
-    if missing := np.count_nonzero(cells == Cell.MISSING.value):
+    if missing := int(np.count_nonzero(cells == Cell.MISSING.value)):
         spelt = [text for text in table[name].take(cells == Cell.MISSING).texts if text]
         notes.add(f"Missing in {name!r}: {counted(missing, 'cell')} ({listing(spelt) or 'blank'}).")
     if (dashes := cells == Cell.DASH.value).any():
@@ -75,7 +75,7 @@ def _without_codes(values: Array, name: str, notes: Notes, likely_counts: bool) 
         ):
             raise AmbiguousInputError(
                 f"{name!r} has {text} in {counted((values == extreme).sum(), 'row')}, unlike its other values "
-                f"({rest.min():g} to {rest.max():g}). Is it a code for missing? Answer 'none' if it is a real value.",
+                f"({rest.min():g} to {rest.max():g}). Is it a code for missing, or a real value ('none')?",
                 "missing",
                 (",".join([*answers, text]), ",".join([*answers, "none"])),
             )
@@ -137,5 +137,5 @@ def as_new_cases(
 
 def _seem_cumulative(changes: pd.Series, group: NDArray[np.intp]) -> bool:
     rises, falls = changes[changes > 0], changes[changes < 0]
-    long_enough = np.bincount(group).max() >= 4 and len(rises) >= 6
+    long_enough = np.bincount(group).max(initial=0) >= 4 and len(rises) >= 6
     return bool(long_enough and len(falls) <= len(rises) / 3 and -falls.sum() <= 0.15 * rises.sum())

@@ -24,7 +24,8 @@ _WORDS = {
     "day": "day dy dd tag dia jour giorno dag doy",
     "hour": "hour hr hh stunde hora heure ora uur time uhrzeit zeit",
     "minute": "minute minutes",
-    "station": "station stations site sites sensor monitor stn estacion estacao stazione messstelle gauge buoy well",
+    "station": "station stations site sites sensor monitor stn estacion estacao stazione messstelle gauge buoy well "
+    "logger borehole",
     "region": "region regions county district state province country municipality municipio municip commune comuna "
     "kommun gemeinde kreis landkreis bezirk canton departement department tract zip zipcode postcode fips geoid nuts "
     "ward borough prefecture provincia area zone territory",

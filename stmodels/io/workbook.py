@@ -1,19 +1,17 @@
-"""Excel and OpenDocument workbooks, and Parquet files."""
+"""Excel and OpenDocument workbooks."""
 
 import io
 import re
 import zipfile
-import zlib
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineWorkbook
 
 from stmodels.errors import AmbiguousInputError, InputError
-from stmodels.io.files import File
+from stmodels.io.damage import refusing_damage
+from stmodels.io.files import File, extract
 from stmodels.io.header import split_header
 from stmodels.io.limits import check_limit
 from stmodels.io.notes import Notes
@@ -27,39 +25,64 @@ def is_workbook(file: File) -> bool:
 
 def read_workbook(file: File, notes: Notes, sheet: str | None, *, side: bool = False) -> Table:
     """Read the named sheet, or the only one that holds a table."""
-    _check_extent(file)
-    try:
+    with refusing_damage(f"{file.name} is damaged or has a password. Save it again, or export it as CSV."):
+        _check_extent(file)
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
         chosen = book.get_sheet_by_name(_choose_sheet(book, file.name, sheet, notes, side))
         check_limit("cells", chosen.total_height * chosen.total_width, f"Sheet {chosen.name!r}")
         rows = chosen.to_python(skip_empty_area=False) if chosen.height else []
-    except CalamineError as error:
-        raise InputError(f"{file.name} is damaged or has a password. Save it again, or export it as CSV.") from error
     texts = [[cell_text(cell) for cell in row] for row in rows[:300]]
     names, first, titles = split_header(texts, file.name, notes, side=side)
     if first >= len(rows):
         raise InputError(f"Sheet {chosen.name!r} of {file.name} has a header but no rows of data.")
     cells = np.array(rows[first:], dtype=object)
     _fill_merged(cells, first, chosen.merged_cell_ranges or [], notes)
-    columns = {name: Column.from_values(pd.Series(cells[:, index], dtype=object)) for index, name in enumerate(names)}
-    return Table(file.name, columns, np.arange(first + 1, len(rows) + 1), titles, side=side)
+    columns = {key: Column.from_values(pd.Series(cells[:, index], dtype=object)) for index, key in enumerate(names)}
+    notes.guessed |= {"sheet": chosen.name} if not side and len(book.sheet_names) > 1 else {}
+    name = f"{file.name}#{chosen.name}" if side and sheet else file.name
+    return Table(name, columns, np.arange(first + 1, len(rows) + 1), titles, side=side)
 
 
 def _check_extent(file: File) -> None:
     """The library fills in the whole rectangle up to a sheet's last cell, so one stray cell can exhaust memory."""
     if not file.content.startswith(b"PK"):
         return
-    try:
-        with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
-            for member in archive.namelist():
-                xml = archive.read(member) if re.fullmatch(r"xl/worksheets/[^/]*\.xml", member) else b""
-                if beyond_z := set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)>', xml)):
-                    letters = max(beyond_z, key=lambda column: (len(column), column))
-                    width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-                    height = max(map(int, re.findall(rb' r="[A-Z]+(\d{4,})"[^>]*(?<!/)>', xml)), default=1)
-                    check_limit("cells", width * height, f"A sheet of {file.name}, up to its last filled cell,")
-    except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:
-        raise InputError(f"{file.name} is damaged or has a password. Save it again, or export it as CSV.") from error
+    with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
+        for member in archive.infolist():
+            xml = extract(archive, member)  # of every part, as it fails on one that is larger than it says
+            if re.fullmatch(r"xl/worksheets/[^/]*\.xml", member.filename):
+                check_limit("cells", _excel_extent(xml), f"A sheet of {file.name}, up to its last filled cell,")
+            elif member.filename == "content.xml":
+                check_limit("cells", _open_extent(xml), f"A sheet of {file.name}, up to its last filled cell,")
+
+
+def _excel_extent(xml: bytes) -> int:
+    """Zero for a sheet that ends by column Z, and so cannot have too many cells."""
+    beyond_z = set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)>', xml))
+    if not beyond_z:
+        return 0
+    letters = max(beyond_z, key=lambda column: (len(column), column))
+    width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+    return int(width * max(map(int, re.findall(rb' r="[A-Z]+(\d{4,})"[^>]*(?<!/)>', xml)), default=1))
+
+
+def _open_extent(xml: bytes) -> int:
+    """The largest sheet of an OpenDocument file, which writes a run of equal rows or cells once."""
+    largest = rows = columns = width = 0
+    for tag in re.finditer(rb"<table:(?:covered-)?table(-row|-cell|)([ /][^>]*)?>", xml):
+        attributes = tag[2] or b""
+        repeats = re.search(rb'-repeated="(\d{1,18})"', attributes)
+        count = int(repeats[1]) if repeats else 1
+        if not tag[1]:
+            rows = width = 0
+        elif tag[1] == b"-row":
+            rows, columns = rows + count, 0
+        else:
+            columns += count
+            if b"office:" in attributes:
+                width = max(width, columns)
+                largest = max(largest, rows * width)
+    return largest
 
 
 def _choose_sheet(book: CalamineWorkbook, name: str, wanted: str | None, notes: Notes, side: bool) -> str:
@@ -97,19 +120,3 @@ def _fill_merged(cells: Any, first: int, ranges: Any, notes: Notes) -> None:
         )
     elif tall:
         notes.add("Cells merged down several rows were repeated in each of those rows.")
-
-
-def read_parquet(file: File) -> pd.DataFrame:
-    """A DataFrame, or a GeoDataFrame if the file is GeoParquet."""
-    try:
-        source = pyarrow.parquet.ParquetFile(pa.BufferReader(file.content))
-        check_limit("rows", source.metadata.num_rows, file.name)
-        groups = map(source.metadata.row_group, range(source.metadata.num_row_groups))
-        check_limit("unpacked bytes", sum(group.total_byte_size for group in groups), file.name)
-        if b"geo" in (source.schema_arrow.metadata or {}):
-            import geopandas
-
-            return geopandas.read_parquet(io.BytesIO(file.content))
-        return source.read().to_pandas()
-    except (pa.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"{file.name} is not a whole Parquet file. Export it again.") from error

@@ -10,7 +10,6 @@ import openpyxl
 import pandas as pd
 import pytest
 import shapely
-import xarray as xr
 
 from stmodels import StmodelsError, read
 from stmodels.io.files import Upload
@@ -203,34 +202,23 @@ def test_a_shapefile_without_its_prj_is_planar_and_says_so(tmp_path):
     assert read(FRAME, regions=tmp_path / "shapes.shp", crs="EPSG:4326").sites.diameter == pytest.approx(11.1, abs=0.1)
 
 
-def grid(calendar="standard", days=3):
-    values = np.arange(days * 4.0).reshape(days, 2, 2)
-    values[:, 1, 1] = np.nan
-    time = ("time", np.arange(days), {"units": "days since 2020-02-28", "calendar": calendar})
-    return xr.Dataset(
-        {"t2m": (("time", "lat", "lon"), values, {"units": "K"})}, {"time": time, "lat": [50, 51], "lon": [359, 1]}
-    )
+@pytest.mark.parametrize(("encoding", "declared"), [("cp1252", "UTF-8"), ("utf-8", "")])
+def test_a_shapefile_with_a_wrong_or_empty_cpg(tmp_path, encoding, declared):
+    SHAPES.to_file(tmp_path / "shapes.shp", encoding=encoding)
+    (tmp_path / "shapes.cpg").write_text(declared)
+    assert_is_the_table(read(FRAME, regions=tmp_path / "shapes.shp"))
 
 
-@pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC"])
-def test_a_netcdf_grid(tmp_path, form):
-    grid().to_netcdf(tmp_path / "grid.nc", format=form)
-    for data in (read(tmp_path / "grid.nc"), read(xr.decode_cf(grid())), read(xr.decode_cf(grid())["t2m"].T)):
-        assert (data.kind, data.units, len(data.sites)) == ("stations", "K", 3)
-        assert (times_of(data), values_of(data, "1, 50")) == (["2020-02-28", "2020-02-29", "2020-03-01"], [1, 5, 9])
-        assert data.sites.diameter < 200
+def test_satscan_files_with_quotes_and_a_row_of_totals():
+    cases = text('"Bad Ems" 2 "2021/3/1" / "Bonn" 1 "2021/3/2"', "study.cas")
+    data = read([cases, text('"Bad Ems" 50.3 7.7 / Bonn 50.7 7.1 / Total 101 14.8', "study.geo")])
+    assert values_of(data, "Bad Ems") == [2, 0]
+    assert data.sites.diameter == pytest.approx(61, abs=1)
 
 
-def test_model_calendars():
-    assert values_of(read(grid("noleap")), "1, 50") == [1, None, 5, 9]
-    stretched = read(xr.decode_cf(grid("360_day", 360)))
-    assert len(times_of(stretched)) == 360 and "360-day" in notes_of(stretched)
-
-
-def test_levels_of_a_grid_are_asked_about():
-    levels = grid().expand_dims(level=[500, 850])
-    assert question(levels) == ("filter", ("level=500", "level=850"))
-    assert values_of(read(levels, filter="level=850"), "1, 50") == [1, 5, 9]
+def test_chinese_is_not_taken_for_half_width_kana():
+    data = read(text("region,year,cases / Düren,2020,1 / 干镣舶窜,2020,2", encoding="gbk"))
+    assert data.sites.ids.tolist() == ["Düren", "干镣舶窜"]
 
 
 def test_the_options_in_force_are_plain_json_and_repeat_the_reading():

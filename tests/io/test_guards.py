@@ -1,20 +1,30 @@
 """Limits, and that an upload leads to no other file."""
 
+import gc
 import gzip
+import io
+import json
 import sqlite3
+import subprocess
+import sys
+import tempfile
+import zipfile
+from pathlib import Path
 
 import h5py
 import numpy as np
 import openpyxl
+import pyogrio
 import pytest
 
 from stmodels import StmodelsError, read
-from stmodels.io.files import Upload
+from stmodels.io.files import File, Upload
 from stmodels.io.limits import LIMITS
 from stmodels.io.options import FILE_OPTIONS, INPUT_OPTIONS
 from stmodels.settings import SEED, TABLE_SETTINGS, TRANSFORM
 from tests.io.files import squares, stations, text
-from tests.io.test_formats import CSV, LINES, SHAPES, zipped
+from tests.io.test_formats import CSV, FRAME, LINES, SHAPES, zipped
+from tests.io.test_netcdf import series
 
 
 @pytest.mark.parametrize(
@@ -23,6 +33,8 @@ from tests.io.test_formats import CSV, LINES, SHAPES, zipped
         ("bytes", 50, text(LINES)),
         ("unpacked bytes", 50, zipped("a.zip", {"a.csv": CSV})),
         ("unpacked bytes", 50, Upload("a.csv.gz", gzip.compress(CSV.encode()))),
+        ("unpacked bytes", 150, [Upload(f"{name}.csv.gz", gzip.compress(CSV.encode())) for name in "ab"]),
+        ("files", 1, [text(LINES), text(LINES)]),
         ("files", 1, zipped("a.zip", {"a.csv": CSV, "b.csv": CSV})),
         ("rows", 3, text(LINES)),
         ("rows", 3, text("region,2019,2020 / A,1,2 / B,3,4")),
@@ -35,6 +47,23 @@ def test_a_refusal_names_the_limit(monkeypatch, limit, size, source):
     monkeypatch.setitem(LIMITS, limit, size)
     with pytest.raises(StmodelsError, match=f"the limit is {size} {limit}"):
         read(source)
+
+
+def test_input_past_the_real_limits_is_refused_under_a_cap_on_memory_and_time():
+    command = [sys.executable, "-m", "tests.io.oversized"]
+    ended = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
+    assert ended.returncode == 0, ended.stderr
+    refusals = json.loads(ended.stdout)
+    assert {limit for limit, _ in refusals} == set(LIMITS) - {"bytes"}
+    for limit, message in refusals:
+        assert f"the limit is {LIMITS[limit]:,} {limit}." in message
+
+
+def test_a_zip_that_would_unpack_without_bounds_is_refused():
+    with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("a.csv", CSV)
+    with pytest.raises(StmodelsError, match="unusual method"):
+        read(Upload("a.zip", stream.getvalue()))
 
 
 def test_a_huge_file_is_refused_unread(tmp_path):
@@ -86,6 +115,44 @@ def test_a_geopackage_with_a_foreign_virtual_table_is_refused(tmp_path):
     database.close()
     with pytest.raises(StmodelsError, match="self-contained"):
         read([text(LINES), Upload("a.gpkg", path.read_bytes())])
+
+
+def test_the_views_of_a_geopackage_are_not_run(tmp_path):
+    SHAPES.to_file(path := tmp_path / "a.gpkg")
+    database = sqlite3.connect(path)
+    database.executescript(
+        "CREATE VIEW other AS SELECT * FROM a;"
+        "INSERT INTO gpkg_contents (table_name, data_type, srs_id) VALUES ('other', 'features', 4326);"
+        "INSERT INTO gpkg_geometry_columns VALUES ('other', 'geom', 'POLYGON', 4326, 0, 0);"
+    )
+    database.close()
+    data = read([text(LINES), Upload("a.gpkg", path.read_bytes())])
+    assert data.sites.located and "Not read, as they are views and not tables of a.gpkg: 'other'." in data.summary.notes
+
+
+def test_uploads_leave_nothing_on_disk_or_in_memory(tmp_path, monkeypatch):
+    SHAPES.to_file(tmp_path / "a.shp")
+    SHAPES.to_file(tmp_path / "a.gpkg")
+    series().to_netcdf(tmp_path / "a.nc")
+    FRAME.to_excel(tmp_path / "a.xlsx", index=False)
+    FRAME.to_parquet(tmp_path / "a.parquet")
+    made = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+    (inner := tmp_path / "outer/inner").mkdir(parents=True)
+    monkeypatch.chdir(inner)
+    monkeypatch.setattr(tempfile, "tempdir", str(inner))
+    before = set(tmp_path.rglob("*"))
+
+    shapefile = zipped("a.zip", {f"{inner}/kept{suffix}": made[f"a{suffix}"] for suffix in (".shp", ".shx", ".dbf")})
+    kept = [read(Upload(f"../kept{suffix}", made[f"a{suffix}"])) for suffix in (".nc", ".xlsx", ".parquet")]
+    kept += [read([text(LINES), shapes]) for shapes in (shapefile, Upload("..\\kept.gpkg", made["a.gpkg"]))]
+    with pytest.raises(StmodelsError, match="holds no files"):
+        read(zipped("a.zip", {"../kept.csv": CSV}))
+
+    assert set(tmp_path.rglob("*")) == before
+    assert pyogrio.vsi_listtree("/vsimem/") == []
+    gc.collect()
+    assert not [item for item in gc.get_objects() if type(item) in (File, Upload) and "kept" in item.name]
+    assert [len(data.sites) for data in kept] == [2] * 5
 
 
 def test_netcdf_stored_in_another_file_is_refused(tmp_path):
