@@ -132,7 +132,8 @@ def _checked_origins(origins: Sequence[str]) -> list[str]:
             raise StmodelsError(
                 f"--origin takes a host name and perhaps a port, as in example.org:8443; got {origin!r}."
             )
-    return list(origins)
+    # Browsers send their origin in lower case, and leave out the usual port for TLS.
+    return [origin.lower().removesuffix(":443") for origin in origins]
 
 
 def _free_port(address: str, port: int | None) -> int:

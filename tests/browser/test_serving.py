@@ -2,8 +2,9 @@ import socket
 
 import psutil
 import pytest
+from bokeh.server.util import check_allowlist, create_hosts_allowlist
 
-from dashboard.server import _free_port
+from dashboard.server import _checked_origins, _free_port
 from stmodels import StmodelsError
 from tests.browser.driver import App, running_server
 
@@ -16,6 +17,13 @@ def test_the_server_listens_on_loopback_only(server):
 def test_a_port_in_use_names_the_flag():
     with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(StmodelsError, match=r"in use.*--port"):
         _free_port("127.0.0.1", taken.getsockname()[1])
+
+
+@pytest.mark.parametrize("origin", ["stats.example.org", "Stats.Example.org:443"])
+def test_an_origin_admits_the_name_that_a_browser_sends_through_a_proxy(origin):
+    allowed = create_hosts_allowlist(_checked_origins([origin]), 5006)
+    assert check_allowlist("stats.example.org", allowed)
+    assert not check_allowlist("other.example.org", allowed)
 
 
 def test_a_password_guards_a_prefixed_page_on_several_processes(browser):
