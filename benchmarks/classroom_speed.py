@@ -2,12 +2,17 @@
 
 import itertools
 import random
+import tempfile
 import time
+from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks.measuring import Ratio
 from benchmarks.painting import chromium, megabytes
+from benchmarks.scale_speed import write_files
 from tests.browser.driver import App, running_server
 
 STUDENTS, SECONDS, PAUSE_SECONDS = 30, 60, 6
@@ -37,9 +42,9 @@ _MOVE_SLIDERS = """(panel, [seconds, pauses]) => { window.latencies = (async () 
     return found })() }"""
 
 
-def measure() -> list[Ratio]:
+def lesson(browser) -> list[Ratio]:
     pauses = random.Random(0)
-    with chromium() as browser, running_server() as server:
+    with running_server() as server:
 
         def arrive(place):
             return App(browser, server.url, 1280, 720).open(sample=place[0], view=place[1])
@@ -66,3 +71,37 @@ def measure() -> list[Ratio]:
         Ratio(f"Server memory with {STUDENTS} users", busiest, unit="MB"),
         Ratio("Server memory 30 s after they left", after, unit="MB"),
     ]
+
+
+def leaving_in_mid_fit(browser) -> Iterator[Ratio]:
+    """Users in turn upload a large table, start a scan that would take many minutes, and close the tab."""
+    with running_server() as server, tempfile.TemporaryDirectory() as folder:
+        table, _, regions = next(files for title, files in write_files(Path(folder)) if "regions" in title)
+        process = psutil.Process(server.pid)
+        for user in ("first", "second", "third"):
+            app = App(browser, server.url).open(sample="irish_wind", view="data")
+            before = megabytes(server)
+            app.page.get_by_label("Data files", exact=True).set_input_files([table, regions])
+            app.page.get_by_role("button", name="Open the data").click()
+            app.page.wait_for_url(lambda url: "data=uploaded" in url)
+            app.tab("Hot spots").control("replicates").press("End")
+            time.sleep(5)
+            assert app.state() == "working"
+            held, closed = megabytes(server), time.perf_counter()
+            app.close()
+            while process.cpu_percent(1) > 10:
+                pass
+            yield Ratio(f"The {user} user leaves in mid-fit: until the server rests", time.perf_counter() - closed)
+            time.sleep(25)
+            for when, memory in (
+                ("before the upload", before),
+                ("in mid-fit", held),
+                ("afterwards", megabytes(server)),
+            ):
+                yield Ratio(f"Server memory {when}", memory, unit="MB")
+
+
+def measure() -> Iterator[Ratio]:
+    with chromium() as browser:
+        yield from lesson(browser)
+        yield from leaving_in_mid_fit(browser)

@@ -1,7 +1,6 @@
 """Large files through the real server and browser: the time to each view's first plot, a slider step, and memory."""
 
 import tempfile
-import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +12,7 @@ import shapely
 
 from benchmarks.large_data import large_events, large_series
 from benchmarks.measuring import Ratio
-from benchmarks.painting import chromium, key_to_paint, megabytes, wait_for_plot
+from benchmarks.painting import chromium, key_to_paint, peak_megabytes, wait_for_plot
 from dashboard.views import TITLES
 from tests.browser.driver import App, running_server
 
@@ -56,35 +55,39 @@ def write_files(folder: Path) -> Iterator[tuple[str, list[str]]]:
     yield "1,000 stations × 10 years of days", [table, "--crs", CRS]
 
 
-def visit(browser, title: str, arguments: list[str]) -> Iterator[Ratio]:
-    started, peak, over = time.perf_counter(), [0.0], threading.Event()
-    with running_server(*arguments) as server:
+def visit(app: App, title: str) -> Iterator[Ratio]:
+    for view, name in TITLES.items():
+        started = time.perf_counter()
+        if view == "data":
+            app.page.goto(app.url)
+        else:
+            app.page.get_by_role("tab", name=name, exact=True).click()
+            app.settle(["working", "finished"])
+        wait_for_plot(app)
+        yield Ratio(f"{title}: {name}, first plot", time.perf_counter() - started)
+        assert app.settle(patience=600).state() == "finished", app.answer()
+        yield Ratio(f"{title}: {name}, finished", time.perf_counter() - started)
+        steps = {}
+        for slider in app.sliders():
+            steps[slider] = key_to_paint(app, app.control(slider), presses=3) or 0
+            app.reset(slider)
+        slowest = max(steps, key=steps.get)
+        yield Ratio(f"{title}: {name}, slowest slider ({slowest})", steps[slowest])
+    assert not app.problems, app.problems
 
-        def watch_memory():
-            while not over.wait(0.05):
-                peak[0] = max(peak[0], megabytes(server))
 
-        watcher = threading.Thread(target=watch_memory, daemon=True)
-        watcher.start()
+def serve_and_visit(browser, title: str, arguments: list[str]) -> Iterator[Ratio]:
+    started = time.perf_counter()
+    with running_server(*arguments) as server, peak_megabytes(server) as peak:
         yield Ratio(f"{title}: launch and read", time.perf_counter() - started)
-        for view, name in TITLES.items():
-            app, started = App(browser, server.url), time.perf_counter()
-            app.page.goto(f"{server.url}?view={view}")
-            wait_for_plot(app)
-            yield Ratio(f"{title}: {name}, first plot", time.perf_counter() - started)
-            steps = {slider: key_to_paint(app, app.control(slider), presses=3) for slider in app.sliders()}
-            slowest = max(steps, key=lambda slider: steps[slider] or 0)
-            yield Ratio(f"{title}: {name}, slowest slider ({slowest})", steps[slowest] or 0)
-            assert not app.problems, app.problems
-            app.tab("Data")
-            app.close()
-        over.set()
-        watcher.join()
+        app = App(browser, server.url)
+        yield from visit(app, title)
+        app.close()
         assert "Traceback" not in server.log(), server.log()
-    yield Ratio(f"{title}: peak server memory", peak[0], "budget", 4000, within=1, unit="MB")
+    yield Ratio(f"{title}: peak server memory", peak(), "budget", 4000, within=1, unit="MB")
 
 
 def measure() -> Iterator[Ratio]:
     with chromium() as browser, tempfile.TemporaryDirectory() as folder:
         for title, arguments in write_files(Path(folder)):
-            yield from visit(browser, title, arguments)
+            yield from serve_and_visit(browser, title, arguments)

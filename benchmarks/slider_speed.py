@@ -1,17 +1,20 @@
 """Every slider of every view on every sample: the computation, and key press to paint beside the floor page.
 
+The sliders of further sections and under Advanced are measured on the sample that suits their view.
+
 ``python -m benchmarks.slider_speed [SAMPLE, VIEW or learn]...`` measures just some, and lists each slider.
 """
 
+import itertools
 import json
 import statistics
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from benchmarks.measuring import Ratio, print_ratios
 from benchmarks.painting import chromium, floor_seconds, key_to_paint, megabytes
-from dashboard.learn.lessons import load_lessons
+from dashboard.learn.lessons import Lesson, load_lessons
 from dashboard.page.pictures import fit_stages, pictures
 from dashboard.page.workspace import sample_source
 from dashboard.views import TITLES, load_view
@@ -55,54 +58,67 @@ def compute_seconds(sample: str, view_name: str) -> dict[str, float]:
     return medians
 
 
+def paint_seconds(app: App, names: Iterable[str], pause: float = 0.0) -> Iterator[tuple[str, float]]:
+    """Each slider starts from the finished picture of the opening settings."""
+    for name in names:
+        if (seconds := key_to_paint(app, app.control(name), presses=3, pause=pause)) is not None:
+            yield name, seconds
+        app.reset(name)
+
+
+def view_timings(app: App, view: str, thorough: bool) -> Iterator[tuple[str, str, float]]:
+    """The measure, the slider and the seconds: of the main sliders or, if `thorough`, of all in every section."""
+    main = app.sliders() if app.tab(TITLES[view]).state() == "finished" else []
+    yield from (("key to paint", *timing) for timing in paint_seconds(app, main))
+    if not thorough:
+        return
+    refitting = [name for name in main if name != "date"]
+    yield from (("during a background fit", *timing) for timing in paint_seconds(app, refitting, pause=0.4))
+    seen, sections = set(main), app.sections()
+    for section in sections[1:]:
+        further = [name for name in app.section(section).sliders() if name not in seen]
+        seen.update(further)
+        yield from (("further sections", *timing) for timing in paint_seconds(app, further))
+    if sections:
+        app.section(sections[0])
+    with app.advanced():
+        advanced = [name for name in app.sliders() if name not in seen]
+        yield from (("under Advanced", *timing) for timing in paint_seconds(app, advanced))
+
+
+def lesson_timings(app: App, lesson: Lesson) -> Iterator[tuple[str, float]]:
+    for part in lesson.parts:
+        app.page.get_by_role("heading", name=part.title, exact=True, level=2).wait_for()
+        yield from paint_seconds(app, app.settle().sliders())
+        if part is not lesson.parts[-1]:
+            app.page.get_by_role("button", name="Next", exact=True).click()
+
+
 def each_slider(samples, views, lessons=True) -> Iterator[tuple[str, Ratio]]:
-    for sample in samples:
-        for view in views:
-            with ONE_BLAS_THREAD:  # as in the server
-                computed = compute_seconds(sample, view)
-            for name, seconds in computed.items():
-                yield (
-                    f"{TITLES[view]}: compute",
-                    Ratio(f"{sample}, {name}", seconds, "budget", COMPUTE_BUDGET, within=1),
-                )
+    for sample, view in itertools.product(samples, views):
+        with ONE_BLAS_THREAD:  # as in the server
+            computed = compute_seconds(sample, view)
+        for name, seconds in computed.items():
+            yield f"{TITLES[view]}: compute", Ratio(f"{sample}, {name}", seconds, "budget", COMPUTE_BUDGET, within=1)
     with chromium() as browser, running_server() as server:
         floor = floor_seconds(browser)
+
+        def beside_floor(task: str, seconds: float) -> Ratio:
+            return Ratio(task, seconds, "floor page", floor, within=2)
+
         for sample in samples:
             app = App(browser, server.url).open(sample=sample, view="data")
             for view in views:
-                app.tab(TITLES[view])
-                for name in app.sliders() if app.state() == "finished" else []:
-                    paces = {"key to paint": 0.0}
-                    if sample == load_view(view).sample and name != "date":
-                        paces["key to paint during a background fit"] = 0.4
-                    for measure, pause in paces.items():
-                        if (seconds := key_to_paint(app, app.control(name), presses=3, pause=pause)) is not None:
-                            ratio = Ratio(f"{sample}, {name}", seconds, "floor page", floor, within=2)
-                            yield f"{TITLES[view]}: {measure}", ratio
-                    app.reset(name)
+                for measured, name, seconds in view_timings(app, view, thorough=sample == load_view(view).sample):
+                    yield f"{TITLES[view]}: {measured}", beside_floor(f"{sample}, {name}", seconds)
             app.close()
         for lesson in load_lessons()[0] if lessons else []:
             app = App(browser, server.url).open(view="learn", lesson=lesson.name)
-            for part in lesson.parts:
-                app.page.get_by_role("heading", name=part.title, exact=True, level=2).wait_for()
-                for name in app.settle().sliders():
-                    if (seconds := key_to_paint(app, app.control(name), presses=3)) is not None:
-                        ratio = Ratio(f"{lesson.name}, {name}", seconds, "floor page", floor, within=2)
-                        yield "Learn: key to paint", ratio
-                if part is not lesson.parts[-1]:
-                    app.page.get_by_role("button", name="Next", exact=True).click()
+            for name, seconds in lesson_timings(app, lesson):
+                yield "Learn: key to paint", beside_floor(f"{lesson.name}, {name}", seconds)
             app.close()
-        yield (
-            "",
-            Ratio(
-                "Server memory with every sample and view opened",
-                megabytes(server),
-                "budget",
-                1000,
-                within=1,
-                unit="MB",
-            ),
-        )
+        memory = megabytes(server)
+    yield "", Ratio("Server memory with every sample and view opened", memory, "budget", 1000, within=1, unit="MB")
 
 
 def measure() -> list[Ratio]:

@@ -94,9 +94,9 @@ class App:
     def state(self):
         return self.page.evaluate(_STATE)
 
-    def settle(self, until=("finished", "error")):
+    def settle(self, until=("finished", "error"), patience=PATIENCE_SECONDS):
         """Wait until the server has answered every move and the headline is in one of these states."""
-        deadline, calm = time.monotonic() + PATIENCE_SECONDS, 0
+        deadline, calm = time.monotonic() + patience, 0
         while calm < 2:
             assert time.monotonic() < deadline, f"still {self.state()}; {self.problems}"
             self.page.wait_for_timeout(100)
@@ -121,6 +121,14 @@ class App:
         if not found.is_visible():
             self.page.locator("summary:visible", has_text="Advanced").click()
         return found
+
+    @contextlib.contextmanager
+    def advanced(self):
+        """Unfold Advanced, and fold it again."""
+        fold = self.page.locator("summary:visible", has_text="Advanced")
+        fold.click()
+        yield
+        fold.click()
 
     def sliders(self):
         """The names of the sliders in view."""

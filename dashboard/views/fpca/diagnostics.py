@@ -92,7 +92,7 @@ class Diagnostics(ComponentSection):
             else derived["covariate"].sel(term=against).values
         )
         self.scatter.title = f"Residuals against {against}"
-        self.scatter.label_axes(x=against)
+        self.scatter.label_axes(x=against[:1].upper() + against[1:])
         self.scatter.points("places", along, residuals, colour=TEAL)
         self.scatter.points(
             "chosen",
