@@ -40,7 +40,10 @@ def read_result(path: str | Path) -> xr.Dataset:
         raise InputError(f"There is no file {path}. Check the path.")
     try:
         with NETCDF_LOCK:
-            result = xr.load_dataset(location.absolute(), engine="netcdf4", decode_timedelta=False)
+            seconds = xr.coders.CFDatetimeCoder(time_unit="s")  # as results hold them; nanoseconds begin in 1678
+            result = xr.load_dataset(
+                location.absolute(), engine="netcdf4", decode_times=seconds, decode_timedelta=False
+            )
         version = int(result.attrs["format_version"])
     except (OSError, ValueError, KeyError, RuntimeError):
         raise InputError(f"{location.name} is damaged, or is not a result of stmodels. Use another copy.") from None

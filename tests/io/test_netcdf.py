@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from stmodels import StmodelsError, read
-from stmodels.io.result_file import NETCDF_LOCK
+from stmodels.io.result_file import NETCDF_LOCK, read_result, write_result
 from tests.io.files import notes_of, question, times_of, values_of
 
 DAYS = "days since 2021-03-01"
@@ -151,3 +151,10 @@ def test_the_library_is_used_only_under_its_lock(tmp_path, monkeypatch):
         read(tmp_path / "bad.nc")
     assert set(seen) == {("open", True), ("fetch", True), ("close", True)}
     assert not NETCDF_LOCK.locked()
+
+
+def test_a_result_keeps_its_early_dates(tmp_path):
+    years = np.array(["1665", "1666"], dtype="datetime64[s]")
+    attributes = {"format_version": 1, "warnings": []}
+    write_result(xr.Dataset({"total": ("time", [1.0, 2.0])}, {"time": years}, attributes), tmp_path / "result.nc")
+    np.testing.assert_array_equal(read_result(tmp_path / "result.nc")["time"].values, years, strict=True)
