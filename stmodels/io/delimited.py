@@ -5,9 +5,11 @@ import io
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from stmodels.errors import InputError
@@ -147,7 +149,8 @@ def _split_regular(
 ) -> list[Column] | None:
     """The fast way, on all cores, for a large file whose rows are all alike; None if they are not.
 
-    A column whose first rows are plainly measurements is parsed as numbers at once.
+    A column whose first rows are plainly measurements is parsed as numbers at once. One whose first rows mostly repeat
+    the row before is left as text, to be encoded run by run.
     """
     if not rows or any(len(row) != len(names) for row in rows if row):
         return None
@@ -155,7 +158,9 @@ def _split_regular(
     for index, cells in enumerate(zip(*filter(None, rows), strict=True)):
         varied = len(set(cells)) > len(cells) / 2 and not suggests(names[index], *_KEY_ROLES)
         measured = varied and all(map(_PLAIN_DECIMAL.fullmatch, cells)) and any(map(_NOT_THOUSANDS.search, cells))
-        types[str(index)] = pa.float64() if measured else pa.dictionary(pa.int32(), pa.string())
+        in_runs = sum(a != b for a, b in pairwise(cells)) < len(cells) / 10
+        text = pa.string() if in_runs else pa.dictionary(pa.int32(), pa.string())
+        types[str(index)] = pa.float64() if measured else text
     try:
         parsed = pyarrow.csv.read_csv(
             pa.py_buffer(content)[offset:],
@@ -167,7 +172,16 @@ def _split_regular(
         )
     except pa.ArrowInvalid:
         return None
-    return list(LOCAL.map(Column.from_arrow, parsed.columns))
+    return list(LOCAL.map(_encoded, parsed.columns))
+
+
+def _encoded(cells: pa.ChunkedArray) -> Column:
+    if cells.type != pa.string():
+        return Column.from_arrow(cells)
+    starts = pa.chunked_array([[True], *pc.not_equal(cells[1:], cells[:-1]).chunks], pa.bool_())
+    runs = Column.from_arrow(cells.filter(starts))
+    lengths = np.diff(pc.indices_nonzero(starts).to_numpy().astype(np.intp), append=len(cells))
+    return Column(np.repeat(runs.codes, lengths), runs.levels)
 
 
 def _split(

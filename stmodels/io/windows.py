@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from stmodels.data.events import nearest_region
-from stmodels.executor import spans
 from stmodels.io.coordinates import Frame
 from stmodels.io.locating import Places, match_rows, regions_of
 from stmodels.io.notes import Notes
@@ -27,7 +26,7 @@ _MOST_NEIGHBOURS = 10_000
 
 
 def default_window(xy: Array, notes: Notes) -> Any:
-    hull = shapely.linestrings(xy if len(xy) < 50_000 else _rim(xy)).convex_hull
+    hull = shapely.linestrings(xy if len(xy) < 50_000 else _rim(_without_middle(xy))).convex_hull
     margin = 0.5 * np.sqrt(hull.area / len(xy)) if hull.area > 1e-4 * hull.length**2 else hull.length / 50
     notes.add(
         "No window was given, so it is the convex hull of the positions, widened by half their mean spacing. "
@@ -36,16 +35,26 @@ def default_window(xy: Array, notes: Notes) -> Any:
     return hull.buffer(margin, quad_segs=2)
 
 
+def _without_middle(xy: Array) -> Array:
+    """Points in a box that lies within the hull of a sample cannot be corners."""
+    sample = xy[:: len(xy) // 2000]
+    hull, middle = shapely.linestrings(sample).convex_hull, sample.mean(axis=0)
+    for share in (0.9, 0.7, 0.5, 0.3):
+        low, high = (middle + share * (edge - middle) for edge in (sample.min(axis=0), sample.max(axis=0)))
+        if hull.area > 0 and hull.contains(shapely.box(*low, *high)):
+            x, y = xy.T
+            return xy.compress((x <= low[0]) | (x >= high[0]) | (y <= low[1]) | (y >= high[1]), axis=0)
+    return xy
+
+
 def _rim(xy: Array, strips: int = 4096) -> Array:
     """The corners of thin upright boxes around the points: far fewer, with all but the same hull."""
     west = xy[:, 0].min()
     width = (xy[:, 0].max() - west) / strips or 1e-9
     south, north = np.full(strips + 1, np.inf), np.full(strips + 1, -np.inf)
-    for first, stop in spans(len(xy), 2**15):  # blocks that stay in the cache
-        x, y = np.ascontiguousarray(xy[first:stop].T)
-        strip = ((x - west) / width).astype(np.intp)
-        np.minimum.at(south, strip, y)
-        np.maximum.at(north, strip, y)
+    strip = ((xy[:, 0] - west) / width).astype(np.intp)
+    np.minimum.at(south, strip, xy[:, 1])
+    np.maximum.at(north, strip, xy[:, 1])
     used = np.flatnonzero(north >= south)
     return np.vstack([np.c_[west + (used + side) * width, edge[used]] for side in (0, 1) for edge in (south, north)])
 
@@ -131,7 +140,8 @@ def note_repeated_positions(xy: Array, area: float, notes: Notes) -> None:
         notes.add(
             f"{repeated:.0%} of the events repeat another's position, as geocoded ones do. All are kept, unmoved."
         )
-    nearest = KDTree(distinct, balanced_tree=False).query(distinct, 2, distance_upper_bound=spacing / 50)[0][:, 1]
+    asked = distinct[:: len(distinct) // 3000 + 1]
+    nearest = KDTree(distinct, balanced_tree=False).query(asked, 2, distance_upper_bound=spacing / 50)[0][:, 1]
     if len(distinct) > 20 and (close := np.isfinite(nearest).mean()) > 0.2:
         notes.warn(
             f"{close:.0%} of the positions lie almost on top of another. That is usually geocoding to the centres of "

@@ -248,6 +248,14 @@ def test_very_many_events_all_lie_in_their_default_window():
     assert data.window.area == pytest.approx(shapely.linestrings(data.xy).convex_hull.area, rel=0.01)
 
 
+@pytest.mark.parametrize("slant", [0, 1, 1000])
+def test_the_default_window_of_very_many_events_is_their_hull(slant):
+    xy = np.random.default_rng(0).normal(size=(60_000, 2)) @ [[1, slant], [0, 1]]
+    data = read(pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "day": 1}))
+    assert data.window.contains(hull := shapely.linestrings(xy).convex_hull)
+    assert shapely.hausdorff_distance(data.window, hull) < 0.03 * hull.length
+
+
 def test_a_merged_count_gets_a_warning(tmp_path):
     book = openpyxl.Workbook()
     for row in [("region", "year", "cases"), ("a", 2020, 17), ("b", 2020, None), ("a", 2021, 3), ("b", 2021, 0)]:
