@@ -22,7 +22,7 @@ Array = NDArray[np.float64]
 
 DEGREES = "EPSG:4326"
 _SOUTH_OR_WEST = r"(?i)(?:[ _(\[°]|deg)(?:s|w|south|west)[)\]]?$"
-_POINTS_AT_ONCE = 50_000
+_POINTS_AT_ONCE = 65_536
 PLANES = {"planar": Plane(unit="units"), "km": Plane(), "m": Plane(scale=0.001)}
 
 

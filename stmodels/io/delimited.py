@@ -93,7 +93,7 @@ def read_blank_separated(file: File, notes: Notes) -> list[list[str]]:
 def _count_lines(content: bytes) -> int:
     """Several times faster than ``bytes.count``."""
     letters = np.frombuffer(content, np.uint8)
-    return sum(int(np.count_nonzero(letters[first:stop] == 10)) for first, stop in spans(len(letters), 2**18))
+    return sum(LOCAL.map(lambda span: int(np.count_nonzero(letters[slice(*span)] == 10)), spans(len(letters), 2**21)))
 
 
 def _first_lines(content: bytes) -> list[str]:
@@ -164,7 +164,7 @@ def _split_regular(
     try:
         parsed = pyarrow.csv.read_csv(
             pa.py_buffer(content)[offset:],
-            pyarrow.csv.ReadOptions(column_names=list(types), block_size=2**21),
+            pyarrow.csv.ReadOptions(column_names=list(types), block_size=2**20),
             pyarrow.csv.ParseOptions(
                 delimiter=separator, quote_char=quoted and '"', newlines_in_values=quoted, ignore_empty_lines=False
             ),
@@ -172,7 +172,7 @@ def _split_regular(
         )
     except pa.ArrowInvalid:
         return None
-    return list(LOCAL.map(_encoded, parsed.columns))
+    return list(LOCAL.map(_encoded, parsed.columns[::-1]))[::-1]  # values, the slowest, tend to come last
 
 
 def _encoded(cells: pa.ChunkedArray) -> Column:

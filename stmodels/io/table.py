@@ -231,15 +231,21 @@ def unique_names(headers: Iterable[Any]) -> list[str]:
 
 def combine_codes(*parts: NDArray[Any]) -> NDArray[np.intp]:
     """Number the distinct combinations of several arrays from 0. Integer arrays must be codes, and so not negative."""
+    if _is_in_runs(parts) and len(starts := run_starts(*parts)) < len(parts[0]) / 2:
+        return np.repeat(combine_codes(*(part[starts] for part in parts)), np.diff(starts, append=len(parts[0])))
     keys, present = _keys(parts)
     return keys.astype(np.intp, copy=False) if present.all() else (np.cumsum(present) - 1).take(keys)
 
 
 def count_distinct(*parts: NDArray[Any]) -> int:
-    if len(run_starts(*(part[:1000] for part in parts))) < 100:
+    if _is_in_runs(parts):
         starts = run_starts(*parts)
         parts = tuple(part[starts] for part in parts)
     return int(np.count_nonzero(_keys(parts)[1]))
+
+
+def _is_in_runs(parts: Sequence[NDArray[Any]]) -> bool:
+    return len(parts[0]) > 1000 and len(run_starts(*(part[:1000] for part in parts))) < 100
 
 
 def _keys(parts: Sequence[NDArray[Any]]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
