@@ -83,7 +83,20 @@ class MovingSites(Network):
         return MovingSites(values, self.positions, self.steps, self.n_steps, self.weights if self.weighted else None)
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@njit(nogil=True, cache=True, inline="always")
+def _first_from(columns: Floats, low: int, high: int, east: float) -> int:
+    """Bisect rows `low` to `high`, which ascend in x, for the first at or beyond `east`."""
+    while low < high:
+        middle = (low + high) // 2
+        if columns[0, middle] < east:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+# Sums in any order, over unsigned indices, are what lets the inner loop compile to vector code.
+@njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc"})
 def _sum_windows(
     starts: Indices,
     columns: Floats,
@@ -106,18 +119,11 @@ def _sum_windows(
             in_time = space_weight(t * t, notched, power)
             if in_time == 0.0 or abs(step - times[p]) <= gap:
                 continue
-            low, high = starts[step], starts[step + 1]
-            while low < high:
-                middle = (low + high) // 2
-                if columns[0, middle] < points[p, 0] - space_radius:
-                    low = middle + 1
-                else:
-                    high = middle
+            low = _first_from(columns, starts[step], starts[step + 1], points[p, 0] - space_radius)
+            high = _first_from(columns, low, starts[step + 1], points[p, 0] + space_radius)
             total = sum_x = sum_y = sum_xx = sum_xy = sum_yy = 0.0
-            for q in range(low, starts[step + 1]):
+            for q in range(np.uint64(low), np.uint64(high)):
                 x, y = (columns[0, q] - points[p, 0]) * scale, (columns[1, q] - points[p, 1]) * scale
-                if x >= 1.0:
-                    break
                 value = space_weight(x * x + y * y, notched, power) * field[q]
                 total += value
                 sum_x += value * x
