@@ -134,9 +134,12 @@ export function render({model}) {
   const update = () => {
     scheduled = false
     if (model.turn >= link.sent) link.flush()
+    const described = JSON.parse(model.rows)
+    // Rows and their stops may come in separate messages; the second one brings us back here.
+    if (described.some(({name, type}) => ["slider", "menu"].includes(type) && !stops[name])) return
     const earlier = rows
     rows = new Map()
-    for (const shown of JSON.parse(model.rows)) {
+    for (const shown of described) {
       const kept = earlier.get(shown.name)
       const row = kept?.type === shown.type ? kept : new Row(shown, link)
       row.update(shown, stops[shown.name], !link.busy())
