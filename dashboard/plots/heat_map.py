@@ -16,7 +16,7 @@ from dashboard.plots.curves import AxisKind, Curves
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import Time
 
-MOST_COLUMNS, MOST_ROWS = 700, 420
+MOST_COLUMNS, MOST_ROWS, MOST_LABELS = 700, 420, 12
 
 
 class HeatMap(Curves):
@@ -89,7 +89,8 @@ class SiteTimeMap(HeatMap):
         edges = coordinates(table.axis.edges)
         whole = np.diff(edges) / table.axis.fullness
         self.show(self._ordered[1], [edges[1] - whole[0], edges[-2] + whole[-1]], [0, order.size], scale)
-        rows = np.unique(np.linspace(0, order.size, min(order.size, 12), endpoint=False).astype(int) + order.size // 24)
+        stride = -(-order.size // MOST_LABELS)
+        rows = np.arange(stride // 2, order.size, stride)
         names = table.sites.names[order[rows]].tolist()
         self.name_ticks(
             y={row + 0.5: name if len(name) <= 16 else name[:15] + "…" for row, name in zip(rows, names, strict=True)}

@@ -25,6 +25,7 @@ _FAINTEST_CORRELATION = 0.05
 _PLENTIFUL_COUNT, SPARSE_COUNT = 10, 1
 _ROUGH, _SMOOTH = 0.5, 1.5
 _NOTABLE_FACTOR = 1.3
+_BEYOND = "only beyond the whole area"
 
 
 class Reading(NamedTuple):
@@ -48,14 +49,16 @@ def read_fit(subject: Subject, fit: Fit, curves: tuple[Curve, ...], inflation: f
     elif longest > record.network.width:
         doubt = (
             f"1/α reaches {number(longest, 2)} {km}, beyond the network's width of {number(record.network.width, 2)} "
-            f"{km}. Read the half-correlation distance instead"
+            f"{km}"
         )
+        if np.exp(reach.log.max()) <= record.network.width:
+            doubt += ". Read the half-correlation distance instead"
     elif np.median(alpha.error) > 1:
         doubt = "the band of α spans more than a factor of 50. Try lower orders"
     warnings = [] if doubt is None else [f"Range not identified: {doubt}."]
     if not patternless and (shortest := float(np.exp(reach.log.min()))) < record.network.spacing / 4:
         warnings.append(
-            f"Sites lie about {number(record.network.spacing, 2)} {km} apart, so that likeness halves over "
+            f"Sites lie about {number(record.network.spacing, 2)} {km} apart, so that likeness halves within "
             f"{number(shortest, 2)} {km} is extrapolated: it means only that neighbours share little then."
         )
     if finished:
@@ -118,11 +121,13 @@ def _answer(subject: Subject, fit: Fit, alpha: Curve, nu: Curve, reach: Curve) -
         return f"around {subject.axis.label(first + int(index))}"
 
     def distance(log: float) -> str:
-        return f"{number(np.exp(log), 2)} {km}"
+        """The data say nothing of distances beyond those between their sites."""
+        within = np.exp(log) <= subject.record.network.width
+        return f"within about {number(np.exp(log), 2)} {km}" if within else _BEYOND
 
     typical_nu = float(np.exp(np.median(nu.log)))
     texture = "rough" if typical_nu <= _ROUGH else "smooth" if typical_nu >= _SMOOTH else "fairly smooth"
-    usual_reach = f"likeness between places halves over about {distance(float(np.median(reach.log)))}"
+    usual_reach = f"likeness between places halves {distance(float(np.median(reach.log)))}"
     if not (parameters.varies(ALPHA) or parameters.varies(NU)):
         return f"With range and smoothness held constant, {usual_reach} and patterns are {texture}."
     if not _changes((alpha, nu, reach)):
@@ -132,10 +137,12 @@ def _answer(subject: Subject, fit: Fit, alpha: Curve, nu: Curve, reach: Curve) -
     else:
         verdict = "shows no clear change" if parameters.varies(NU) else "is held constant"
         opening = f"Smoothness {verdict} (patterns are {texture})"
+    if distance(reach.log.min()) == _BEYOND:
+        return f"{opening}; {usual_reach}."
     if reach.p_value < SIGNIFICANCE:
         ends = sorted([reach.log.argmin(), reach.log.argmax()])
         early, late = (f"{distance(reach.log[index])} {around(index)}" for index in ends)
-        return f"{opening}; likeness between places halves over {early}, and over {late}."
+        return f"{opening}; likeness between places halves {early}, and {late}."
     if alpha.p_value < SIGNIFICANCE and not nu.p_value < SIGNIFICANCE:
         return f"{opening}; the way that likeness fades changes, but not clearly its reach: {usual_reach}."
     return f"{opening}; {usual_reach}, with no clear change."

@@ -57,7 +57,7 @@ class CoherenceOverview(CoherenceSection):
         self.map = SiteMap(
             "Direction of travel",
             on_site=actions.pick_site,
-            help="The arrow is the way that patterns travel; it is grey while there is no evidence that they do. "
+            help="The arrow is the way that patterns travel; it is grey while that is in doubt. "
             "The speed is that of the peaks, which outrun the drift of a pattern that fades as it moves. "
             "Colours show coherence with the ringed place for cycles of four steps; 1 is lockstep.",
         )

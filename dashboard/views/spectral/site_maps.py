@@ -43,9 +43,9 @@ def show_sites(card: SiteMap, scene: Scene) -> None:
 
 
 def draw_travel(card: SiteMap, scene: Scene) -> None:
-    """An arrow through the middle of the sites: grey unless the test finds that patterns travel."""
+    """An arrow through the middle of the sites: grey while in doubt, and none if the test finds no travel."""
     result = scene.result
-    if "v" not in result or result.attrs["misfit"] == "unrelated":
+    if "v" not in result or result.attrs["misfit"] == "unrelated" or result.attrs["travel"] == "none":
         return
     centre = np.array([result["x"].values.mean(), result["y"].values.mean()])
     half = 0.22 * scene.table.sites.diameter * result["v"].values
