@@ -187,5 +187,4 @@ def _dimension(values: xr.DataArray) -> hv.Dimension:
 
 
 def _label(values: xr.DataArray) -> str:
-    units = values.attrs.get("units", "1")
-    return str(values.name).replace("_", " ") + ("" if units == "1" else f" ({units})")
+    return _dimension(values).pprint_label

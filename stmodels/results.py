@@ -30,7 +30,7 @@ def labelled(
         values = np.asarray(values)
         if (size := size + values.nbytes) > _MOST_REMEMBERED_BYTES or values.dtype.hasobject:
             return xr.Dataset(variables, coords, attrs)
-        about = tuple(dict(*attributes).items())
+        about: tuple[Any, ...] = tuple(dict(*attributes).items())
         described.append((name, dim if values.ndim else (), values.dtype, values.shape, values.tobytes(), about))
     return xr.Dataset(variables, _coordinates(tuple(described)), attrs)
 

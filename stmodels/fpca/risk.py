@@ -3,20 +3,15 @@
 Tables have shape (time, site), with counts and expected counts both 0 where a cell is unobserved.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from stmodels.data.events import Events
-from stmodels.data.site_series import SiteSeries
-from stmodels.data.table import SiteTable
 from stmodels.errors import ThinDataError
 from stmodels.executor import LOCAL, Executor
 from stmodels.fpca.centring import typical_log_risk
 from stmodels.fpca.covariance import PENALTY, Pairs, fit_eigensystem, supported_components
-from stmodels.fpca.design import table_design
-from stmodels.fpca.mean import MeanProblem, check_identified, fit_mean
 from stmodels.fpca.noise_floor import REPLICATES, NoiseFloor, TableNull, simulate_floor
 from stmodels.fpca.ranges import fit_ranges, table_rings
 from stmodels.fpca.scores import LIVE_UNITS, MAX_UNITS, fit_scores, lay_out
@@ -157,20 +152,6 @@ def noise_floor(
     bins = Bins.in_order(len(expected))
     null = TableNull(bins.total(expected), dispersion(clumping))
     return simulate_floor(null, bins, _allowed(covariance_splines, bins), penalty, seed, executor, replicates)
-
-
-def adjusted_expected(
-    data: SiteSeries | Events, table: SiteTable, covariates: Sequence[str], exposure: Floats | None = None
-) -> Floats:
-    """Expected counts with a free level per step, adjusted for the named covariates of `data`.
-
-    `exposure` replaces the table's own, for instance by counts already standardised for age.
-    """
-    exposure = table.exposure() if exposure is None else exposure
-    design = table_design(data, table, covariates, exposure.sum(axis=0) > 0)
-    problem = MeanProblem.from_table(np.nan_to_num(table.values), exposure, design.values)
-    check_identified(problem, list(design.terms))
-    return fit_mean(problem).expected
 
 
 def _allowed(splines: int, bins: Bins) -> int:

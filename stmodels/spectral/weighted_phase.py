@@ -84,7 +84,7 @@ class _ScoreEquations:
 
 
 def _sum_over_pairs(values: NDArray[np.float32], factors: Floats) -> Floats:
-    return (values.T @ factors.astype(np.float32)).astype(np.float64)
+    return np.asarray(values.T @ factors.astype(np.float32), np.float64)
 
 
 def _rank_one_fit(information: Floats, moments: Floats, design: Floats, v: Floats) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stmodels import Fpca, load_sample, simulate_fpca
-from stmodels.fpca.risk import adjusted_expected, clumping_index, fit_risk, noise_floor
+from stmodels.fpca.risk import clumping_index, fit_risk, noise_floor
 from stmodels.results import settings_of
 from tests.fpca import cases, scoring
 
@@ -36,8 +36,6 @@ def test_density_looks_significant_only_if_clustering_is_ignored(meningococcal):
     assert result["coefficient"].item() == pytest.approx(0.081, abs=0.001)
     assert result["standard_error"].item() == pytest.approx(0.13, abs=0.005)
     assert result["poisson_standard_error"].item() == pytest.approx(0.032, abs=0.001)
-    table = model._table(settings_of(result))
-    np.testing.assert_allclose(adjusted_expected(model.data, table, ["log_density"]), result["expected"])
 
 
 def test_geocoded_cases_taken_as_exact(meningococcal):

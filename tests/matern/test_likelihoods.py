@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 import stmodels.matern.field
 from stmodels.executor import Threads, finish
@@ -37,8 +38,10 @@ def test_fixed_example_exact_and_composite():
 
 def test_fixed_example_vecchia(monkeypatch):
     # These sites are full of equal distances, and the reference figure lets rounding error break the ties.
-    monkeypatch.setattr(stmodels.matern.field, "_comparable", lambda distance, width: distance)
-    value = vecchia_value(field_of(*fixed_example()), case_two(6, 0.2, nugget=0.05), COUNTS)
+    points, values = fixed_example()
+    distinct = np.union1d(cdist(points, points), np.hypot(*(points - points.mean(axis=0)).T))
+    monkeypatch.setattr(stmodels.matern.field, "_comparable", lambda distance, _: np.searchsorted(distinct, distance))
+    value = vecchia_value(field_of(points, values), case_two(6, 0.2, nugget=0.05), COUNTS)
     assert value == pytest.approx(-181.304274, abs=1e-5)
 
 
