@@ -77,10 +77,11 @@ def setting_row(
     elif setting.kind in ("int", "float"):
         values = _slider_values(setting, limits.low, limits.high)
         if values:
-            shown |= {
-                "type": "slider",
-                "index": 0 if value is None else int(np.argmin(np.abs(np.subtract(values, value)))),
-            }
+            near = value
+            if value is None and setting.name == "cell_size" and table is not None:
+                near = table.sites.spacing  # so that a nudge leads from regions to cells of about their size
+            index = 0 if near is None else int(np.argmin(np.abs(np.subtract(values, near))))
+            shown |= {"type": "slider", "index": index}
     elif setting.kind == "time" and values:
         position = len(values) - 1 if value is None else min(int(np.searchsorted(values, value)), len(values) - 1)
         shown |= {"type": "slider", "plays": "server", "index": values.index(value) if value in values else position}

@@ -13,7 +13,7 @@ from bokeh.models import ColumnDataSource, CustomJS, CustomJSHover, DataRange1d,
 from numpy.typing import ArrayLike, NDArray
 
 from dashboard.plots.colours import GREY, INK, ORANGE, ColourKey, Scale, extremes_of
-from dashboard.plots.outlines import border_line, country_borders, polygon_columns
+from dashboard.plots.outlines import border_line, country_borders, polygon_coordinates, polygon_texts
 from dashboard.plots.plot import Layer, Plot
 from stmodels.data.sites import Sites
 from stmodels.data.table import SiteTable
@@ -203,7 +203,7 @@ class SiteMap(Plot):
                 renderer = self.figure.scatter("x", "y", size=size, line_width=0.8, **style)
             else:
                 renderer = self.figure.multi_polygons(
-                    "xs", "ys", line_width=0.5, line_alpha=0.45, level="underlay", **style
+                    *polygon_coordinates("shape"), line_width=0.5, line_alpha=0.45, level="underlay", **style
                 )
             if fill:
                 self._hover.renderers = [*self._hover.renderers, renderer]
@@ -251,9 +251,7 @@ def _site_columns(sites: Sites) -> dict[str, Any]:
     if sites not in _columns_of_sites:
         columns: dict[str, Any] = {"x": sites.xy[:, 0].copy(), "y": sites.xy[:, 1].copy()}
         if sites.shapes is not None:
-            columns = polygon_columns(
-                sites.shapes, float(np.ptp(shapely.total_bounds(sites.shapes).reshape(2, 2), axis=0).max()) / 700
-            )
+            columns = {"shape": polygon_texts(sites.shapes)}
         _columns_of_sites[sites] = columns | {"name": sites.names.tolist()}
     return _columns_of_sites[sites]
 

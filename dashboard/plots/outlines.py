@@ -9,25 +9,34 @@ import numpy as np
 import pyogrio.raw
 import pyproj
 import shapely
+from bokeh.core.properties import field
+from bokeh.models import CustomJSTransform
 from numpy.typing import NDArray
 
-from dashboard.assets import ASSETS
+from dashboard.assets import ASSETS, asset_text
 from stmodels.data.plane import Plane
 
 Array = NDArray[np.float64]
 
 
-def polygon_columns(shapes: Any, tolerance: float) -> dict[str, list[Any]]:
-    """Columns for a ``multi_polygons`` glyph: per shape, per part, per ring."""
-    xs: list[Any] = [[] for _ in shapes]
-    ys: list[Any] = [[] for _ in shapes]
+def polygon_texts(shapes: Any) -> list[str]:
+    """Shapes at the detail of a screen, as well-known text.
+
+    Bokeh's own form takes two arrays per ring and two network frames per array: seconds for a few thousand shapes.
+    """
+    tolerance = float(np.ptp(shapely.total_bounds(shapes).reshape(2, 2), axis=0).max()) / 700
     parts, owners = shapely.get_parts(shapely.simplify(shapes, tolerance), return_index=True)
-    for part, owner in zip(parts, owners, strict=True):
-        if part.geom_type == "Polygon" and not part.is_empty:
-            rings = [shapely.get_coordinates(ring).astype(np.float32) for ring in shapely.get_rings(part)]
-            xs[owner].append([np.ascontiguousarray(ring[:, 0]) for ring in rings])
-            ys[owner].append([np.ascontiguousarray(ring[:, 1]) for ring in rings])
-    return {"xs": xs, "ys": ys}
+    solid = shapely.area(parts) > 0
+    whole = shapely.multipolygons(parts[solid], indices=owners[solid], out=np.full(len(shapes), shapely.MultiPolygon()))
+    return shapely.to_wkt(
+        whole, rounding_precision=max(2 - int(np.floor(np.log10(tolerance))), 0), output_dimension=2
+    ).tolist()
+
+
+def polygon_coordinates(column: str) -> list[Any]:
+    """The `xs` and `ys` of a ``multi_polygons`` glyph, which the browser reads from a column of `polygon_texts`."""
+    code = asset_text("scripts/read_shapes.js")
+    return [field(column, CustomJSTransform(args={"axis": axis}, v_func=code)) for axis in (1, 2)]
 
 
 def border_line(shape: Any) -> Array:

@@ -31,7 +31,7 @@ _PLOTTED = """() => Object.fromEntries([...Bokeh.index.all_views()]
     .filter(view => view.model.type === "Figure" && view.el.checkVisibility())
     .map(({model}) => [model.name, Object.fromEntries(model.renderers.filter(r => r.visible && r.data_source?.name)
         .map(({data_source: source}) => [source.name, Object.fromEntries(Object.entries(source.data)
-            .filter(([name]) => !["xs", "ys", "name"].includes(name))
+            .filter(([name]) => !["xs", "ys", "shape", "name"].includes(name))
             .map(([name, column]) => [name, [...column].flatMap(v => ArrayBuffer.isView(v) ? [...v] : v)]))]))]))"""
 
 

@@ -121,11 +121,8 @@ def test_case_positions_stay_out_even_as_the_corners_of_a_window():
 
     def nearest_to_a_case(mask):
         layers = by_name(report(source, choices, [], mask))["Map"]
-        corners = [
-            np.concatenate([ring for shape in layers["values"][axis] for part in shape for ring in part])
-            for axis in ("xs", "ys")
-        ]
-        points = np.vstack([np.transpose(corners), np.c_[layers["window"]["x"], layers["window"]["y"]]])
+        corners = shapely.get_coordinates(shapely.from_wkt(layers["values"]["shape"]))
+        points = np.vstack([corners, np.c_[layers["window"]["x"], layers["window"]["y"]]])
         return np.nanmin(np.linalg.norm(points[:, None] - xy, axis=2))
 
     assert nearest_to_a_case(None) < 1e-3 < nearest_to_a_case(5)
