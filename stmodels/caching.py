@@ -13,8 +13,10 @@ from typing import Any, TypeVar, cast
 Value = TypeVar("Value")
 Method = TypeVar("Method", bound=Callable[..., Any])
 
-BUDGET_BYTES = 400 * 2**20
+BUDGET_BYTES = 200_000_000
 """The least recently used entries go once all caches together hold more than this."""
+MOST_BYTES = 800_000_000
+"""Large data stretch the budget to ten times the largest entry, as far as this."""
 
 _ENTRY_OVERHEAD = 2_000
 _SMALL_ENTRY = 50_000
@@ -120,9 +122,13 @@ def _evict(spare: Hashable = None) -> None:
             _held_bytes -= _entries.pop(key)[1]
     while len(_entries) > _MOST_ENTRIES:
         _held_bytes -= _entries.popitem(last=False)[1][1]
-    if _held_bytes > BUDGET_BYTES:
+    if _held_bytes > BUDGET_BYTES and _held_bytes > (budget := _budget()):
         # Small entries free nothing, and are often the dearest to compute: a chosen bandwidth, a scan's maxima.
         for key in [key for key, (_, size) in _entries.items() if size > _SMALL_ENTRY and key != spare]:
             _held_bytes -= _entries.pop(key)[1]
-            if _held_bytes <= BUDGET_BYTES:
+            if _held_bytes <= budget:
                 break
+
+
+def _budget() -> int:
+    return max(BUDGET_BYTES, min(10 * max(size for _, size in _entries.values()), MOST_BYTES))

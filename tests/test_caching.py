@@ -34,6 +34,13 @@ def test_all_caches_together_keep_to_the_budget_and_drop_the_least_recently_used
     assert [first.peek(key) is not None for key in ("old", "used", "small")] == [False, True, True]
 
 
+def test_large_entries_stretch_the_budget_only_so_far():
+    cache, large = Cache(), np.broadcast_to(np.uint8(0), caching.BUDGET_BYTES - 10**6)
+    for key in range(9):
+        cache.put(key, large)
+    assert caching.BUDGET_BYTES < caching.held_bytes() <= caching.MOST_BYTES
+
+
 def test_entries_go_with_their_owner():
     gc.collect()
     before, cache = caching.held_bytes(), Cache()

@@ -86,11 +86,19 @@ class Latest:
             for wait in (pause, self._straggler):
                 if wait is not None and not await self._outlasts(wait):
                     return
+            while self._is_abandoned():
+                if not await self._outlasts(self._loop.create_task(asyncio.sleep(1))):
+                    return
             pause, self._straggler = None, self._loop.run_in_executor(_BACKGROUND, next, values, _END)
             self._straggler.add_done_callback(lambda stage: stage.cancelled() or stage.exception())
             if not await self._outlasts(self._straggler):
                 return
             value = self._straggler.result()
+
+    def _is_abandoned(self) -> bool:
+        """The tab has gone. Bokeh waits many seconds for it to come back before it ends the session."""
+        session = getattr(self._document.session_context, "session", None)
+        return session is not None and session.connection_count == 0
 
     async def _outlasts(self, work: asyncio.Future[Any]) -> bool:
         """Wait for `work`; False if a newer request comes first."""

@@ -15,6 +15,7 @@ from dashboard.importing.dialog import ImportDialog
 from dashboard.keeping.address import UPLOADED, address, choices_from, correct
 from dashboard.keeping.menu import KeepMenu
 from dashboard.keeping.reopening import uploaded_source
+from dashboard.memory import release_soon
 from dashboard.page.latest import Latest, event_loop_of
 from dashboard.page.presenter import Presenter
 from dashboard.page.shelf import LESSON, SERVED, Shelf
@@ -122,6 +123,7 @@ class Shell:
         self._loading.cancel()
         self._keep.stop()
         self.presenter.close()
+        release_soon()
         self._shelf.clear()
         self.workspace.source = None
 
