@@ -93,7 +93,7 @@ def _rank_one_fit(information: Floats, moments: Floats, design: Floats, v: Float
     def coefficients(direction: Floats) -> Floats:
         system = design.T * (information @ direction @ direction) @ design
         system.flat[:: len(system) + 1] += 1e-6 * system.trace()
-        return np.linalg.solve(system, moments @ direction @ design)
+        return np.asarray(np.linalg.solve(system, moments @ direction @ design), np.float64)
 
     for _ in range(2):
         theta = design @ coefficients(v)
