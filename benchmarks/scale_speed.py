@@ -13,7 +13,7 @@ import shapely
 from benchmarks.large_data import large_events, large_series
 from benchmarks.measuring import Ratio
 from benchmarks.painting import chromium, key_to_paint, peak_megabytes, wait_for_plot
-from dashboard.views import TITLES
+from dashboard.views import QUESTIONS, TITLES
 from tests.browser.driver import App, running_server
 
 CRS = "EPSG:3035"
@@ -62,14 +62,15 @@ def visit(app: App, title: str) -> Iterator[Ratio]:
             app.page.goto(app.url)
         else:
             app.page.get_by_role("tab", name=name, exact=True).click()
-            app.settle(["working", "finished"])
+            app.page.locator(".headline .question", has_text=QUESTIONS[view]).wait_for()
         wait_for_plot(app)
         yield Ratio(f"{title}: {name}, first plot", time.perf_counter() - started)
         assert app.settle(patience=600).state() == "finished", app.answer()
         yield Ratio(f"{title}: {name}, finished", time.perf_counter() - started)
         steps = {}
         for slider in app.sliders():
-            steps[slider] = key_to_paint(app, app.control(slider), presses=3) or 0
+            if (seconds := key_to_paint(app, app.control(slider), presses=3)) is not None:
+                steps[slider] = seconds
             app.reset(slider)
         slowest = max(steps, key=steps.get)
         yield Ratio(f"{title}: {name}, slowest slider ({slowest})", steps[slowest])
