@@ -45,19 +45,23 @@ def fit_curves(values: Floats, bins: Bins, splines: int) -> Curves:
     most of some spline's support would be extrapolated wildly by least squares, so it gets the conditional mean of
     its curve given its readings, under the covariance of all the curves.
     """
-    enough = (~np.isnan(values)).sum(axis=0) >= splines
+    present = ~np.isnan(values)
+    enough = np.count_nonzero(present, axis=0) >= splines
     if enough.sum() < LEAST_SITES:
         raise ThinDataError(
             f"Components need at least {LEAST_SITES} sites with {splines} or more readings; these data have "
             f"{enough.sum()}. Add sites, or choose a longer period or fewer pattern splines."
         )
-    seen = (~np.isnan(values[:, enough])).astype(float)
-    reporting = np.maximum(seen.sum(axis=1), 1)
-    common = np.nansum(values[:, enough], axis=1) / reporting
-    departures = np.nan_to_num(values[:, enough] - common[:, None])
+    departures = np.where(present, values, 0.0)
+    if not enough.all():
+        present, departures = present[:, enough], departures[:, enough]
+    seen, reporting = present.astype(float), np.maximum(np.count_nonzero(present, axis=1), 1)
+    common = departures.sum(axis=1) / reporting
+    departures -= common[:, None]
+    departures *= seen
 
     basis, identity = spline_basis(bins.positions, splines, bins.periodic), np.eye(splines)
-    patchy = (seen.T @ basis < seen.any(axis=1) @ basis / 2).any(axis=1)
+    patchy = (seen.T @ basis < present.any(axis=1) @ basis / 2).any(axis=1)
     normal = (seen.T @ (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)).reshape(-1, splines, splines)
     # Tying neighbouring coefficients, as far as a site is missing, carries its curve over times that no site saw.
     steps = identity - np.roll(identity, 1, axis=0) if bins.periodic else np.diff(identity, axis=0)
@@ -67,7 +71,7 @@ def fit_curves(values: Floats, bins: Bins, splines: int) -> Curves:
     if patchy.any():
         noise = _long_run_variance((departures - basis @ curves.T) * seen, seen)
         covariance = np.cov(curves[~patchy].T if np.count_nonzero(~patchy) >= LEAST_SITES else curves.T)
-    for _ in range(1 if seen.all() else _SWEEPS):
+    for _ in range(1 if present.all() else _SWEEPS):
         if patchy.any():
             # The ridge lets a site differ in ways that the others, if they are few, happen not to.
             prior = covariance + 1e-3 * np.trace(covariance) / splines * identity
@@ -82,8 +86,8 @@ def fit_curves(values: Floats, bins: Bins, splines: int) -> Curves:
         raise ThinDataError("All sites have the same series, so no pattern sets them apart. Check the value column.")
     coefficients, filled = np.full((values.shape[1], splines), np.nan), np.zeros(values.shape[1], dtype=bool)
     coefficients[enough], filled[enough] = curves, patchy
-    busy = well_observed(bins.midpoints, bins.total(seen.max(axis=1)), bins.periodic)
-    return Curves(np.where(seen.any(axis=1), common + shift, np.nan), coefficients, filled, bins.periodic, busy)
+    busy = well_observed(bins.midpoints, bins.total(present.any(axis=1).astype(float)), bins.periodic)
+    return Curves(np.where(present.any(axis=1), common + shift, np.nan), coefficients, filled, bins.periodic, busy)
 
 
 def _long_run_variance(residuals: Floats, seen: Floats) -> float:
