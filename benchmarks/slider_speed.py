@@ -101,17 +101,18 @@ def each_slider(samples, views, lessons=True) -> Iterator[tuple[str, Ratio]]:
         for name, seconds in computed.items():
             yield f"{TITLES[view]}: compute", Ratio(f"{sample}, {name}", seconds, "budget", COMPUTE_BUDGET, within=1)
     with chromium() as browser, running_server() as server:
-        floor = floor_seconds(browser)
 
         def beside_floor(task: str, seconds: float) -> Ratio:
             return Ratio(task, seconds, "floor page", floor, within=2)
 
         for sample in samples:
+            floor = floor_seconds(browser)  # anew, since a shared machine's speed drifts within minutes
             app = App(browser, server.url).open(sample=sample, view="data")
             for view in views:
                 for measured, name, seconds in view_timings(app, view, thorough=sample == load_view(view).sample):
                     yield f"{TITLES[view]}: {measured}", beside_floor(f"{sample}, {name}", seconds)
             app.close()
+        floor = floor_seconds(browser)
         for lesson in load_lessons()[0] if lessons else []:
             app = App(browser, server.url).open(view="learn", lesson=lesson.name)
             for name, seconds in lesson_timings(app, lesson):
@@ -128,7 +129,7 @@ def measure() -> list[Ratio]:
         groups.setdefault(group, []).append(ratio)
     rows = []
     for group, ratios in groups.items():
-        ratios.sort(key=lambda ratio: ratio.ours)
+        ratios.sort(key=lambda ratio: ratio.ours / ratio.peer)
         if not group:
             rows += ratios
             continue
