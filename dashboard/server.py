@@ -74,8 +74,10 @@ def serve(
         check_unused_sessions_milliseconds=5_000,
         **options,
     )
-    with pn.util.edit_readonly(pn.state):
-        pn.state.base_url = f"{prefix}/"  # where signing in leads after a mistyped password
+    if pn.__version__.startswith(("1.9.", "1.10.")):
+        # Where signing in leads after a mistyped password. Later versions add the prefix themselves.
+        with pn.util.edit_readonly(pn.state):
+            pn.state.base_url = f"{prefix}/"
     server.start()
     signal.signal(signal.SIGTERM, lambda *_: server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop))
     if task_id() is not None:
