@@ -61,7 +61,8 @@ def test_a_result_has_units_and_survives_a_file_and_a_pickle(method, kind, tmp_p
     assert set(settings_of(result)) == {setting.name for setting in METHODS[method].settings}
     xr.testing.assert_identical(pickle.loads(pickle.dumps(result)), result)
     write_result(result, tmp_path / "result.nc")
-    xr.testing.assert_equal(xr.load_dataset(tmp_path / "result.nc", decode_timedelta=False), result)
+    decoding = {"decode_times": xr.coders.CFDatetimeCoder(time_unit="s"), "decode_timedelta": False}
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "result.nc", **decoding), result)
     json.dumps(model_for(method, small(kind))._key_figures(result))
 
 

@@ -202,7 +202,8 @@ def simulate_like(field: Field, covariance: Covariance, count: int, seed: int) -
     if not np.isfinite(weights).all():
         raise StmodelsError("The fitted covariance is too nearly singular to simulate from. Turn the nugget on.")
     columns = _row_numbers(field)[around.column_times()[real], around.sites[real]]
-    whitening = sparse.csr_array((weights[real], (np.nonzero(real)[0], columns)), shape=(field.size,) * 2)
+    places = np.array([np.nonzero(real)[0], columns], dtype=np.intc)  # older SciPy solves with no other type
+    whitening = sparse.csr_array((weights[real], tuple(places)), shape=(field.size,) * 2)
     return spsolve_triangular(whitening, chunk_generator(seed, 2).standard_normal((field.size, count)))
 
 

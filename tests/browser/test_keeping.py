@@ -46,7 +46,7 @@ def test_a_link_is_corrected_follows_the_sliders_and_keeps_notes_over_a_reload(a
 
     app.page.get_by_label("Your note").fill("Seen on Monday")
     app.section("Overview").nudge("threshold", 2)
-    app.page.wait_for_url("**threshold=1.7*")
+    app.page.wait_for_url(lambda url: "threshold=1.7" in url)
     query = dict(parse_qsl(urlparse(app.page.url).query))
     assert (query["max_share"], query["section"], "step" in query) == ("0.5", "Overview", False)
     before, asked = app.fingerprint(), []
@@ -59,7 +59,7 @@ def test_a_link_is_corrected_follows_the_sliders_and_keeps_notes_over_a_reload(a
 def test_a_bundle_opens_is_passed_on_and_a_damaged_file_changes_nothing(app, tmp_path):
     app.open(sample="meningococcal", view="data", theme="dark")
     app.page.get_by_role("tab", name="Learn").click()
-    app.page.wait_for_url("**view=learn*")
+    app.page.wait_for_url(lambda url: "view=learn" in url)
     app.tab("Data")
     open_files(app, VERSION_1 / "bundle.zip")
     expect(app.page.get_by_role("cell", name="Ask the <b>lab</b>")).to_be_visible()

@@ -70,7 +70,7 @@ def test_a_view_leads_to_its_lesson_whose_link_and_data_lead_on(app):
     after(app, lambda: app.click_plot("True relative risk", 0.3, 0.7))
     after(app, lambda: press(app, "New random draw"))
     assert app.answer().startswith("Found")
-    app.page.wait_for_url("**draw=2**")
+    app.page.wait_for_url(lambda url: "draw=2" in url)
     link, picture = dict(parse_qsl(urlparse(app.page.url).query)), app.fingerprint()
     assert int(link["east"]) < 60 and int(link["north"]) < 60
     assert app.open(**link).fingerprint() == picture
@@ -92,7 +92,7 @@ def test_presenting_enlarges_the_type_and_follows_a_clicker(app):
     app.page.get_by_role("tab", name="Trend").wait_for(state="hidden")
     assert type_size() > 1.3 * small and app.sections() == []
     press(app, "Play")
-    app.page.wait_for_url("**day=**")
+    app.page.wait_for_url(lambda url: "day=" in url)
     press(app, "Play")
     assert app.settle().fingerprint() != still
     app.page.keyboard.press("PageDown")
