@@ -160,7 +160,8 @@ class Findings:
         if suggested == len(found):
             lead = f"The model alone suggests {counted(suggested, 'hot spot')}{as_of}"
         else:
-            lead = f"{counted(len(found) - suggested, 'hot spot')} beyond chance{as_of}{so_far}"
+            lead = "At least " if len(found) == grading.MOST_LISTED else ""
+            lead += f"{counted(len(found) - suggested, 'hot spot')} beyond chance{as_of}{so_far}"
             lead += f", and {suggested} more that only the model suggests" if suggested else ""
         lead += ": " if len(found) == 1 else "; the strongest is "
         p_value = "" if np.isnan(found[0]["p_value"]) else f" (p = {p_text(found[0]['p_value'])})"

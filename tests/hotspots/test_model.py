@@ -342,3 +342,11 @@ def test_the_usual_range_of_a_count_matches_scipy(level):
     means = np.geomspace(1e-9, 1e6, 200)
     np.testing.assert_array_equal(count_quantile(level, means, 1), stats.poisson.ppf(level, means))
     np.testing.assert_array_equal(count_quantile(level, means, 2.5), stats.nbinom.ppf(level, means / 1.5, 0.4))
+
+
+def test_a_list_cut_short_does_not_give_its_length_as_the_count(planted, monkeypatch):
+    assert not Hotspots(planted[0]).fit(**QUICK).attrs["summary"].startswith("At least")
+    monkeypatch.setattr("stmodels.hotspots.grading.MOST_LISTED", 1)
+    result = Hotspots(planted[0]).fit(**QUICK)
+    assert result.attrs["summary"].startswith("At least 1 hot spot beyond chance")
+    assert warned(result, "strongest hot spots are listed")
