@@ -5,6 +5,7 @@ from __future__ import annotations
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -57,8 +58,9 @@ def measure() -> list[Ratio]:
             path = Path(folder) / f"{kind}.csv"
             table.to_csv(path, index=False)
             assert stmodels.read(path).summary.rows_read == len(table)
-            ours = seconds(lambda path=path: stmodels.read(path), warm_up=False)
-            plain = seconds(lambda path=path: pd.read_csv(path))
+            # In turns, so that both meet the same changes in the machine's speed.
+            readers = [partial(read, path) for read in (stmodels.read, pd.read_csv)]
+            ours, plain = np.median([[seconds(read, repeats=1) for read in readers] for _ in range(11)], axis=0)
             ratios.append(Ratio(f"Read a million rows of {kind}", ours, "pandas.read_csv", plain, within=3))
             watched = subprocess.run([sys.executable, "-c", _PEAK_MEMORY, path], capture_output=True, check=True)
             peak, size = int(watched.stdout) / 1e6, path.stat().st_size / 1e6
