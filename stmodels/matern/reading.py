@@ -25,7 +25,8 @@ _FAINTEST_CORRELATION = 0.05
 _PLENTIFUL_COUNT, SPARSE_COUNT = 10, 1
 _ROUGH, _SMOOTH = 0.5, 1.5
 _NOTABLE_FACTOR = 1.3
-_BEYOND = "only beyond the whole area"
+#: As a share of the spacing between sites.
+_LEAST_RESOLVED = 0.25
 
 
 class Reading(NamedTuple):
@@ -56,7 +57,7 @@ def read_fit(subject: Subject, fit: Fit, curves: tuple[Curve, ...], inflation: f
     elif np.median(alpha.error) > 1:
         doubt = "the band of α spans more than a factor of 50. Try lower orders"
     warnings = [] if doubt is None else [f"Range not identified: {doubt}."]
-    if not patternless and (shortest := float(np.exp(reach.log.min()))) < record.network.spacing / 4:
+    if not patternless and (shortest := float(np.exp(reach.log.min()))) < _LEAST_RESOLVED * record.network.spacing:
         warnings.append(
             f"Sites lie about {number(record.network.spacing, 2)} {km} apart, so that likeness halves within "
             f"{number(shortest, 2)} {km} is extrapolated: it means only that neighbours share little then."
@@ -121,9 +122,11 @@ def _answer(subject: Subject, fit: Fit, alpha: Curve, nu: Curve, reach: Curve) -
         return f"around {subject.axis.label(first + int(index))}"
 
     def distance(log: float) -> str:
-        """The data say nothing of distances beyond those between their sites."""
-        within = np.exp(log) <= subject.record.network.width
-        return f"within about {number(np.exp(log), 2)} {km}" if within else _BEYOND
+        """The data say nothing of distances beyond, or far below, those between their sites."""
+        length, network = np.exp(log), subject.record.network
+        if length < _LEAST_RESOLVED * network.spacing:
+            return f"well within the {number(network.spacing, 2)} {km} between sites"
+        return f"within about {number(length, 2)} {km}" if length <= network.width else "only beyond the whole area"
 
     typical_nu = float(np.exp(np.median(nu.log)))
     texture = "rough" if typical_nu <= _ROUGH else "smooth" if typical_nu >= _SMOOTH else "fairly smooth"
@@ -137,7 +140,7 @@ def _answer(subject: Subject, fit: Fit, alpha: Curve, nu: Curve, reach: Curve) -
     else:
         verdict = "shows no clear change" if parameters.varies(NU) else "is held constant"
         opening = f"Smoothness {verdict} (patterns are {texture})"
-    if distance(reach.log.min()) == _BEYOND:
+    if distance(reach.log.min()) == distance(reach.log.max()):
         return f"{opening}; {usual_reach}."
     if reach.p_value < SIGNIFICANCE:
         ends = sorted([reach.log.argmin(), reach.log.argmax()])

@@ -196,6 +196,13 @@ def test_a_range_beyond_the_network_is_shown_and_flagged(plain):
     assert plain["range_identified"] and not warned(plain, "Range not identified")
 
 
+def test_a_reach_far_below_the_spacing_gets_no_figure_in_the_sentence():
+    data, truth = simulate_matern(side=10, times=20, alpha=(1, 60), nu=(0.5, 0.5))
+    assert truth["half_distance"][-1] < 1 / 9 / 4 < truth["half_distance"][0]
+    result = Matern(data).fit(**LINEAR)
+    assert "between sites around step 19" in result.attrs["summary"] and warned(result, "is extrapolated")
+
+
 @pytest.mark.parametrize(("mean_count", "words"), [(3, "noise dominates"), (0.3, "too sparse")])
 def test_few_counts_are_drawn_but_doubted(mean_count, words):
     data, _ = simulate_matern(kind="areal", side=10, times=12, alpha=(5, 5), mean_count=mean_count)
