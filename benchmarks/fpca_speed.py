@@ -1,15 +1,12 @@
 """What the Components sliders cost on a million events and on 3,000 regions, beside small data."""
 
-import subprocess
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import psutil
 
-from benchmarks.measuring import Ratio, print_ratios, seconds
+from benchmarks.measuring import Ratio, print_ratios, run_watched, seconds
 from stmodels import Events, Fpca, SiteSeries, simulate_fpca
 
 
@@ -51,18 +48,7 @@ def once(work: Callable[[], object]) -> float:
 
 def peak_megabytes(data: str) -> float:
     """The most memory that a fresh process holds while it makes these data and fits them."""
-    script = f"from benchmarks.fpca_speed import *; Fpca({data}).fit()"
-    peak = 0
-    with psutil.Popen([sys.executable, "-c", script]) as process:
-        while process.poll() is None:
-            try:
-                peak = max(peak, process.memory_info().rss)
-                process.wait(0.01)
-            except (psutil.TimeoutExpired, psutil.NoSuchProcess):
-                continue
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, script)
-    return peak / 2**20
+    return run_watched("-c", f"from benchmarks.fpca_speed import *; Fpca({data}).fit()")[1]
 
 
 def measure() -> list[Ratio]:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 import math
-import subprocess
 import sys
 import tempfile
 import time
@@ -15,12 +13,11 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import psutil
 import shapely
 from numba import njit
 
 import stmodels
-from benchmarks.measuring import Ratio, print_ratios, r_seconds, seconds
+from benchmarks.measuring import Ratio, print_ratios, r_seconds, run_watched, seconds
 from stmodels.executor import LOCAL, Threads
 from stmodels.hotspots.scan import Scan, replicate_batch
 from tests.conftest import REFERENCE_DATA
@@ -135,14 +132,9 @@ def _large_run(name: str) -> None:
 
 
 def _large_ratios(name: str) -> list[Ratio]:
-    child = psutil.Popen([sys.executable, "-m", "benchmarks.hotspots_speed", name], stdout=subprocess.PIPE, text=True)
-    peak = 0
-    while child.poll() is None:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            peak = max(peak, child.memory_info().rss)
-        time.sleep(0.02)
-    times = [Ratio(f"{name}: {stage}", taken) for stage, taken in json.loads(child.stdout.read()).items()]
-    return [*times, Ratio(f"{name}: peak memory", peak / 1e6, "budget", LARGE[name][1], within=1, unit="MB")]
+    printed, peak = run_watched("-m", "benchmarks.hotspots_speed", name)
+    times = [Ratio(f"{name}: {stage}", taken) for stage, taken in json.loads(printed).items()]
+    return [*times, Ratio(f"{name}: peak memory", peak, "budget", LARGE[name][1], within=1, unit="MB")]
 
 
 def measure() -> list[Ratio]:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import subprocess
-import sys
 import tempfile
 import time
 from collections import deque
@@ -17,7 +15,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 import stmodels
-from benchmarks.measuring import Ratio, print_ratios, r_seconds, seconds
+from benchmarks.measuring import Ratio, print_ratios, r_seconds, run_watched, seconds
 from stmodels.executor import finish
 from stmodels.matern.composite import Blocking, draw_blocks
 from stmodels.matern.correlation import matern
@@ -109,24 +107,13 @@ def at_scale(sites: int, times: int, counts: bool) -> dict[str, float]:
         "all": stamps[-1] - stamps[0],
         "longest": float(np.diff(stamps[1:]).max()),
         "preview": seconds(lambda: next(model.stages(alpha_order=4, nu_order=3))),
-        "megabytes": _peak_megabytes(),
     }
-
-
-def _peak_megabytes() -> float:
-    if sys.platform == "win32":
-        import psutil
-
-        return psutil.Process().memory_info().peak_wset / 2**20
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def _in_own_process(*arguments: object) -> dict[str, float]:
     code = f"import json, benchmarks.matern_speed as m; print(json.dumps(m.at_scale{arguments}))"
-    root = Path(__file__).resolve().parents[1]
-    return json.loads(subprocess.run([sys.executable, "-c", code], cwd=root, capture_output=True, check=True).stdout)
+    printed, peak = run_watched("-c", code)
+    return json.loads(printed) | {"megabytes": peak}
 
 
 def beside_peers() -> list[Ratio]:

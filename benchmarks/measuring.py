@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import shutil
 import statistics
 import subprocess
+import sys
+import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+
+import psutil
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,39 @@ def seconds(work: Callable[[], object], repeats: int = 5, warm_up: bool = True) 
         work()
         times.append(time.perf_counter() - started)
     return statistics.median(times)
+
+
+@contextlib.contextmanager
+def peak_megabytes(pid: int | None = None) -> Iterator[Callable[[], float]]:
+    """Yield a function that gives the most memory seen so far in a process, by default this one.
+
+    It samples, since on Linux the system's own record of the peak is inherited from the parent process.
+    """
+    process, over = psutil.Process(pid), threading.Event()
+    seen = [process.memory_info().rss]
+
+    def watch() -> None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            while not over.wait(0.01):
+                seen.append(process.memory_info().rss)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield lambda: max(seen) / 1e6
+    finally:
+        over.set()
+        watcher.join()
+
+
+def run_watched(*arguments: str) -> tuple[str, float]:
+    """Run Python afresh; return what it prints, and its peak megabytes."""
+    child = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, text=True)
+    with peak_megabytes(child.pid) as peak:
+        printed = child.communicate()[0]
+    if child.returncode:
+        raise subprocess.CalledProcessError(child.returncode, child.args)
+    return printed, peak()
 
 
 def r_seconds(script: str, package: str = "stats") -> float | None:

@@ -3,7 +3,6 @@
 import contextlib
 import statistics
 import sys
-import threading
 import time
 
 import psutil
@@ -116,21 +115,3 @@ def launch_to_plot(browser, **server_options) -> float:
 
 def megabytes(server) -> float:
     return psutil.Process(server.pid).memory_info().rss / 1e6
-
-
-@contextlib.contextmanager
-def peak_megabytes(server):
-    """Yield a function that gives the most memory that the server has held so far."""
-    seen, over = [megabytes(server)], threading.Event()
-
-    def watch():
-        while not over.wait(0.05):
-            seen.append(megabytes(server))
-
-    watcher = threading.Thread(target=watch)
-    watcher.start()
-    try:
-        yield lambda: max(seen)
-    finally:
-        over.set()
-        watcher.join()

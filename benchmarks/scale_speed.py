@@ -11,8 +11,8 @@ import pandas as pd
 import shapely
 
 from benchmarks.large_data import large_events, large_series
-from benchmarks.measuring import Ratio
-from benchmarks.painting import chromium, key_to_paint, peak_megabytes, wait_for_plot
+from benchmarks.measuring import Ratio, peak_megabytes
+from benchmarks.painting import chromium, key_to_paint, wait_for_plot
 from dashboard.views import QUESTIONS, TITLES
 from tests.browser.driver import App, running_server
 
@@ -79,7 +79,7 @@ def visit(app: App, title: str) -> Iterator[Ratio]:
 
 def serve_and_visit(browser, title: str, arguments: list[str]) -> Iterator[Ratio]:
     started = time.perf_counter()
-    with running_server(*arguments) as server, peak_megabytes(server) as peak:
+    with running_server(*arguments) as server, peak_megabytes(server.pid) as peak:
         yield Ratio(f"{title}: launch and read", time.perf_counter() - started)
         app = App(browser, server.url)
         yield from visit(app, title)

@@ -1,14 +1,12 @@
 """The Trend analysis beside a compiled loop over all observations, and at large sizes."""
 
 import multiprocessing
-import threading
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-import psutil
 from numba import njit
 
-from benchmarks.measuring import Ratio, print_ratios, seconds
+from benchmarks.measuring import Ratio, peak_megabytes, print_ratios, seconds
 from stmodels import SiteSeries, Smoothing, simulate_smoothing
 from stmodels.smoothing.mean import intercepts, local_mean
 from stmodels.smoothing.networks import FixedSites
@@ -83,30 +81,23 @@ def large_data(sites: int, times: int, counts: bool) -> SiteSeries:
 
 def at_scale(sites: int, times: int, counts: bool, live: float | None, megabytes: float) -> list[Ratio]:
     """Run in a fresh process, so that the peak memory is this work's alone."""
-    process, peak, done = psutil.Process(), [0], threading.Event()
+    with peak_megabytes() as peak:
+        warm = Smoothing(large_data(30, 60, counts))
+        warm.series(warm.fit(), "00")
+        data = large_data(sites, times, counts)
+        model, site, moves = Smoothing(data), data.sites.ids[0], iter(range(100))
 
-    def watch() -> None:
-        while not done.wait(0.005):
-            peak[0] = max(peak[0], process.memory_info().rss)
+        def show(**settings: float) -> None:
+            preview = next(model.stages(**settings))
+            model.surface(preview, times // 2)
+            model.series(preview, site)
 
-    threading.Thread(target=watch, daemon=True).start()
-    warm = Smoothing(large_data(30, 60, counts))
-    warm.series(warm.fit(), "00")
-    data = large_data(sites, times, counts)
-    model, site, moves = Smoothing(data), data.sites.ids[0], iter(range(100))
-
-    def show(**settings: float) -> None:
-        preview = next(model.stages(**settings))
-        model.surface(preview, times // 2)
-        model.series(preview, site)
-
-    opening = seconds(show, 1, warm_up=False)
-    finishing = seconds(model.fit, 1, warm_up=False)
-    step = seconds(lambda: show(time_bandwidth=15 + next(moves), space_bandwidth=120), 9)
-    result = model.fit(three_step=not counts)
-    model.covariance(result, times // 2, site, lag=1)
-    testing = seconds(lambda: model.anomalies(result), 1, warm_up=False)
-    done.set()
+        opening = seconds(show, 1, warm_up=False)
+        finishing = seconds(model.fit, 1, warm_up=False)
+        step = seconds(lambda: show(time_bandwidth=15 + next(moves), space_bandwidth=120), 9)
+        result = model.fit(three_step=not counts)
+        model.covariance(result, times // 2, site, lag=1)
+        testing = seconds(lambda: model.anomalies(result), 1, warm_up=False)
     size = f"Trend, {sites:,} × {times:,} {'counts' if counts else 'with gaps'}"
     budget = {"peer_name": "budget", "peer": live, "within": 1} if live else {}
     return [
@@ -114,7 +105,7 @@ def at_scale(sites: int, times: int, counts: bool, live: float | None, megabytes
         Ratio(f"{size}: bandwidths chosen and every date fitted", finishing),
         Ratio(f"{size}: a slider step (the date's map and the site's series)", step, **budget),
         Ratio(f"{size}: anomaly map", testing),
-        Ratio(f"{size}: peak memory", peak[0] / 2**20, "budget", megabytes, within=1, unit="MB"),
+        Ratio(f"{size}: peak memory", peak(), "budget", megabytes, within=1, unit="MB"),
     ]
 
 
