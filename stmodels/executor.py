@@ -89,7 +89,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise StmodelsError('A scheduler needs Dask. Install it with: pip install "stmodels[cluster]"') from None
+            raise StmodelsError("A scheduler needs Dask. Install it with: pip install distributed") from None
         try:
             return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError):
