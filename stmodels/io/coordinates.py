@@ -50,6 +50,8 @@ class Frame:
         return cls(plane, DEGREES)
 
     def points(self, xy: Array, crs: str) -> Array:
+        if crs == self.crs:
+            return self.plane.project(xy)
         projected = np.empty(xy.shape)
 
         def project(first: int) -> None:

@@ -18,6 +18,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from stmodels.errors import InputError
+from stmodels.executor import LOCAL
 from stmodels.io.vocabulary import fold
 
 TEXT = pd.StringDtype("pyarrow")
@@ -98,7 +99,8 @@ class Column:
 
     def to_array(self) -> Any:
         """Every row as text, for a DataFrame."""
-        return pd.array(pc.take(pa.array(self.texts), self.codes), dtype=TEXT)
+        texts, parts = pa.array(self.texts), np.array_split(self.codes, len(self.codes) // 250_000 + 1)
+        return pd.array(pa.chunked_array(list(LOCAL.map(texts.take, parts))), dtype=TEXT)
 
     def take(self, rows: Any) -> "Column":
         """The chosen rows, keeping only the levels that they use."""

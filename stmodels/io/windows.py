@@ -1,6 +1,7 @@
 """Where events could have been seen, and which region each belongs to."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from stmodels.data.events import nearest_region
+from stmodels.executor import LOCAL
 from stmodels.io.coordinates import Frame
 from stmodels.io.locating import Places, match_rows, regions_of
 from stmodels.io.notes import Notes
@@ -42,9 +44,13 @@ def _without_middle(xy: Array) -> Array:
     for share in (0.9, 0.7, 0.5, 0.3):
         low, high = (middle + share * (edge - middle) for edge in (sample.min(axis=0), sample.max(axis=0)))
         if hull.area > 0 and hull.contains(shapely.box(*low, *high)):
-            x, y = xy.T
-            return xy.compress((x <= low[0]) | (x >= high[0]) | (y <= low[1]) | (y >= high[1]), axis=0)
+            return np.vstack(list(LOCAL.map(partial(_outside, low, high), np.array_split(xy, len(xy) // 50_000))))
     return xy
+
+
+def _outside(low: Array, high: Array, xy: Array) -> Array:
+    x, y = xy.T
+    return xy.compress((x <= low[0]) | (x >= high[0]) | (y <= low[1]) | (y >= high[1]), axis=0)
 
 
 def _rim(xy: Array, strips: int = 4096) -> Array:
