@@ -23,7 +23,7 @@ from tornado.process import task_id
 from dashboard.assets import ASSETS
 from dashboard.page.shell import FIRST_SAMPLE, Shell
 from dashboard.page.workspace import Choices, Source
-from dashboard.sockets import send_without_delay
+from dashboard.sockets import send_the_last_redraw, send_without_delay
 from dashboard.warm_up import warm_up
 from stmodels.errors import StmodelsError
 from stmodels.executor import executor_for
@@ -54,6 +54,7 @@ def serve(
     port = _free_port(address, port)
     pn.extension(notifications=True)
     send_without_delay()
+    send_the_last_redraw()
     # Models spread their own chunks over the cores; more threads under each would only fight over them.
     threadpool_limits(1)
     # The event loop gives up the interpreter at every read and write, and must get it back from a fit quickly.

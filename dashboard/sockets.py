@@ -6,6 +6,7 @@ import functools
 from typing import Any
 
 from bokeh.server.views.ws import WSHandler
+from panel.io import document as panel_document
 
 
 @functools.cache
@@ -19,3 +20,22 @@ def send_without_delay() -> None:
         return accept(handler, *arguments, **options)
 
     WSHandler.open = open_without_delay
+
+
+@functools.cache
+def send_the_last_redraw() -> None:
+    """Panel 1.9 can strand a message that is queued just as the one before it is done, until the user moves again.
+
+    Its sender then clears the flag that says that there is more to send. Later versions keep another kind of queue.
+    """
+    queued, flags = (getattr(panel_document, name, None) for name in ("_WRITE_MSGS", "_WRITE_BLOCK"))
+    if queued is None or flags is None:
+        return
+    send = panel_document._dispatch_msgs
+
+    async def send_all(document: Any) -> None:
+        if document in queued:
+            flags[document] = True
+        await send(document)
+
+    panel_document._dispatch_msgs = send_all
