@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 
 from stmodels.data.sites import Sites
 from stmodels.errors import SettingError
+from stmodels.executor import LOCAL
 
 MOST_CELLS = 250_000
 
@@ -68,9 +69,14 @@ class Cells:
             region, cell, share = np.arange(len(regions)), self.locate(regions.xy), np.ones(len(regions))
         else:
             region, cell = shapely.STRtree(self.sites.shapes).query(regions.shapes, "intersects")
-            overlap = shapely.area(shapely.intersection(regions.shapes[region], self.sites.shapes[cell]))
+            pairs = np.column_stack([regions.shapes[region], self.sites.shapes[cell]])
+            overlap = np.concatenate(list(LOCAL.map(_overlaps, np.array_split(pairs, len(pairs) // 256 + 1))))
             share = overlap / shapely.area(regions.shapes)[region]
         return sparse.csr_array((share, (region, cell)), shape=(len(regions), len(self.sites)))
+
+
+def _overlaps(pairs: NDArray[Any]) -> NDArray[np.float64]:
+    return shapely.area(shapely.intersection(pairs[:, 0], pairs[:, 1]))
 
 
 def _polygons_of(piece: Any) -> Any:

@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.interpolate import BSpline
 
 Floats = NDArray[np.float64]
@@ -103,11 +104,11 @@ class Bins:
 
     def total(self, values: Floats) -> Floats:
         """Sum the first axis of `values` from steps into bins."""
-        order = np.argsort(self.index, kind="stable")
-        starts = np.searchsorted(self.index[order], np.arange(self.size))
-        return np.add.reduceat(
-            values[order] if (np.diff(self.index) < 0).any() else values, starts, axis=0, dtype=float
-        )
+        return (self._steps_of_bins @ values.reshape(len(values), -1)).reshape(self.size, *values.shape[1:])
+
+    @cached_property
+    def _steps_of_bins(self) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(self.index.size), (self.index, np.arange(self.index.size))))
 
     def coarser(self, limit: int) -> "Bins":
         """These bins, grouped again into at most `limit`."""

@@ -2,9 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Generator, Iterator
+import operator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +16,7 @@ from stmodels.caching import Cache, cached
 from stmodels.data.events import Events, nearest_region
 from stmodels.data.site_series import SiteSeries
 from stmodels.errors import ThinDataError
-from stmodels.executor import Executor
+from stmodels.executor import LOCAL, Executor
 from stmodels.fpca.covariance import supported_components
 from stmodels.fpca.noise_floor import REPLICATES as FLOOR_REPLICATES
 from stmodels.fpca.noise_floor import NoiseFloor
@@ -73,6 +75,7 @@ class Analysis:
     def stages(self, settings: Settings) -> Iterator[Stage]:
         """An untested list at once; then the scan's test, batch by batch; then the model's."""
         scan_key, model_key = settings.only(*SCAN_NAMES), settings.only(*EXPOSURE_NAMES)
+        cylinders, maps = self._first_look(settings)
         search = self._search(scan_key)
         risk, thin = self._risk(model_key, None, True)
         notes = (*self.exposure(settings).notes, *thin)
@@ -80,8 +83,6 @@ class Analysis:
         graded = risk is not None and settings.scan != "permutation"
         model_level = settings.level * grading.MODEL_SHARE_OF_LEVEL if graded else 0.0
         scan_level = round(settings.level - model_level, 12)
-        cylinders = self._cylinders(scan_key, math.inf)
-        maps = self._maps(settings, risk)
 
         def find(maxima: Floats, floor: NoiseFloor | None = None) -> Findings:
             tested = len(maxima) >= min(_FIRST_TEST, settings.replicates) or floor is not None or settled(maxima)
@@ -139,6 +140,19 @@ class Analysis:
             cylinders = self._cylinders(scan_key, float(np.sort(search.on_scale(maxima))[-rank]))
         findings = find(maxima, floor)
         yield Stage(findings, (*notes, *self._masking(scan_key, findings)), "finished", 1.0)
+
+    def _first_look(self, settings: Settings) -> tuple[list[Cylinder], Maps]:
+        """The scan's strongest clusters and the model's preview, worked out side by side."""
+
+        def modelled() -> Maps:
+            maps = self._maps(settings, self._risk(settings.only(*EXPOSURE_NAMES), None, True)[0])
+            maps.variables  # noqa: B018 - a cached property
+            return maps
+
+        scanned = partial(self._cylinders, settings.only(*SCAN_NAMES), math.inf)
+        halves: list[Callable[[], Any]] = [scanned, modelled]
+        cylinders, maps = LOCAL.map(operator.call, halves)
+        return cylinders, maps
 
     def _batches(self, search: Search, settings: Settings, done: int) -> Generator[Floats, None, None]:
         sizes = search.scan.batch_sizes(settings.replicates)

@@ -74,7 +74,11 @@ def known_record(data: SiteSeries | Events, settings: Mapping[str, Any]) -> Reco
     table.sites.require_positions()
     if len(table.sites) < 2:
         raise ThinDataError("A search for hot spots needs at least two places to compare.")
-    if data.is_count and np.nanmax(np.abs(table.values - np.rint(table.values))) > 1e-6:
+    if (
+        isinstance(data, SiteSeries)
+        and data.is_count
+        and np.nanmax(np.abs(table.values - np.rint(table.values))) > 1e-6
+    ):
         notes.append("Some counts are not whole numbers and were rounded. If they are rates, read them as values.")
         table = replace(table, values=np.rint(table.values))
     table = replace(table, notes=(*table.notes, *notes))

@@ -1,14 +1,20 @@
 """The circles that a scan searches: every centre with its nearest sites, in growing order."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from stmodels.executor import LOCAL
 
 # Distances that differ by less than this share of the map's extent are equal: their sites enter a circle together.
 _TIE = 1e-9
-_CENTRES_AT_ONCE = 256
+_CENTRES_AT_ONCE = 128
+# Sorting all distances is quicker than a tree, until there are this many sites for each neighbour wanted.
+_SITES_FOR_A_TREE = 6
 
 
 @dataclass(frozen=True)
@@ -65,18 +71,28 @@ def build_zones(
     most = count if max_sites is None else min(max_sites, count)
     tie = _TIE * float(np.ptp(positions, axis=0).max())
     limit = max_share * weights.sum() * (1 + 1e-12)
-    tree = KDTree(positions)
-    parts, capped = [], False
-    for first in range(0, count, _CENTRES_AT_ONCE):
+    tree = KDTree(positions) if count > _SITES_FOR_A_TREE * most else None
+
+    def circles(first: int) -> tuple[NDArray[Any], ...]:
+        centres = positions[first : first + _CENTRES_AT_ONCE]
         # One neighbour more than needed shows whether the last one ties; beyond the last site it is infinitely far.
-        distances, order = tree.query(positions[first : first + _CENTRES_AT_ONCE], k=most + 1)
+        distances, order = _nearest(centres, positions, most + 1) if tree is None else tree.query(centres, k=most + 1)
         closes = np.diff(distances, axis=1) > tie
         held = np.cumsum(np.append(weights, 0.0)[order], axis=1)
         fits = ((held <= limit) & (distances <= max_radius + tie)) | (distances <= tie)
-        capped |= most < count and bool(fits[:, -1].any())
         sizes = np.where(fits[:, :-1] & closes, np.arange(1, most + 1), 0).max(axis=1)
         kept = np.arange(most) < sizes[:, None]
-        parts.append((sizes, order[:, :-1][kept], distances[:, :-1][kept], closes[kept]))
-    sizes, members, radii, closes = (np.concatenate(column) for column in zip(*parts, strict=True))
+        return sizes, order[:, :-1][kept], distances[:, :-1][kept], closes[kept], fits[:, -1]
+
+    parts = LOCAL.map(circles, range(0, count, _CENTRES_AT_ONCE))
+    sizes, members, radii, closes, cut_short = (np.concatenate(column) for column in zip(*parts, strict=True))
     offsets = np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+    capped = most < count and bool(cut_short.any())
     return Zones(offsets, members.astype(np.int32), radii.astype(np.float32), closes, capped)
+
+
+def _nearest(centres: NDArray[np.float64], positions: NDArray[np.float64], wanted: int) -> tuple[NDArray[Any], ...]:
+    """Distances and indices as `KDTree.query` gives them: one past the last site, and infinitely far, if need be."""
+    distances = np.column_stack([cdist(centres, positions), np.full(len(centres), np.inf)])
+    order = np.argsort(distances, axis=1)[:, :wanted]
+    return np.take_along_axis(distances, order, axis=1), order

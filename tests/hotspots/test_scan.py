@@ -37,6 +37,14 @@ def test_circles_match_naive_on_a_grid_full_of_ties(share, limits):
     )
 
 
+@pytest.mark.parametrize("max_sites", [9, 40])
+def test_circles_match_naive_among_many_sites_whether_few_or_many_may_enter(max_sites):
+    positions = np.argwhere(np.ones((12, 12))).astype(float)
+    weights = np.random.default_rng(0).gamma(2, size=len(positions))
+    zones = build_zones(positions, weights, max_share=0.25, max_sites=max_sites)
+    assert listed(zones) == naive.circles(positions, weights, 0.25, max_sites=max_sites)
+
+
 @pytest.mark.parametrize("prospective", [False, True])
 @pytest.mark.parametrize(("seed", "cases"), [(0, 12), (1, 60), (2, 900), (3, 3_000_000)])
 def test_best_cylinder_matches_naive(seed, cases, prospective):

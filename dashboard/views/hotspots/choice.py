@@ -25,9 +25,10 @@ def chosen_rank(scene: Scene, *, listed_only: bool = False) -> int:
 
 def peak(result: xr.Dataset, rank: int) -> tuple[int, int]:
     """The step with a cluster's largest excess, and the site with the largest excess over its whole period."""
-    steps, sites = np.nonzero(cells_of_rank(result, rank) & np.isin(result["rank"].values, (0, rank)))
-    if not steps.size:  # a candidate that lies wholly inside a listed patch
-        steps, sites = np.nonzero(cells_of_rank(result, rank))
+    cells = np.flatnonzero(cells_of_rank(result, rank))
+    own = cells[np.isin(result["rank"].values.flat[cells], (0, rank))]
+    # A candidate may lie wholly inside a listed patch.
+    steps, sites = np.divmod(own if own.size else cells, result.sizes["site"])
     excess = np.nan_to_num(result["observed"].values[steps, sites] - result["expected"].values[steps, sites])
     best = np.lexsort((np.bincount(sites, excess)[sites], np.bincount(steps, excess)[steps]))[-1]
     return int(steps[best]), int(sites[best])
