@@ -164,7 +164,7 @@ def _split_regular(
     try:
         parsed = pyarrow.csv.read_csv(
             pa.py_buffer(content)[offset:],
-            pyarrow.csv.ReadOptions(column_names=list(types), block_size=2**19),
+            pyarrow.csv.ReadOptions(column_names=list(types), block_size=min(len(content) // 8, 2**22)),
             pyarrow.csv.ParseOptions(
                 delimiter=separator, quote_char=quoted and '"', newlines_in_values=quoted, ignore_empty_lines=False
             ),
