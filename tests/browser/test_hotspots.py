@@ -1,3 +1,5 @@
+import numpy as np
+
 """Reviewing a hot spot, and replaying a date, as an epidemiologist does."""
 
 
@@ -31,3 +33,9 @@ def test_replay_shows_what_was_known_on_each_date(app):
     assert "as of 1 Mar 2005" in app.answer()
     assert "100 days" in row(app, "Aachen").inner_text()
     assert "as of 28 Feb 2005" in app.nudge("as_of", -1).answer()
+
+
+def test_replay_maps_the_latest_risk_on_a_day_with_no_case_anywhere(app):
+    app.open(sample="meningococcal", view="hotspots", replicates=99, as_of="2005-03-15").section("As of a date")
+    risks = app.plotted()["Exceedance"]["values"]["value"]
+    assert len(risks) == 413 and np.isfinite(np.array(risks, dtype=float)).all()

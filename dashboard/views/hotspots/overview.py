@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
 import xarray as xr
 
 from dashboard.plots.cards import TableCard
@@ -19,6 +20,7 @@ from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import time_text
 from stmodels.hotspots.checking import pooled_ratio
+from stmodels.hotspots.grading import FEWEST_CASES
 from stmodels.settings import Setting
 
 _RECENT_STEPS = 4
@@ -121,7 +123,9 @@ class Replay(Overview):
             return
         steps = len(scene.table.axis)
         if scene.table.is_count:
-            derived.maps[0].draw(self.second, scene, steps - 1)
+            # Risk is relative to the other places, so a step with no case anywhere has none.
+            latest = np.flatnonzero(scene.result["expected"].values.any(axis=1))[-1]
+            derived.maps[0].draw(self.second, scene, int(latest))
             self._draw_recent(scene, derived.rank)
         else:
             for card, colouring in zip((self.main, self.second), derived.maps, strict=True):
@@ -135,7 +139,7 @@ class Replay(Overview):
         """The model is smooth in time and slow to see a fresh rise, so the latest cases lead."""
         axis = scene.table.axis
         first = int(scene.result["first_step"][rank - 1]) if rank else max(len(axis) - _RECENT_STEPS, 0)
-        self.main.title, self.main.note = "Recent O/E", f"since {axis.label(first)}"
+        self.main.title, self.main.note = "Recent O/E", f"since {axis.label(first)}, grey under {FEWEST_CASES}"
         self.main.help = f"Observed over expected cases, up to the as-of date. {drawing.RAW_HELP}"
         self.main.show(scene.table, pooled_ratio(scene.result, first, len(axis)), drawing.RATIO_SCALE)
 
