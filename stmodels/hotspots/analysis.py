@@ -75,9 +75,12 @@ class Analysis:
     def stages(self, settings: Settings) -> Iterator[Stage]:
         """An untested list at once; then the scan's test, batch by batch; then the model's."""
         scan_key, model_key = settings.only(*SCAN_NAMES), settings.only(*EXPOSURE_NAMES)
-        cylinders, maps = self._first_look(settings)
-        search = self._search(scan_key)
-        risk, thin = self._risk(model_key, None, True)
+        halves: list[Callable[[], Any]] = [
+            partial(self._cylinders, scan_key, math.inf),
+            partial(self._preview, settings, model_key),
+        ]
+        cylinders, (maps, thin) = LOCAL.map(operator.call, halves)
+        search, risk = self._search(scan_key), maps.risk
         notes = (*self.exposure(settings).notes, *thin)
         # Where the model sees only density, or the scan asks another question, the scan alone makes the list.
         graded = risk is not None and settings.scan != "permutation"
@@ -141,18 +144,12 @@ class Analysis:
         findings = find(maxima, floor)
         yield Stage(findings, (*notes, *self._masking(scan_key, findings)), "finished", 1.0)
 
-    def _first_look(self, settings: Settings) -> tuple[list[Cylinder], Maps]:
-        """The scan's strongest clusters and the model's preview, worked out side by side."""
-
-        def modelled() -> Maps:
-            maps = self._maps(settings, self._risk(settings.only(*EXPOSURE_NAMES), None, True)[0])
-            maps.variables  # noqa: B018 - a cached property
-            return maps
-
-        scanned = partial(self._cylinders, settings.only(*SCAN_NAMES), math.inf)
-        halves: list[Callable[[], Any]] = [scanned, modelled]
-        cylinders, maps = LOCAL.map(operator.call, halves)
-        return cylinders, maps
+    def _preview(self, settings: Settings, model_key: Settings) -> tuple[Maps, tuple[str, ...]]:
+        """The model's first maps, or the reason why it has none."""
+        risk, thin = self._risk(model_key, None, True)
+        maps = self._maps(settings, risk)
+        maps.hot  # noqa: B018 - a cached property, worked out while the scan has the other core
+        return maps, thin
 
     def _batches(self, search: Search, settings: Settings, done: int) -> Generator[Floats, None, None]:
         sizes = search.scan.batch_sizes(settings.replicates)

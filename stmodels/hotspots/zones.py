@@ -14,7 +14,7 @@ from stmodels.executor import LOCAL
 _TIE = 1e-9
 _CENTRES_AT_ONCE = 128
 # Sorting all distances is quicker than a tree, until there are this many sites for each neighbour wanted.
-_SITES_FOR_A_TREE = 6
+_SITES_FOR_A_TREE = 5
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
-import numpy as np
-
 """Reviewing a hot spot, and replaying a date, as an epidemiologist does."""
+
+import numpy as np
 
 
 def row(app, text):

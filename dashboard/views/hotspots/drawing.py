@@ -23,7 +23,8 @@ FEWEST_RECENT_STEPS = 40
 
 RISK_HELP = (
     "The model's estimate of risk, relative to all places at that date. It pulls small places towards 1, so one or "
-    "two cases do not stand out. Outlines are the listed hot spots: bold while they last."
+    "two cases do not stand out. Outlines are the listed hot spots: bold while they last. A date with no case "
+    "anywhere has nothing to compare, and is grey."
 )
 READINGS_HELP = "How far each reading lies above its local trend, in standard deviations. Rings are listed episodes."
 EXCEEDANCE_HELP = "The model's probability that risk is above the threshold. Only outlined places are hot spots."
