@@ -72,6 +72,9 @@ class Bandwidths(Section):
             hints["gap"] = Hint(f"The noise lasts longer: try {scene.table.axis.step.describe(needed)}", needed)
         return hints
 
+    def takes_a_while(self, scene: Scene) -> bool:
+        return scene.finished
+
     def derive(self, scene: Scene) -> Iterator[Scored | Progress]:
         if not scene.finished:
             yield fit_progress(scene)
