@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +12,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from stmodels.caching import Cache
+from stmodels.data.events import Events
+from stmodels.data.overlaps import square_overlaps
 from stmodels.data.sites import Sites
 from stmodels.errors import SettingError
-from stmodels.executor import LOCAL
 
 MOST_CELLS = 250_000
+
+_caches: weakref.WeakKeyDictionary[Events, Cache] = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +46,8 @@ class Cells:
         columns, rows = extent.astype(int)
         column, row = np.divmod(np.arange(columns * rows), rows)
         west, south = (corner[0] + column) * size, (corner[1] + row) * size
-        squares = shapely.box(west, south, west + size, south + size)
-        # A private copy: preparing a geometry changes it, and other threads may be reading the window.
-        window = shapely.from_wkb(window.wkb)
-        shapely.prepare(window)
-        touching = shapely.intersects(window, squares)
-        on_edge = touching & ~shapely.covers(window, squares)
-        squares[on_edge] = [_polygons_of(piece) for piece in shapely.intersection(squares[on_edge], window)]
-        kept = touching & (shapely.area(squares) > 1e-9 * size**2)
+        squares = _clipped(shapely.box(west, south, west + size, south + size), window)
+        kept = shapely.area(squares) > 1e-9 * size**2
         width = len(str(max(columns, rows)))
         ids = [f"E{i + 1:0{width}d}N{j + 1:0{width}d}" for i, j in zip(column[kept], row[kept], strict=True)]
         site_of_square = np.where(kept, np.cumsum(kept) - 1, -1).reshape(columns, rows)
@@ -62,21 +61,44 @@ class Cells:
             found[strays] = KDTree(self.sites.xy).query(xy[strays])[1]
         return found
 
-    def shares_of(self, regions: Sites) -> sparse.csr_array:
-        """The share of each region's area in each cell, shape (regions, cells)."""
-        assert self.sites.shapes is not None
-        if regions.shapes is None:
-            region, cell, share = np.arange(len(regions)), self.locate(regions.xy), np.ones(len(regions))
-        else:
-            region, cell = shapely.STRtree(self.sites.shapes).query(regions.shapes, "intersects")
-            pairs = np.column_stack([regions.shapes[region], self.sites.shapes[cell]])
-            overlap = np.concatenate(list(LOCAL.map(_overlaps, np.array_split(pairs, len(pairs) // 256 + 1))))
-            share = overlap / shapely.area(regions.shapes)[region]
-        return sparse.csr_array((share, (region, cell)), shape=(len(regions), len(self.sites)))
+
+def cells_over(events: Events, size: float) -> Cells:
+    return _cache_of(events).get(("cells", size), lambda: Cells.over(events.window, size))
 
 
-def _overlaps(pairs: NDArray[Any]) -> NDArray[np.float64]:
-    return shapely.area(shapely.intersection(pairs[:, 0], pairs[:, 1]))
+def region_shares(events: Events, size: float) -> sparse.csr_array:
+    """The share of each region's area in each cell, shape (regions, cells)."""
+    return _cache_of(events).get(("shares", size), lambda: _region_shares(events, size))
+
+
+def _cache_of(events: Events) -> Cache:
+    """All methods, steps and periods count into the same cells."""
+    return _caches.get(events) or _caches.setdefault(events, Cache())
+
+
+def _region_shares(events: Events, size: float) -> sparse.csr_array:
+    cells, regions = cells_over(events, size), events.regions
+    assert regions is not None
+    if regions.shapes is None:
+        region, cell, share = np.arange(len(regions)), cells.locate(regions.xy), np.ones(len(regions))
+    else:
+        inside = _cache_of(events).get("regions", lambda: _clipped(regions.shapes, events.window))
+        region, column, row, area = square_overlaps(inside, cells.corner, size, cells.site_of_square.shape)
+        cell, share = cells.site_of_square[column, row], area / shapely.area(regions.shapes)[region]
+    kept = cell >= 0
+    return sparse.csr_array((share[kept], (region[kept], cell[kept])), shape=(len(regions), len(cells.sites)))
+
+
+def _clipped(shapes: Any, window: Any) -> NDArray[Any]:
+    """The part of each shape that lies in the window."""
+    # A private copy: preparing a geometry changes it, and other threads may be reading the window.
+    window = shapely.from_wkb(window.wkb)
+    shapely.prepare(window)
+    touching = shapely.intersects(window, shapes)
+    on_edge = touching & ~shapely.covers(window, shapes)
+    pieces = np.where(touching, shapes, shapely.Polygon())
+    pieces[on_edge] = [_polygons_of(piece) for piece in shapely.intersection(shapes[on_edge], window)]
+    return pieces
 
 
 def _polygons_of(piece: Any) -> Any:

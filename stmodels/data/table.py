@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,15 @@ class SiteTable:
             "y": ("site", self.sites.xy[:, 1], {"units": self.plane.unit}),
         }
 
+    @cached_property
+    def has_gaps(self) -> bool:
+        return bool(np.isnan(self.values).any())
+
+    @property
+    def zero_filled(self) -> Array:
+        """The values, with 0 where they are missing."""
+        return np.nan_to_num(self.values) if self.has_gaps else self.values
+
     @property
     def has_baseline(self) -> bool:
         """Whether counts can be read as risk, and not merely as density."""
@@ -107,7 +117,7 @@ class SiteTable:
             size = np.nan_to_num(shapely.area(self.sites.shapes)) * self.coverage
         else:
             size = self.coverage
-        exposure = np.where(np.isnan(self.values), 0.0, np.nan_to_num(size))
+        exposure = np.where(np.isnan(self.values) | np.isnan(size), 0.0, size)
         if (impossible := ((exposure <= 0) & (self.values > 0)).any(axis=0)).any():
             raise InputError(
                 f"There are cases but no population in {listed(self.sites.names[impossible])}. "

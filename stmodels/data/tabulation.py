@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stmodels.data.cells import Cells
+from stmodels.data.cells import cells_over, region_shares
 from stmodels.data.events import Events, nearest_region
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
@@ -104,7 +104,7 @@ def _cells(axis: TimeAxis, times: Any, sites: Index, site_count: int) -> Index:
 
 def _sums(cells: Index, shape: tuple[int, int], weights: Any = None) -> Array:
     """Add up by cell, skipping cell -1."""
-    return np.bincount(cells + 1, weights, shape[0] * shape[1] + 1)[1:].reshape(shape).astype(float)
+    return np.bincount(cells + 1, weights, shape[0] * shape[1] + 1)[1:].reshape(shape).astype(float, copy=False)
 
 
 def _tabulate_series(data: SiteSeries, axis: TimeAxis) -> SiteTable:
@@ -181,11 +181,11 @@ def _count_events(data: Events, axis: TimeAxis, cell_size: float | None) -> Site
         population = data.population.on(axis, len(data.regions))
     notes: tuple[str, ...] = ()
     if cell_size is not None:
-        grid = Cells.over(data.window, cell_size)
+        grid = cells_over(data, cell_size)
         sites, site_of_event, site_index = grid.sites, grid.locate(data.xy), None
         site_of_control = None if data.controls is None else grid.locate(data.controls)
         if data.regions is not None and population is not None:
-            population = np.ascontiguousarray(np.nan_to_num(population) @ grid.shares_of(data.regions))
+            population = np.ascontiguousarray(np.nan_to_num(population) @ region_shares(data, cell_size))
             notes = ("Each region's population is spread evenly over its cells.",)
     elif data.regions is not None and data.region_index is not None:
         sites, site_of_event, site_index = data.regions, data.region_index, np.arange(len(data.regions))
@@ -195,7 +195,7 @@ def _count_events(data: Events, axis: TimeAxis, cell_size: float | None) -> Site
 
     shape = (len(axis), len(sites))
     cells = _cells(axis, data.times, site_of_event, shape[1])
-    counts = _sums(cells, shape)
+    counts = _sums(cells, shape, np.ones(cells.size))
     if not counts.any():
         raise ThinDataError(f"No event falls in {axis.span_label(0, len(axis) - 1)}. Choose another period.")
     table = SiteTable(

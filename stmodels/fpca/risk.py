@@ -14,7 +14,7 @@ from stmodels.fpca.centring import typical_log_risk
 from stmodels.fpca.covariance import PENALTY, Pairs, fit_eigensystem, supported_components
 from stmodels.fpca.noise_floor import REPLICATES, NoiseFloor, TableNull, simulate_floor
 from stmodels.fpca.ranges import fit_ranges, table_rings
-from stmodels.fpca.scores import LIVE_UNITS, MAX_UNITS, fit_scores, lay_out
+from stmodels.fpca.scores import LIVE_LOOKBACK, LIVE_UNITS, fit_scores, lay_out
 from stmodels.fpca.splines import Bins, Floats
 from stmodels.fpca.table_pairs import clumping, dispersion, same_region_pairs
 from stmodels.wording import counted
@@ -37,8 +37,6 @@ class Risk:
         How many went into the risk.
     clumping : float
         The index d as estimated; `dispersion` turns it into the ratio to allow for.
-    merged : bool
-        Whether neighbouring sites shared one score, as they do in a preview of many sites.
     """
 
     log_risk: Floats
@@ -46,7 +44,6 @@ class Risk:
     eigenvalues: Floats
     components: int
     clumping: float
-    merged: bool
 
 
 def require_plenty(counts: Floats, expected: Floats, pairs: float | None = None) -> None:
@@ -92,7 +89,7 @@ def fit_risk(
     penalty : float
         κ, on the roughness of the covariance.
     preview : bool
-        Let neighbouring sites share a score, so that at most 700 are fitted.
+        Fit the scores roughly, and let neighbouring sites share one so that there are at most 700.
 
     Raises
     ------
@@ -109,13 +106,13 @@ def fit_risk(
     index = clumping(counts, expected, system.surface(bins.midpoints).diagonal())
     kept = system.leading(min(components or max(supported_components(system.values, floor), 1), system.usable))
     field = fit_ranges(table_rings(counts, expected, bins, centroids), kept)
-    limit = LIVE_UNITS if preview else MAX_UNITS
-    layout, ratio = lay_out(centroids, limit), dispersion(index)
-    scores = fit_scores(counts / ratio, expected / ratio, bins.midpoints, layout, field)
+    layout = lay_out(centroids, LIVE_UNITS, LIVE_LOOKBACK) if preview else lay_out(centroids)
+    ratio = dispersion(index)
+    scores = fit_scores(counts / ratio, expected / ratio, bins.midpoints, layout, field, preview)
     mean, variance = scores.log_risk(kept.functions(bins.positions), kept.values)
     if kept.values.size:
         mean += typical[bins.index, None]
-    return Risk(mean, variance, system.values, kept.values.size, index, len(centroids) > limit)
+    return Risk(mean, variance, system.values, kept.values.size, index)
 
 
 def clumping_index(

@@ -119,7 +119,7 @@ class CountSteps(Model):
     @cached
     def _mean_problem(self, settings: Settings) -> tuple[MeanProblem, Design]:
         table, exposure = self._table(settings), self._exposure(settings.only(*TABLE))
-        counts = np.nan_to_num(table.values)
+        counts = table.zero_filled
         if not counts.any():
             raise ThinDataError("There are no cases in this period. Choose another.")
         if self._is_pointwise(settings):

@@ -132,9 +132,8 @@ class Analysis:
             self._cache.put(floor_key, floor)
         if risk is not None:
             components = max(supported_components(risk.eigenvalues, floor.floor(_FLOOR_LEVEL)), 1)
-            if risk.merged or components != risk.components:
-                risk = self._risk(model_key, components, False)[0]
-                maps = self._maps(settings, risk)
+            risk = self._risk(model_key, components, False)[0]
+            maps = self._maps(settings, risk)
         if (
             len(cylinders) == _FIRST_CLUSTERS
             and search.p_value(cylinders[-1].log_likelihood_ratio, maxima) <= scan_level
@@ -159,7 +158,7 @@ class Analysis:
     def _floors(self, key: Settings, risk: Risk, seed: int) -> Iterator[NoiseFloor]:
         """Simulate the noise floor, but only until the first eigenvalue is sure to lie beneath it."""
         # Sites draw in the order of their ids, as they do in the scan, so that the order of the rows changes nothing.
-        expected = self._model_expected(key)[:, np.argsort(self.record(key).table.sites.ids)]
+        expected = self.exposure(key).by_step[:, np.argsort(self.record(key).table.sites.ids)]
         for floor in noise_floor(expected, risk.clumping, seed=seed, executor=self._executor):
             yield floor
             if (floor.maxima >= risk.eigenvalues[0]).sum() >= _FLOOR_LEVEL * (FLOOR_REPLICATES + 1):
@@ -198,10 +197,10 @@ class Analysis:
     @cached
     def _baseline(self, key: Settings) -> Baseline:
         table = self.record(key).table
-        if np.nansum(table.values) < 1:
+        if table.zero_filled.sum() < 1:
             period = table.axis.span_label(0, len(table.axis) - 1)
             raise ThinDataError(f"No case falls in {period}, so there is no hot spot to find. Choose another period.")
-        return make_baseline(table, self.exposure(key).values, key)
+        return make_baseline(table, self.exposure(key), key)
 
     @cached
     def _search(self, key: Settings) -> Search:
@@ -218,13 +217,10 @@ class Analysis:
             first += itertools.islice(more, grading.MOST_LISTED - len(first))
         return [search.on_table(cylinder) for cylinder in first]
 
-    def _model_expected(self, key: Settings) -> Floats:
-        return share_out(np.nan_to_num(self.record(key).table.values), self.exposure(key).values, by_step=True)
-
     @cached
     def _risk(self, key: Settings, components: int | None, preview: bool) -> tuple[Risk | None, tuple[str, ...]]:
         table = self.record(key).table
-        counts, expected = np.nan_to_num(table.values), self._model_expected(key)
+        counts, expected = table.zero_filled, self.exposure(key).by_step
         try:
             return fit_risk(counts, expected, table.sites.xy, components=components, preview=preview), ()
         except ThinDataError as thin:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stmodels.data.cells import Cells
+from stmodels.data.cells import cells_over, region_shares
 from stmodels.data.events import Events
 from stmodels.data.population import Population
 from stmodels.data.site_series import SiteSeries
@@ -25,9 +25,13 @@ _FITTING_ROUNDS = 200
 
 @dataclass(frozen=True)
 class Exposure:
-    """What counts are proportional to under equal risk, and what a reader should know about it."""
+    """What counts are proportional to under equal risk, and what a reader should know about it.
+
+    `by_step` is each step's own cases, shared out in proportion to `values`.
+    """
 
     values: Floats
+    by_step: Floats
     notes: tuple[str, ...] = ()
 
 
@@ -46,17 +50,18 @@ def adjusted_exposure(record: Record, strata: Sequence[str], covariates: Sequenc
     per_step = data.population is not None and "time" in data.population.records and not data.population.census
     if table.expected is None and not (per_step and table.axis.step == data.step):
         lengths = np.diff(ticks(table.axis.edges)) / table.axis.fullness / table.axis.step.ticks
-    values = table.exposure() * lengths[:, None]
+    values = table.exposure()
+    values *= lengths[:, None]
     notes: list[str] = []
     if strata:
         person_time = np.where(values > 0, table.coverage * lengths[:, None], 0.0)
         values = replace(table, expected=_standardised(record, strata, person_time, values, notes)).exposure()
     if covariates:
         design = table_design(data, table, covariates, values.sum(axis=0) > 0)
-        problem = MeanProblem.from_table(np.nan_to_num(table.values), values, design.values)
+        problem = MeanProblem.from_table(table.zero_filled, values, design.values)
         check_identified(problem, list(design.terms))
         values = fit_mean(problem).weights
-    return Exposure(values, tuple(notes))
+    return Exposure(values, share_out(table.zero_filled, values, by_step=True), tuple(notes))
 
 
 def _standardised(
@@ -95,8 +100,8 @@ def _population_on_table(record: Record) -> Callable[[Population], Floats]:
     if table.site_index is not None:
         return lambda people: np.nan_to_num(people.on(table.axis, len(regions)))[:, table.site_index]
     assert isinstance(data, Events) and table.cell_size is not None
-    cells = Cells.over(data.window, table.cell_size)
-    shares = cells.shares_of(regions)[:, cells.sites.index_of(table.sites.ids)]
+    cells = cells_over(data, table.cell_size)
+    shares = region_shares(data, table.cell_size)[:, cells.sites.index_of(table.sites.ids)]
     return lambda people: np.nan_to_num(people.on(table.axis, len(regions))) @ shares
 
 

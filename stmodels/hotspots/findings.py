@@ -42,11 +42,13 @@ class Maps:
     @cached_property
     def modelled(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """Relative risk, and the probability that it exceeds the threshold; NaN where no case is expected."""
-        blank = np.where(self.baseline.expected > 0, 0, np.nan).astype(np.float32)
-        if self.risk is None:
-            return np.full_like(blank, np.nan), np.full_like(blank, np.nan)
-        probability = exceedance(self.risk.log_risk, self.risk.log_risk_variance, self.threshold)
-        return np.exp(self.risk.log_risk, dtype=np.float32) + blank, probability + blank
+        usable = self.baseline.expected > 0
+        risk, probability = np.full((2, *usable.shape), np.nan, np.float32)
+        if self.risk is not None:
+            log_risk = self.risk.log_risk[usable]
+            risk[usable] = np.exp(log_risk, dtype=np.float32)
+            probability[usable] = exceedance(log_risk, self.risk.log_risk_variance[usable], self.threshold)
+        return risk, probability
 
     @cached_property
     def hot(self) -> NDArray[np.bool_]:
@@ -196,7 +198,7 @@ class Findings:
             yield f"Periods last at most {table.axis.step.describe(scan.longest)}; raise max_duration to search longer."
         if sum(row["listed"] for row in self.rows) == grading.MOST_LISTED:
             yield f"Only the {grading.MOST_LISTED} strongest hot spots are listed."
-        if empty := int((np.isnan(table.values) & baseline.counts.any(axis=1, keepdims=True)).sum()):
+        if table.has_gaps and (empty := int(np.isnan(table.values)[baseline.counts.any(axis=1)].sum())):
             yield f"Left out of both observed and expected cases: {counted(empty, 'missing count')}."
 
 

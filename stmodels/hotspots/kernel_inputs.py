@@ -62,7 +62,7 @@ def kernel_inputs(record: Record, expected: Floats) -> KernelInputs:
     def of_table(values: Floats) -> Masses:
         return Masses((edges[1:] + edges[:-1]) / 2, values, spread=spread, widths=np.diff(edges))
 
-    cases, baseline = of_table(np.nan_to_num(table.values)), of_table(expected)
+    cases, baseline = of_table(table.zero_filled), of_table(expected)
     if isinstance(data, Events):
         used = table.cell_of_row >= 0
         cases = _dated_points(table, grid, data.xy[used], data.times[used])

@@ -310,5 +310,5 @@ class Hotspots(Model):
     @cached
     def _kernel_inputs(self, key: Settings) -> KernelInputs:
         record = self._analysis.record(key)
-        counts = np.nan_to_num(record.table.values)
+        counts = record.table.zero_filled
         return kernel_inputs(record, share_out(counts, self._analysis.exposure(key).values, by_step=key.time_trend))

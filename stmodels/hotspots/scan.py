@@ -92,8 +92,9 @@ class Scan:
         Every centre offers its best cylinder, then its best before and after that one, and so on. A cylinder is
         skipped when it shares a site with an earlier one, unless at least one step lies between their periods.
         """
-        observed, expected = _running_totals(self.counts), _running_totals(self.expected)
-        zones, steps = self.zones, self.counts.shape[1]
+        zones, first = self.zones, self.first_step
+        observed, expected = _running_totals(self.counts[:, first:]), _running_totals(self.expected[:, first:])
+        steps = observed.shape[1] - 1
         offers: list[tuple[float, int, int, int, int, int, int]] = []
 
         def offer(centre: int, low: int, high: int) -> None:
@@ -114,14 +115,14 @@ class Scan:
                 heapq.heappush(offers, (-round(ratio, 9), size, centre, start, stop, low, high))
 
         for centre in range(len(observed)):
-            offer(centre, self.first_step, steps)
-        taken = np.zeros(self.counts.shape, bool)
+            offer(centre, 0, steps)
+        taken = np.zeros((len(observed), steps), bool)
         while offers:
             negative_ratio, size, centre, start, stop, low, high = heapq.heappop(offers)
             sites = zones.sites(centre, size)
             if not taken[sites, max(start - 1, 0) : stop + 1].any():
                 taken[sites, start:stop] = True
-                yield Cylinder(sites, centre, zones.radius(centre, size), start, stop, -negative_ratio)
+                yield Cylinder(sites, centre, zones.radius(centre, size), first + start, first + stop, -negative_ratio)
             for before, after in ((low, start), (stop, high)):
                 if before < after and not self.prospective:
                     offer(centre, before, after)

@@ -11,7 +11,7 @@ from stmodels.data.plane import EARTH_RADIUS_KM
 from stmodels.data.table import SiteTable
 from stmodels.errors import SettingError
 from stmodels.hotspots.clumps import Clumping, measure_clumping
-from stmodels.hotspots.expected import from_margins, share_out
+from stmodels.hotspots.expected import Exposure, from_margins, share_out
 from stmodels.hotspots.replicates import BernoulliNull, Null, PermutationNull, PoissonNull
 from stmodels.hotspots.scan import Cylinder, Scan, p_value
 from stmodels.hotspots.zones import build_zones
@@ -44,9 +44,9 @@ def weekday_applies(table: SiteTable, scan: str) -> bool:
     return scan == "permutation" and table.axis.dated and table.axis.step.ticks == _DAY
 
 
-def make_baseline(table: SiteTable, exposure: Floats, settings: Mapping[str, Any]) -> Baseline:
+def make_baseline(table: SiteTable, exposure: Exposure, settings: Mapping[str, Any]) -> Baseline:
     """Expected counts for the chosen scan."""
-    counts, scan = np.nan_to_num(table.values), settings["scan"]
+    counts, scan = table.zero_filled, settings["scan"]
     if scan == "permutation":
         groups = np.zeros(len(counts), np.int64)
         if settings["weekday"] and weekday_applies(table, scan):
@@ -55,10 +55,9 @@ def make_baseline(table: SiteTable, exposure: Floats, settings: Mapping[str, Any
         seen = table.coverage[np.ix_(counts.any(axis=1), counts.any(axis=0))]
         even = bool(np.all(seen == seen[:, :1]))
         return Baseline(counts, expected, measure_clumping(counts, expected), groups if even else None)
-    by_step = share_out(counts, exposure, by_step=True)
-    clumping = measure_clumping(counts, by_step)
+    clumping = measure_clumping(counts, exposure.by_step)
     if scan == "poisson":
-        expected = by_step if settings["time_trend"] else share_out(counts, exposure, by_step=False)
+        expected = exposure.by_step if settings["time_trend"] else share_out(counts, exposure.values, by_step=False)
         return Baseline(counts, expected, clumping)
     if table.controls is None:
         raise SettingError("The Bernoulli scan needs controls. Add a file of them, or choose another scan.", "scan")
