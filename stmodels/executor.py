@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -38,12 +40,28 @@ def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+_this_thread = threading.local()
+
+
+def give_way() -> None:
+    """Let the calling thread, and the chunks that it hands out, use only the time that other threads leave over.
+
+    There is no way back. Only Linux has priorities by thread; elsewhere the chunks merely queue apart.
+    """
+    _this_thread.gives_way = True
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.nice(19)
+
+
 class Threads:
     """A thread pool. Kernels release the interpreter lock, so chunks run side by side."""
 
     def __init__(self, workers: int | None = None) -> None:
         self.workers = workers or _usable_cores()
-        self._pool = ThreadPoolExecutor(max(self.workers - 1, 1), thread_name_prefix="stmodels-chunk")
+        helpers = max(self.workers - 1, 1)
+        self._pool = ThreadPoolExecutor(helpers, "stmodels-chunk")
+        self._patient_pool = ThreadPoolExecutor(helpers, "stmodels-patient-chunk", give_way)
 
     def map(self, function: Callable[[Chunk], Part], chunks: Iterable[Chunk]) -> Iterator[Part]:
         # The caller is one of the workers: it runs any chunk that the pool has not begun. So a slider's few chunks
@@ -55,8 +73,9 @@ class Threads:
         ahead: deque[tuple[Chunk, Future[Part]]] = deque()
         try:
             while True:
+                pool = self._patient_pool if getattr(_this_thread, "gives_way", False) else self._pool
                 for chunk in itertools.islice(waiting, 2 * self.workers - len(ahead)):
-                    ahead.append((chunk, self._pool.submit(function, chunk)))
+                    ahead.append((chunk, pool.submit(function, chunk)))
                 if not ahead:
                     return
                 while not ahead[0][1].done() and self._help(function, ahead):

@@ -1,11 +1,14 @@
 import itertools
+import os
+import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import scipy.linalg  # noqa: F401  (loads the second BLAS before it is counted)
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from stmodels.executor import ONE_BLAS_THREAD, Threads, chunk_generator, spans
+from stmodels.executor import ONE_BLAS_THREAD, Threads, chunk_generator, give_way, spans
 
 
 @pytest.mark.parametrize("workers", [1, 2, 5])
@@ -38,6 +41,19 @@ def test_a_busy_pool_does_not_hold_up_another_caller():
     assert slow.is_alive()
     release.set()
     slow.join()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux has priorities by thread.")
+def test_a_thread_that_gives_way_lowers_the_priority_of_its_own_chunks_alone():
+    threads, both, usual = Threads(2), threading.Barrier(2), os.nice(0)
+
+    def niceness(_):
+        both.wait(timeout=60)  # so that the pool takes one chunk and the caller the other
+        return os.nice(0)
+
+    with ThreadPoolExecutor(1, initializer=give_way) as background:
+        assert background.submit(lambda: list(threads.map(niceness, range(2)))).result() == [19, 19]
+    assert list(threads.map(niceness, range(2))) == [usual, usual]
 
 
 def test_an_error_in_a_chunk_reaches_the_caller():

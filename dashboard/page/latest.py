@@ -13,9 +13,10 @@ import panel as pn
 from panel.io.state import set_curdoc
 
 from stmodels.errors import StmodelsError
+from stmodels.executor import give_way
 
 _LIVE = ThreadPoolExecutor(8, thread_name_prefix="stmodels-live")
-_BACKGROUND = ThreadPoolExecutor(max(os.cpu_count() or 1, 2) + 1, thread_name_prefix="stmodels-background")
+_BACKGROUND = ThreadPoolExecutor(max(os.cpu_count() or 1, 2) + 1, "stmodels-background", give_way)
 _END = object()
 
 QUIET_SECONDS = 0.3
