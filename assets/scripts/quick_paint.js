@@ -28,17 +28,20 @@ if (!window.stmodelsQuickPaint) {
   // Only sizes in em need the plot's own font size, and ours are in pixels.
   if ("base_font_size" in plots) Object.defineProperty(plots, "base_font_size", {get: () => 13})
 
+  // Each layer has an empty element, which follows its glyphs around at the cost of a style sheet for every paint.
+  replace(prototypeOf("models/renderers/glyph_renderer", "GlyphRendererView"), "update_position", () => {})
+
   // A wider tick label or a new layer makes Bokeh lay out every plot of the page, hidden ones too. Here the grid of cards
-  // sets each plot's size, so only that plot's insides need it, and a part of the page with no plot needs nothing.
+  // sets each plot's size, so only that plot's insides need it.
   const steps = ["update_layout", "measure_layout", "update_bbox", "_compute_layout", "after_layout"]
   if (steps.every((step) => plots[step])) {
     const standsAlone = (plot) => plot.layout && plot.is_displayed && plot.bbox.width
     const take = (plot, some) => some.forEach((step) => plot[step]())
     replace(plots, "invalidate_layout", (plot, whole) => standsAlone(plot) ? take(plot, steps) : whole())
     replace(plots, "compute_layout", (plot, whole) => standsAlone(plot) ? take(plot, steps.slice(1)) : whole())
-    const holdsPlot = (view) => plots.isPrototypeOf(view) || view.child_views?.some(holdsPlot)
+    // A plot watches its own size, so nothing around it need pass a change on, as when the sidebar grows by a line.
     replace(prototypeOf("models/layouts/layout_dom", "LayoutDOMView"), "_after_resize", (view, layOut) => {
-      if (view.is_layout_root || holdsPlot(view)) layOut()
+      if ((view.is_layout_root && !view._layout_computed) || plots.isPrototypeOf(view)) layOut()
     })
   }
 

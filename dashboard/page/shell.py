@@ -34,7 +34,7 @@ LEARN = "learn"
 
 _TABS = TITLES | {LEARN: "Learn"}
 _NARROW_TABS = {"@media (max-width: 1150px)": {"& .MuiTab-root": {"fontSize": "14px", "px": 0.9}}}
-_ADDRESS_DELAY_SECONDS = 0.25
+_ADDRESS_DELAY_SECONDS = 0.5
 _HELD_BRIEFLY = "Your data are held for this tab only: after a reload or a lost connection, open the files again."
 _NOT_HELD = "Uploaded data are not kept over a reload. Open the same files again, and your settings and notes return."
 
