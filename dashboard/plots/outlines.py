@@ -36,7 +36,7 @@ def polygon_texts(shapes: Any) -> list[str]:
 def polygon_coordinates(column: str) -> list[Any]:
     """The `xs` and `ys` of a ``multi_polygons`` glyph, which the browser reads from a column of `polygon_texts`."""
     code = asset_text("scripts/read_shapes.js")
-    return [field(column, CustomJSTransform(args={"axis": axis}, v_func=code)) for axis in (1, 2)]
+    return [field(column, CustomJSTransform(args={"axis": axis}, v_func=code)) for axis in (0, 1)]
 
 
 def border_line(shape: Any) -> Array:

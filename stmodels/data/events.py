@@ -99,11 +99,13 @@ def nearest_region(regions: Sites, xy: NDArray[np.float64]) -> NDArray[np.intp]:
     found = np.full(len(xy), -1, dtype=np.intp)
     by_east = np.argsort(xy[:, 0])
     east, north = xy[by_east, 0], xy[by_east, 1]
+    west_edge, south_edge, east_edge, north_edge = shapely.bounds(shapes).T
+    first, last = np.searchsorted(east, west_edge), np.searchsorted(east, east_edge, side="right")
     for index in np.argsort(regions.ids)[::-1]:
-        west_edge, south_edge, east_edge, north_edge = shapes[index].bounds
-        first, last = np.searchsorted(east, west_edge), np.searchsorted(east, east_edge, side="right")
-        near = first + np.flatnonzero((north[first:last] >= south_edge) & (north[first:last] <= north_edge))
-        found[by_east[near[shapely.intersects_xy(shapes[index], east[near], north[near])]]] = index
+        strip = north[first[index] : last[index]]
+        near = first[index] + np.flatnonzero((strip >= south_edge[index]) & (strip <= north_edge[index]))
+        if near.size:
+            found[by_east[near[shapely.intersects_xy(shapes[index], east[near], north[near])]]] = index
     if (strays := found < 0).any():
         found[strays] = shapely.STRtree(shapes).nearest(shapely.points(xy[strays]))
     return found

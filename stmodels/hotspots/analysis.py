@@ -147,7 +147,9 @@ class Analysis:
         """The model's first maps, or the reason why it has none."""
         risk, thin = self._risk(model_key, None, True)
         maps = self._maps(settings, risk)
-        maps.hot  # noqa: B018 - a cached property, worked out while the scan has the other core
+        # Both are remembered, and are worked out here while the scan has the other core.
+        maps.hot  # noqa: B018
+        self.place_names(settings)
         return maps, thin
 
     def _batches(self, search: Search, settings: Settings, done: int) -> Generator[Floats, None, None]:
