@@ -43,6 +43,13 @@ if (!window.stmodelsQuickPaint) {
     replace(prototypeOf("models/layouts/layout_dom", "LayoutDOMView"), "_after_resize", (view, layOut) => {
       if ((view.is_layout_root && !view._layout_computed) || plots.isPrototypeOf(view)) layOut()
     })
+    // What holds a plot measures it first, so the plot's own check finds no change. Compare with its layout instead.
+    replace(plots, "after_resize", (plot, check) => {
+      check()
+      if (!standsAlone(plot)) return
+      const [box, laidOut] = [plot.bbox, plot.layout.bbox]
+      if (Math.abs(box.width - laidOut.width) + Math.abs(box.height - laidOut.height) >= 1) plot.compute_layout()
+    })
   }
 
   // A legend above a plot moves nothing unless its height changes, and its swatches stay as drawn until it is rebuilt.
