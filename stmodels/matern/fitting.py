@@ -69,9 +69,13 @@ class MaternFitting(Model):
 
     def _estimates(self, record: Record, settings: Settings) -> Generator[Fit | None, None, Fit]:
         shape = self._shape(settings)
+        # Another mean leaves much the same covariance, so the last estimate for these values leads to a preview.
+        latest_key = ("latest", settings.only(*RESPONSE_NAMES))
         if record.finished(shape) is None:
-            yield record.preview(shape)
+            first, latest = record.preview(shape), self._cache.peek(latest_key)
+            yield record.preview_near(shape, latest) if first is None and latest is not None else first
         fit = yield from record.climb(shape, self._executor)
+        self._cache.put(latest_key, fit.vector)
         if settings.estimator == "vecchia":
             return fit
         key = ("composite", settings)

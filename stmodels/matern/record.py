@@ -8,7 +8,7 @@ import numpy as np
 
 from stmodels.caching import Cache
 from stmodels.errors import ThinDataError
-from stmodels.executor import LOCAL, Executor
+from stmodels.executor import LOCAL, Executor, finish
 from stmodels.matern.correlation import Floats
 from stmodels.matern.covariance import ALPHA
 from stmodels.matern.field import Field, Network
@@ -110,6 +110,14 @@ class Record:
         fit = preview(Parameters(self.basis, shape), [anchors[other] for other in nearest])
         return fit if full else replace(fit, loglik=np.nan)
 
+    def preview_near(self, shape: Shape, start: Floats) -> Fit | None:
+        """Estimate a model by one rough pass at `start`, the estimate for like values. None if that is too far off."""
+        if start.size != self.basis.size:
+            return None
+        parameters = Parameters(self.basis, shape)
+        fit = finish(maximise(self.rough.evaluate, parameters, start, most_passes=1))
+        return replace(preview(parameters, [fit.anchor]), loglik=np.nan) if self._is_worth_showing(fit) else None
+
     def climb(self, shape: Shape, executor: Executor = LOCAL) -> Climb:
         """Fit a model, yielding the estimates worth showing. The route is the same whatever was fitted before."""
         if (fit := self.finished(shape)) is not None:
@@ -148,11 +156,14 @@ class Record:
                 self._rough_anchors = _with(self._rough_anchors, shape, end.value.anchor)
                 self._fits.put(("rough", shape), end.value)
                 return end.value
-            if fit is not None and not self._anchors and fit.promise < _WORTH_SHOWING * self.rough.terms:
+            if fit is not None and not self._anchors and self._is_worth_showing(fit):
                 self._rough_anchors = _with(self._rough_anchors, shape, fit.anchor)
                 yield replace(preview(Parameters(self.basis, wanted), [fit.anchor]), loglik=np.nan)
             else:
                 yield None
+
+    def _is_worth_showing(self, rough: Fit) -> bool:
+        return rough.promise < _WORTH_SHOWING * self.rough.terms
 
 
 def _with(anchors: dict[Shape, Pass], shape: Shape, anchor: Pass) -> dict[Shape, Pass]:

@@ -248,6 +248,16 @@ def test_states_and_independence_of_history(sample, tmp_path):
     xr.testing.assert_equal(Matern(fresh.data).krige(reloaded, 2), fresh.krige(stages[-1], 2))
 
 
+def test_another_mean_is_previewed_from_the_last_estimate_and_finishes_without_it(sample):
+    fresh, used = (Matern(SiteSeries.from_arrays(*sample)) for _ in range(2))
+    used.fit(**LINEAR)
+    first, *_, last = used.stages(**LINEAR, mean_order=2)
+    assert first.attrs["state"] == "preview"
+    np.testing.assert_allclose(first["half_distance"], last["half_distance"], rtol=0.1)
+    assert not np.array_equal(first["nu"], next(fresh.stages(**LINEAR, mean_order=2))["nu"])
+    xr.testing.assert_identical(last, fresh.fit(**LINEAR, mean_order=2))
+
+
 def test_a_preview_makes_no_pass_over_the_data(sample, monkeypatch):
     model = Matern(SiteSeries.from_arrays(*sample))
     model.fit()
