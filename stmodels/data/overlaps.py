@@ -33,7 +33,7 @@ def square_overlaps(
     share = open_to_east + np.bincount(index, (middle[:, 0] - column) * rise)
     run, step = _count_through(np.where(open_to_east[:-1] > 0.5, np.diff(crossed) - 1, 0))
     kept = share > _ROUNDING
-    shape, row, column = np.unravel_index(np.r_[crossed[kept], crossed[run] + 1 + step], layout)
+    shape, row, column = np.array(np.unravel_index(np.r_[crossed[kept], crossed[run] + 1 + step], layout), np.int64)
     return shape, column, row, np.r_[share[kept], np.ones(run.size)] * size**2
 
 

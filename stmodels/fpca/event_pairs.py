@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 from scipy.spatial import KDTree
 
+from stmodels.executor import LOCAL
 from stmodels.fpca.splines import Floats, Integers
 
 MOST_PAIRS = 20_000_000
@@ -60,7 +61,14 @@ def count_pairs(points: Points, edges: Floats, bins: int, most_pairs: float = MO
     starts = np.r_[0, np.cumsum(np.bincount(cells, minlength=cells.max() + rows + 3))]
     squares = np.square(edges, dtype=float)
     lookup = np.searchsorted(squares, np.arange(_LOOKUP + 1) / _LOOKUP * squares[-1] * (1 - 1e-12))
-    _tally(np.ascontiguousarray(points.xy), points.bins, points.weights, starts, rows, squares, lookup, counts)
+    xy, middle = np.ascontiguousarray(points.xy), len(points.xy) // 2
+
+    def tally(half: tuple[int, int]) -> Floats:
+        part = np.zeros_like(counts)
+        _tally(xy, points.bins, points.weights, starts, rows, squares, lookup, *half, part)
+        return part
+
+    counts = np.add(*LOCAL.map(tally, [(0, middle), (middle, len(xy))]))
     return (counts + counts.swapaxes(1, 2)) / share**2, share
 
 
@@ -81,13 +89,18 @@ def _tally(
     rows: int,
     squares: Floats,
     lookup: Integers,
+    low: int,
+    high: int,
     counts: Floats,
 ) -> None:
-    """Add each unordered pair once: from a point to those after it in its own square, the next, and the next column."""
+    """Add each unordered pair once: from a point to those after it in its own square, the next, and the next column.
+
+    Only the pairs that start from the points `low` up to `high` are added.
+    """
     limit = squares[-1]
     scale = (lookup.size - 1) / limit
     for cell in range(starts.size - rows - 3):
-        for i in range(starts[cell], starts[cell + 1]):
+        for i in range(max(starts[cell], low), min(starts[cell + 1], high)):
             for column in range(2):
                 first = starts[cell + rows - 1] if column else i + 1
                 for j in range(first, starts[cell + column * rows + 2]):

@@ -1,6 +1,6 @@
 """Where events could have happened: pixels of the window, or the cases and controls. This corrects for edges."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -47,6 +47,11 @@ class Ground:
         held = masses > 0
         lots = np.random.default_rng(0).random(masses.size)
         return count_pairs(Points.timeless(self.xy, lots, masses).take(held), radii, 1)[0].cumsum()
+
+    def in_cells(self, table: SiteTable) -> "Ground | None":
+        """The same pieces under a table of the same events in other cells; None if that leaves any piece out."""
+        site = _sites_of(table, self.xy, self.region)
+        return replace(self, site=site) if (site >= 0).all() else None
 
     def raster(self, masses: Floats) -> Floats:
         column, row = ((self.xy - self.corner) / self.side).astype(np.intp).T

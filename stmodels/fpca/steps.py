@@ -110,11 +110,16 @@ class CountSteps(Model):
 
     @cached
     def _ground(self, settings: Settings) -> Ground:
-        return lay_ground(self._events, self._table(settings))
+        table, shared = self._table(settings), self._any_cells(settings, TABLE)
+        ground = None if shared == settings else self._ground(shared).in_cells(table)
+        return ground or lay_ground(self._events, table)
 
     @cached
     def _intensity(self, settings: Settings) -> Intensity:
-        return Intensity.fit(self._events, self._ground(settings.only(*TABLE)), settings.covariates)
+        ground, shared = self._ground(settings.only(*TABLE)), self._any_cells(settings, INTENSITY)
+        if shared != settings and len(ground.xy) == len(self._ground(shared.only(*TABLE)).xy):
+            return replace(self._intensity(shared), ground=ground)  # cells only group the same pieces
+        return Intensity.fit(self._events, ground, settings.covariates)
 
     @cached
     def _mean_problem(self, settings: Settings) -> tuple[MeanProblem, Design]:
@@ -144,7 +149,7 @@ class CountSteps(Model):
 
     @cached
     def _binned_counts(self, settings: Settings) -> Floats:
-        return self._bins(settings).total(np.nan_to_num(self._table(settings).values))
+        return self._bins(settings).total(self._table(settings).zero_filled)
 
     @cached
     def _centred(self, settings: Settings) -> tuple[Floats, Floats]:

@@ -20,7 +20,7 @@ from stmodels.fpca import pattern
 from stmodels.fpca.covariance import fit_eigensystem
 from stmodels.fpca.noise_floor import simulate_floor
 from stmodels.fpca.risk import clumping_index, noise_floor
-from stmodels.fpca.steps import SYSTEM
+from stmodels.fpca.steps import EVENTS, SYSTEM
 from stmodels.fpca.table_pairs import same_region_pairs
 from stmodels.results import settings_of
 from tests.fpca.cases import first, regional, scattered, series, warned
@@ -297,3 +297,11 @@ def test_a_rough_preview_of_many_regions_is_close_to_the_finished_scores():
     first_picture, *_, finished = Fpca(load_sample("meningococcal")).stages(components=2)
     gaps = abs(first_picture["score"] - finished["score"]) / finished["score_sd"]
     assert 0 < gaps.quantile(0.95) < 0.2
+
+
+@pytest.mark.parametrize("cell_size", [12.0, 31.0])
+def test_sharing_the_ground_among_cell_sizes_changes_no_result(cell_size, monkeypatch):
+    data = load_sample("forest_fires")
+    shared = Fpca(data).fit(cell_size=cell_size)
+    monkeypatch.setattr(Fpca, "_any_cells", lambda self, settings, names=EVENTS: settings.only(*names))
+    xr.testing.assert_allclose(shared, Fpca(data).fit(cell_size=cell_size), rtol=1e-9)
