@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ MOST_TIMES = 1_000_000
 
 _YEAR_DAYS = 365.25
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400, "week": 604_800}
+_MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _MONDAY = np.datetime64("1970-01-05", "s")
 
@@ -149,7 +151,7 @@ class TimeAxis:
     def starts(self) -> Times:
         return self.edges[:-1]
 
-    @property
+    @cached_property
     def ends(self) -> Times:
         """The last day of each bin, or its last hour or step where the data count in those."""
         if self.dated and self.resolution.ticks >= 86_400:
@@ -181,9 +183,12 @@ class TimeAxis:
         start = pd.Timestamp(self.starts[index])
         if self.step.unit == "quarter":
             return f"{start.year} Q{start.quarter}"
+        month = f"{_MONTH_NAMES[start.month - 1]} {start.year}"
         if self.step.unit in _MONTHS:
-            return str(start.year) if self.step.unit == "year" else f"{start:%b} {start.year}"
-        return f"{start.day} {start:%b} {start.year}" + (f" {start:%H:%M}" if self.resolution.ticks < 86_400 else "")
+            return str(start.year) if self.step.unit == "year" else month
+        return f"{start.day} {month}" + (
+            f" {start.hour:02}:{start.minute:02}" if self.resolution.ticks < 86_400 else ""
+        )
 
     def span_label(self, first: int, last: int) -> str:
         """Bins `first` to `last`, both included, as in "2002 Q4 to 2006 Q1"."""

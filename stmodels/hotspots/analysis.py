@@ -139,7 +139,10 @@ class Analysis:
             and search.p_value(cylinders[-1].log_likelihood_ratio, maxima) <= scan_level
         ):
             rank = math.floor(scan_level * (len(maxima) + 1) + 1e-9)
-            cylinders = self._cylinders(scan_key, float(np.sort(search.on_scale(maxima))[-rank]))
+            least = float(np.sort(search.on_scale(maxima))[-rank])
+            # Neighbouring levels share one search, which goes a little further than they need.
+            more = self._cylinders(scan_key, math.floor(least))[_FIRST_CLUSTERS:]
+            cylinders = cylinders + [cylinder for cylinder in more if cylinder.log_likelihood_ratio >= least]
         findings = find(maxima, floor)
         yield Stage(findings, (*notes, *self._masking(scan_key, findings)), "finished", 1.0)
 
