@@ -1,7 +1,5 @@
 """Every slider of every view on every sample: the computation, and key press to paint beside the floor page.
 
-The sliders of further sections and under Advanced are measured on the sample that suits their view.
-
 ``python -m benchmarks.slider_speed [SAMPLE, VIEW or learn]...`` measures just some, and lists each slider.
 """
 
@@ -27,8 +25,8 @@ from tests.browser.driver import App, running_server
 COMPUTE_BUDGET = 0.050
 
 
-def compute_seconds(sample: str, view_name: str) -> dict[str, float]:
-    """By slider: the median time from a new value to the numbers of its first picture."""
+def compute_seconds(sample: str, view_name: str) -> Iterator[tuple[str, str, float]]:
+    """The measure, the slider and the median time from a new value to the numbers of its first picture."""
     source, view = sample_source(sample), load_view(view_name)
     model = source.model(view.model_class)
     section = next(section for section in view.sections if section.applies(source.data))(source.data, Actions())
@@ -36,10 +34,10 @@ def compute_seconds(sample: str, view_name: str) -> dict[str, float]:
     chosen = {"date": None, "site": None, "options": {}, "reviews": []}
     opening = next(pictures(view, section, fit, 0, {}, **chosen))
     if opening.error:
-        return {}
-    stops, medians = json.loads(opening.panel["stops"]), {}
+        return
+    stops = json.loads(opening.panel["stops"])
     for row in json.loads(opening.panel["rows"]):
-        if row["type"] != "slider" or row.get("advanced"):
+        if row["type"] != "slider":
             continue
         name, count, times = row["name"], len(stops[row["name"]]["labels"]), []
         indices = range(row["index"] + 1, count) if row["index"] < count / 2 else range(row["index"] - 1, -1, -1)
@@ -54,8 +52,7 @@ def compute_seconds(sample: str, view_name: str) -> dict[str, float]:
             next(pictures(view, section, moved, 0, {}, **now))
             times.append(time.perf_counter() - started)
         if times:
-            medians[name] = statistics.median(times)
-    return medians
+            yield "compute under Advanced" if row.get("advanced") else "compute", name, statistics.median(times)
 
 
 def paint_seconds(app: App, names: Iterable[str], pause: float = 0.0) -> Iterator[tuple[str, float]]:
@@ -66,12 +63,12 @@ def paint_seconds(app: App, names: Iterable[str], pause: float = 0.0) -> Iterato
         app.reset(name)
 
 
-def view_timings(app: App, view: str, thorough: bool) -> Iterator[tuple[str, str, float]]:
-    """The measure, the slider and the seconds: of the main sliders or, if `thorough`, of all in every section."""
-    main = app.sliders() if app.tab(TITLES[view]).state() == "finished" else []
-    yield from (("key to paint", *timing) for timing in paint_seconds(app, main))
-    if not thorough:
+def view_timings(app: App, view: str) -> Iterator[tuple[str, str, float]]:
+    """The measure, the slider and the seconds, for every slider in every section."""
+    if app.tab(TITLES[view]).state() != "finished":
         return
+    main = app.sliders()
+    yield from (("key to paint", *timing) for timing in paint_seconds(app, main))
     refitting = [name for name in main if name != "date"]
     yield from (("during a background fit", *timing) for timing in paint_seconds(app, refitting, pause=0.4))
     seen, sections = set(main), app.sections()
@@ -97,9 +94,9 @@ def lesson_timings(app: App, lesson: Lesson) -> Iterator[tuple[str, float]]:
 def each_slider(samples, views, lessons=True) -> Iterator[tuple[str, Ratio]]:
     for sample, view in itertools.product(samples, views):
         with ONE_BLAS_THREAD:  # as in the server
-            computed = compute_seconds(sample, view)
-        for name, seconds in computed.items():
-            yield f"{TITLES[view]}: compute", Ratio(f"{sample}, {name}", seconds, "budget", COMPUTE_BUDGET, within=1)
+            computed = list(compute_seconds(sample, view))
+        for measured, name, seconds in computed:
+            yield f"{TITLES[view]}: {measured}", Ratio(f"{sample}, {name}", seconds, "budget", COMPUTE_BUDGET, within=1)
     with chromium() as browser, running_server() as server:
 
         def beside_floor(task: str, seconds: float) -> Ratio:
@@ -109,7 +106,7 @@ def each_slider(samples, views, lessons=True) -> Iterator[tuple[str, Ratio]]:
             floor = floor_seconds(browser)  # anew, since a shared machine's speed drifts within minutes
             app = App(browser, server.url).open(sample=sample, view="data")
             for view in views:
-                for measured, name, seconds in view_timings(app, view, thorough=sample == load_view(view).sample):
+                for measured, name, seconds in view_timings(app, view):
                     yield f"{TITLES[view]}: {measured}", beside_floor(f"{sample}, {name}", seconds)
             app.close()
         floor = floor_seconds(browser)
