@@ -73,7 +73,9 @@ def view_timings(app: App, view: str) -> Iterator[tuple[str, str, float]]:
     yield from (("during a background fit", *timing) for timing in paint_seconds(app, refitting, pause=0.4))
     seen, sections = set(main), app.sections()
     for section in sections[1:]:
-        further = [name for name in app.section(section).sliders() if name not in seen]
+        if app.section(section).state() != "finished":
+            continue
+        further = [name for name in app.sliders() if name not in seen]
         seen.update(further)
         yield from (("further sections", *timing) for timing in paint_seconds(app, further))
     if sections:

@@ -21,19 +21,23 @@ from dashboard.page.playback import Playback
 from dashboard.page.workspace import Workspace
 from dashboard.views import QUESTIONS, load_view
 from dashboard.views.section import Actions, Scene, Section
-from stmodels.data.time_axis import Time, time_text
+from stmodels.data.time_axis import Time, TimeAxis, time_text
 
 PATIENCE_MILLISECONDS = 500
 
 
 @dataclass
 class _Opened:
-    """A section that the user has visited. It stays in the page, hidden, and so keeps its zoom."""
+    """A section that the user has visited. It stays in the page, hidden, and so keeps its zoom.
+
+    `dates` are those on its date slider, which may be there before `scene` is drawn, or without it.
+    """
 
     section: Section
     grid: CardGrid | None = None
     widgets: Any = None
     scene: Scene | None = None
+    dates: TimeAxis | None = None
     derived: Any = None
     answer: str = ""
     stale: bool = False
@@ -171,17 +175,17 @@ class Presenter(Actions):
     def _control_moved(self, message: Mapping[str, Any]) -> None:
         self._turn = int(message["turn"])
         name, value = message["name"], message.get("value")
-        scene = self._current.scene if self._current else None
         if self._current is None:
             return
+        dates = self._current.dates
         if name == "play":
             self._playback.switch(self._current.section.cards, bool(value))
             self._redraw()
-        elif name == "date" and scene is not None:
-            self.focus(time=scene.table.axis.starts[min(max(int(value or 0), 0), len(scene.table.axis) - 1)])
+        elif name == "date":
+            self.focus(time=None if dates is None else dates.starts[min(max(int(value or 0), 0), len(dates) - 1)])
         elif name == "site":
             self.focus(site=str(value))
-        elif name != "date":
+        else:
             self.change(**{name: value})
 
     def _refit(self) -> None:
@@ -230,6 +234,7 @@ class Presenter(Actions):
         if opened is None or picture.section is not opened.section:
             return
         self._controls.param.update(**picture.panel, turn=picture.turn)
+        opened.dates = None if scene is None else scene.table.axis
         if picture.error or scene is None:
             self._show_error(picture.error)
             return

@@ -28,3 +28,12 @@ def test_influenza_has_a_range_only_without_the_common_signal(app):
     app.control("remove_common").check()
     assert "fades over about" in app.settle().answer()
     assert "fit" in app.plotted()["Range of coherence"]
+
+
+def test_the_date_answers_in_a_section_that_has_nothing_to_draw(app):
+    app.open(sample="flu_bybw", view="spectral").section("Predict")
+    assert "can neither predict nor simulate" in app.answer()
+    app.nudge("date", 3)
+    app.page.wait_for_url("**date=*")
+    moved_to = app.control("date").get_attribute("aria-valuetext")
+    assert app.tab("Data").control("date").get_attribute("aria-valuetext") == moved_to
