@@ -188,8 +188,8 @@ class CountResults(CountSteps):
         if (loose := np.flatnonzero(~field.determined) + 1).size:
             yield f"The data do not show over what distance neighbours are alike in component {listed(loose)}."
         if used < 1:
-            yield f"For speed, the patterns come from a random {number(100 * used, 2)}% of the events."
+            yield f"For speed, the patterns come from a random {number(min(100 * used, 99), 2)}% of the events."
         if settings.spatial_range is None and (share := self._rings(settings.only(*RINGS))[1]) < 1:
-            yield f"For speed, the reach in space comes from a random {number(100 * share, 2)}% of the events."
+            yield f"For speed, the reach in space comes from a random {number(min(100 * share, 99), 2)}% of the events."
         if (sites := len(self._table(settings).sites)) > (limit := LIVE_UNITS if live else MAX_UNITS):
             yield f"Neighbouring places share a score: {sites:,} are merged into {limit:,}."

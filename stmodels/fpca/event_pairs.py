@@ -40,6 +40,12 @@ def draw_lots(xy: Floats, seed: int = 0, bins: Integers | None = None) -> Floats
     return lots
 
 
+def share_kept(xy: Floats, radius: float, most_pairs: float = MOST_PAIRS) -> float:
+    """The share of the points that makes about `most_pairs` within `radius`, or 1 if all of them make fewer."""
+    crowding = np.bincount(_cell_list(xy, radius)[0]).astype(float)
+    return min(float(np.sqrt(most_pairs / max(np.pi * crowding @ (crowding - 1), 1.0))), 1.0)
+
+
 def count_pairs(points: Points, edges: Floats, bins: int, most_pairs: float = MOST_PAIRS) -> tuple[Floats, float]:
     """Weighted ordered pairs of distinct points, shape (ring, bin, bin), and the share of the points that was used.
 
@@ -49,14 +55,11 @@ def count_pairs(points: Points, edges: Floats, bins: int, most_pairs: float = MO
     counts = np.zeros((len(edges), bins, bins))
     if len(points.xy) < 2:
         return counts, 1.0
-    cells, rows = _cell_list(points.xy, edges[-1])
-    crowding = np.bincount(cells).astype(float)
-    share = min(float(np.sqrt(most_pairs / max(np.pi * crowding @ (crowding - 1), 1.0))), 1.0)
-    if share < 1:
+    if (share := share_kept(points.xy, edges[-1], most_pairs)) < 1:
         points = points.take(points.lots < share)
         if len(points.xy) < 2:
             return counts, share
-        cells, rows = _cell_list(points.xy, edges[-1])
+    cells, rows = _cell_list(points.xy, edges[-1])
     points = points.take(np.argsort(cells, kind="stable"))
     starts = np.r_[0, np.cumsum(np.bincount(cells, minlength=cells.max() + rows + 3))]
     squares = np.square(edges, dtype=float)

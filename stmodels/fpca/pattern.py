@@ -67,12 +67,13 @@ class Intensity:
 
     def pair_mass(self, radii: Floats, part: np.ndarray | None = None) -> Floats:
         """S at each radius: the ordered pairs that a Poisson process puts closer, inside a `part` of the ground."""
-        mass = self.ground.pair_mass(self.masses if part is None else self.masses * part, radii)
-        if self.ground.side:
-            return mass
-        # Cases are drawn from the cases and controls without replacement.
+        return self.ground.pair_mass(self.masses if part is None else self.masses * part, radii) * self.pair_factor
+
+    @property
+    def pair_factor(self) -> float:
+        """Cases are drawn from the cases and controls without replacement, which changes their pairs by this much."""
         total = self.masses.sum()
-        return mass * total * (total - 1) / (total**2 - self.masses @ self.masses)
+        return 1.0 if self.ground.side else total * (total - 1) / (total**2 - self.masses @ self.masses)
 
     def null(self, trend: Trend, delta: float, kept: float, dispersion: float) -> Null:
         """Data sets without a latent field, given the trend and the share of events kept by thinning.

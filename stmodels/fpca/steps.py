@@ -11,7 +11,7 @@ from stmodels.errors import ThinDataError
 from stmodels.fpca.centring import typical_log_risk
 from stmodels.fpca.covariance import Eigensystem, Pairs, fit_eigensystem
 from stmodels.fpca.design import Design, chosen_covariates, table_design
-from stmodels.fpca.event_pairs import Points, count_pairs, draw_lots, repeated_positions
+from stmodels.fpca.event_pairs import Points, count_pairs, draw_lots, repeated_positions, share_kept
 from stmodels.fpca.ground import Ground, lay_ground
 from stmodels.fpca.grouping import group_centres, square_groups
 from stmodels.fpca.mean import Mean, MeanProblem, check_identified, covariate_moments, estimable_terms, fit_mean
@@ -22,6 +22,7 @@ from stmodels.fpca.risk import require_plenty
 from stmodels.fpca.scores import LIVE_LOOKBACK, LIVE_UNITS, Layout, Scores, fit_scores, lay_out
 from stmodels.fpca.seasons import Clock
 from stmodels.fpca.splines import Bins, Floats, spline_basis
+from stmodels.fpca.square_pairs import SquareRings
 from stmodels.fpca.standard_errors import WITHIN_SQUARE, MeanErrors, MeanGeometry, mean_errors
 from stmodels.fpca.table_pairs import clumping, dispersion, same_region_pairs
 from stmodels.model import Model
@@ -234,15 +235,29 @@ class CountSteps(Model):
             return diameter(shapely.get_coordinates(self.data.window.convex_hull))
         return self._table(settings).sites.diameter
 
-    @cached
-    def _event_rings(self, settings: Settings, edges: tuple[float, ...], mean: Settings | None) -> tuple[Floats, float]:
-        """Pairs by ring in coarser bins; weighted by the inverse intensities of the `mean`, if one is given."""
+    def _ring_points(self, settings: Settings, mean: Settings | None) -> Points:
+        """The events in coarser bins; weighted by the inverse intensities of the `mean`, if one is given."""
         points, coarse = self._points(settings), self._bins(settings).coarser(RING_BINS)
         if mean is not None:
             intensity = self._intensity(mean.only(*INTENSITY))
             masses = intensity.masses[intensity.ground.of_event] * self._shares(mean)[points.bins]
             points = replace(points, weights=1 / np.maximum(masses * coarse.index.size, 1e-100))
-        return count_pairs(replace(points, bins=coarse.index[points.bins]), np.array(edges), coarse.size)
+        return replace(points, bins=coarse.index[points.bins])
+
+    @cached
+    def _squares(self, settings: Settings, edges: tuple[float, ...]) -> SquareRings | None:
+        """A grid to count pairs on, where there are too many to count one by one and a grid is fine enough."""
+        if share_kept(self._points(settings).xy, edges[-1]) == 1:
+            return None
+        return SquareRings.over(self._ground(settings.only(*TABLE)), np.array(edges))
+
+    @cached
+    def _event_rings(self, settings: Settings, edges: tuple[float, ...], mean: Settings | None) -> tuple[Floats, float]:
+        """Pairs by ring, and the share of events used."""
+        points, size = self._ring_points(settings, mean), self._bins(settings).coarser(RING_BINS).size
+        if (squares := self._squares(settings, edges)) is None:
+            return count_pairs(points, np.array(edges), size)
+        return squares.count(self._ground(settings.only(*TABLE)).of_event, points.weights, points.bins, size), 1.0
 
     @cached
     def _rings(self, settings: Settings) -> tuple[Rings, float]:
@@ -252,16 +267,24 @@ class CountSteps(Model):
             return table_rings(*self._binned(settings), bins, self._table(settings).sites.xy, settings.reach), 1.0
         edges, coarse = np.linspace(0, settings.reach, EVENT_RINGS + 1)[1:], bins.coarser(RING_BINS)
         weighting = settings.only(*BINNED) if settings.weighted_ranges else None
-        observed, share = self._event_rings(self._any_cells(settings), tuple(edges), weighting)
-        shares = self._shares(settings)
-        if weighting is None:
-            mass = self._mass_within(settings.only(*INTENSITY), tuple(edges))
+        intensity, shares = self._intensity(settings.only(*INTENSITY)), self._shares(settings)
+        ground, masses, factor = intensity.ground, intensity.masses, intensity.pair_factor
+        if weighting is not None:
+            masses, factor, shares = np.ones(masses.size), 1.0, (shares > 0) / shares.size
+        key = self._any_cells(settings)
+        if len(self._ground(key.only(*TABLE)).xy) != len(ground.xy):
+            key = settings.only(*EVENTS)
+        observed, share = self._event_rings(key, tuple(edges), weighting)
+        distances, lowest = edges - edges[0] / 2, settings.reach / 100
+        if (squares := self._squares(key, tuple(edges))) is not None:
+            mass = factor * squares.mass(masses, distinct=not ground.side)
+            distances, lowest = squares.distances, max(lowest, squares.side / 4)
+        elif weighting is None:
+            mass = np.diff(self._mass_within(settings.only(*INTENSITY), tuple(edges)), prepend=0)
         else:
-            ground = self._ground(settings.only(*TABLE))
-            mass, shares = ground.pair_mass(np.ones(len(ground.xy)), edges), (shares > 0) / shares.size
-        expected = np.diff(mass, prepend=0)[:, None, None] * np.outer(coarse.total(shares), coarse.total(shares))
-        bounds = (settings.reach / 100, 2 * settings.reach)
-        return Rings(Pairs(observed, expected), edges - edges[0] / 2, edges, coarse.midpoints, bounds), share
+            mass = np.diff(ground.pair_mass(masses, edges), prepend=0)
+        expected = mass[:, None, None] * np.outer(coarse.total(shares), coarse.total(shares))
+        return Rings(Pairs(observed, expected), distances, edges, coarse.midpoints, (lowest, 2 * settings.reach)), share
 
     @cached
     def _field(self, settings: Settings, ladder: tuple[float, ...]) -> Field:

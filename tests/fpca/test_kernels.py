@@ -11,13 +11,14 @@ from stmodels.data.tabulation import tabulate
 from stmodels.fpca import banded
 from stmodels.fpca.covariance import Pairs, decompose, fit_surface, supported_components
 from stmodels.fpca.event_pairs import Points, count_pairs
-from stmodels.fpca.ground import disc_integrals, lay_ground
+from stmodels.fpca.ground import Ground, disc_integrals, lay_ground
 from stmodels.fpca.mala import effective_size
 from stmodels.fpca.mean import MeanProblem, covariate_moments, fit_mean
 from stmodels.fpca.noise_floor import NoiseFloor
 from stmodels.fpca.ranges import Field, Rings, correlation, fit_ranges
 from stmodels.fpca.scores import fit_scores, lay_out
 from stmodels.fpca.splines import Bins, spline_basis
+from stmodels.fpca.square_pairs import SquareRings
 from stmodels.fpca.standard_errors import MeanGeometry, mean_errors
 from stmodels.fpca.table_pairs import ring_products
 from tests.fpca import cases, naive
@@ -40,6 +41,17 @@ def test_pair_counts_match_all_pairs(edges, shape):
     counts, share = count_pairs(points, np.array(edges), 5)
     assert share == 1
     np.testing.assert_allclose(counts, naive.count_pairs(xy, points.bins, points.weights, edges, 5), rtol=1e-12)
+
+
+@pytest.mark.parametrize("extent", [(40, 31), (45, 3)])
+def test_pairs_between_squares_match_all_pairs_of_their_centres(extent):
+    rng = np.random.default_rng(5)
+    xy, bins, weights = rng.integers(0, extent, (400, 2)) + 0.5, rng.integers(0, 4, 400), rng.random(400)
+    pieces, edges = np.arange(400), np.arange(1, 17) * 0.9 + 0.0137
+    squares = SquareRings.over(Ground(xy, weights, pieces, pieces, pieces, np.zeros(2), 1.0), edges)
+    # Two points in squares whose centres are d apart lie about √(d² + 1/6) apart.
+    slow = naive.count_pairs(xy, bins, weights, np.sqrt(edges**2 - 1 / 6), 4)
+    np.testing.assert_allclose(squares.count(pieces, weights, bins, 4), slow, atol=1e-9)
 
 
 def test_thinning_keeps_pair_counts_unbiased():

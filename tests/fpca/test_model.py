@@ -16,7 +16,7 @@ from stmodels.data.population import Population
 from stmodels.data.sites import Sites
 from stmodels.errors import SettingError
 from stmodels.executor import LOCAL, Threads
-from stmodels.fpca import pattern
+from stmodels.fpca import event_pairs, pattern, steps
 from stmodels.fpca.covariance import fit_eigensystem
 from stmodels.fpca.noise_floor import simulate_floor
 from stmodels.fpca.risk import clumping_index, noise_floor
@@ -61,7 +61,29 @@ def test_many_events_preview_from_a_ladder_and_finish_at_the_exact_distance():
     preview, *_, result = model.stages(delta=0.0777, cell_size=1)
     assert result["pairs"] == 2 * len(KDTree(model.data.xy).query_pairs(0.0777))
     assert preview["pairs"].item() == pytest.approx(result["pairs"].item(), rel=0.06)
-    assert "the reach in space comes from a random" in warned(result)
+
+
+def test_many_events_are_thinned_only_for_a_reach_that_is_finer_than_the_grid():
+    model = Fpca(scattered(150_000))
+    assert "the reach in space comes from a random" in warned(next(model.stages(reach=0.3, cell_size=1)))
+    assert "the reach in space" not in warned(next(model.stages(cell_size=1)))
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("with_controls", [False, True])
+def test_ranges_of_many_events_agree_with_counting_every_pair_whatever_the_seed(weighted, with_controls, monkeypatch):
+    data = simulate_fpca(eigenvalues=(0.3, 0.15), effect=0, intercept=7.5)[0]
+    if with_controls:
+        data = replace(data, controls=np.random.default_rng(0).uniform(0, 2, (20_000, 2)))
+    chosen = {"components": 2, "weighted_ranges": weighted, "delta": 0.01}
+    on_grid, other_seed = (first(data, **chosen, seed=seed)["spatial_range"] for seed in (0, 1))
+    np.testing.assert_array_equal(on_grid, other_seed)
+    for module in (steps, event_pairs):
+        monkeypatch.setattr(module, "share_kept", lambda *_: 1)
+    one_by_one = first(data, **chosen)
+    assert one_by_one["range_determined"].all()
+    assert not np.array_equal(on_grid, one_by_one["spatial_range"])
+    np.testing.assert_allclose(on_grid, one_by_one["spatial_range"], rtol=0.02)
 
 
 def test_many_regions_preview_merged_and_finish_apart():

@@ -1,0 +1,82 @@
+"""Pairs of very many events by ring of distance, counted between the squares of a fine grid: none is left out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from stmodels.fpca.ground import Ground
+from stmodels.fpca.splines import Floats, Integers
+from stmodels.fpca.standard_errors import WITHIN_SQUARE
+
+_MOST_ACROSS, _FEWEST_IN_REACH = 256, 10
+
+
+@dataclass(frozen=True)
+class SquareRings:
+    """A grid over the ground, with each ring as a filter on it.
+
+    Attributes
+    ----------
+    square
+        Of each piece of the ground, as a flat index into `shape`, which leaves a margin as wide as the last ring.
+    filters : ndarray, shape (ring, frequency)
+        Turn a product of two Fourier transforms into the sum over the ring's lags.
+    distances
+        Between two points, on average over each ring's lags.
+    own_ring
+        The ring of two points that share a square.
+    """
+
+    square: Integers
+    side: float
+    shape: tuple[int, int]
+    filters: Floats
+    distances: Floats
+    own_ring: int
+
+    @classmethod
+    def over(cls, ground: Ground, edges: Floats) -> "SquareRings | None":
+        """Squares at least as wide as a ring, in whole pixels of the ground; None if the rings need finer ones."""
+        side = max(edges[0], np.ptp(ground.xy, axis=0).max() / _MOST_ACROSS)
+        if ground.side:
+            side = ground.side * np.ceil(side / ground.side)
+        if edges[-1] < _FEWEST_IN_REACH * side:
+            return None
+        column, row = ((ground.xy - ground.corner) / side).astype(np.intp).T
+        margin = int(edges[-1] / side) + 1
+        columns, rows = (fft.next_fast_len(max(int(i.max()), margin) + margin + 1, real=True) for i in (column, row))
+        lags = np.hypot(*np.meshgrid(*(fft.fftfreq(size, 1 / size) for size in (columns, rows)), indexing="ij"))
+        apart = side * np.where(lags > 0, np.sqrt(lags**2 + 1 / 6), WITHIN_SQUARE)
+        ring = np.searchsorted(edges, apart, "right")
+        inside = ring == np.arange(edges.size)[:, None, None]
+        # The real transform holds half of the frequencies, so those that have a twin count twice.
+        twins = np.where(2 * np.arange(rows // 2 + 1) % rows == 0, 1, 2)
+        filters = (fft.rfft2(inside).real * twins / lags.size).reshape(edges.size, -1)
+        sizes, sums = (
+            np.bincount(ring.ravel(), weights, edges.size)[: edges.size] for weights in (None, apart.ravel())
+        )
+        distances = np.where(sizes > 0, sums / np.maximum(sizes, 1), edges)
+        filters[sizes == 0] = 0
+        return cls(column * rows + row, float(side), (columns, rows), filters, distances, int(ring[0, 0]))
+
+    def count(self, pieces: Integers, weights: Floats, bins: Integers, size: int, distinct: bool = True) -> Floats:
+        """Weighted ordered pairs of points on these `pieces`, shape (ring, bin, bin), for `size` bins.
+
+        With `distinct`, a point makes no pair with itself.
+        """
+        squares = self.shape[0] * self.shape[1]
+        maps = np.bincount(bins * squares + self.square[pieces], weights, size * squares)
+        waves = fft.rfft2(maps.reshape(size, *self.shape)).reshape(size, -1)
+        real, imaginary = np.ascontiguousarray(waves.real), np.ascontiguousarray(waves.imag)
+        pairs = np.empty((len(self.filters), size, size))
+        for one in range(size):
+            products = real[one] * real[one:] + imaginary[one] * imaginary[one:]
+            pairs[:, one, one:] = pairs[:, one:, one] = self.filters @ products.T
+        if distinct:
+            pairs[self.own_ring] -= np.diag(np.bincount(bins, weights**2, size))
+        return np.maximum(pairs, 0)
+
+    def mass(self, masses: Floats, distinct: bool) -> Floats:
+        """The pairs in each ring when the pieces expect `masses` events."""
+        return self.count(np.arange(masses.size), masses, np.zeros(masses.size, np.intp), 1, distinct)[:, 0, 0]
