@@ -94,6 +94,8 @@ class TableCard(Card):
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return html.escape(value)
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return "–"
     if isinstance(value, bool):

@@ -48,11 +48,12 @@ class HeatMap(Curves):
     def name_ticks(self, x: Mapping[float, str] | None = None, y: Mapping[float, str] | None = None) -> None:
         """Label an axis at these positions only."""
         for axis, labels in ((self.figure.xaxis[0], x), (self.figure.yaxis[0], y)):
-            plain = {float(at): text.replace("$$", "$\u200b$") for at, text in (labels or {}).items()}
-            if labels is not None and not (
-                isinstance(axis.ticker, FixedTicker) and axis.major_label_overrides == plain
-            ):
-                axis.update(ticker=FixedTicker(ticks=list(plain)), major_label_overrides=plain)
+            if labels is None:
+                continue
+            plain = {float(at): text.replace("$$", "$\u200b$") for at, text in labels.items()}
+            if not isinstance(axis.ticker, FixedTicker):  # a new one makes Bokeh go through all models of the page
+                axis.ticker = FixedTicker()
+            axis.ticker.ticks, axis.major_label_overrides = list(plain), plain
 
     def _make_image(self, source: Any) -> Any:
         renderer = self.figure.image("image", "x", "y", "dw", "dh", source=source, color_mapper=self._key.mapper)

@@ -29,7 +29,7 @@ from stmodels.hotspots.patches import join_patches, neighbours
 from stmodels.hotspots.record import Record, known_record
 from stmodels.hotspots.scan import Cylinder, replicate_batch
 from stmodels.hotspots.search import Baseline, Search, make_baseline, make_search
-from stmodels.hotspots.settings import BASELINE_NAMES, EXPOSURE_NAMES, RECORD_NAMES, SCAN_NAMES
+from stmodels.hotspots.settings import BASELINE_NAMES, EXPOSURE_NAMES, HIGHEST_LEVEL, RECORD_NAMES, SCAN_NAMES
 from stmodels.settings import Settings
 
 Floats = NDArray[np.float64]
@@ -138,10 +138,11 @@ class Analysis:
             len(cylinders) == _FIRST_CLUSTERS
             and search.p_value(cylinders[-1].log_likelihood_ratio, maxima) <= scan_level
         ):
-            rank = math.floor(scan_level * (len(maxima) + 1) + 1e-9)
-            least = float(np.sort(search.on_scale(maxima))[-rank])
-            # Neighbouring levels share one search, which goes a little further than they need.
-            more = self._cylinders(scan_key, math.floor(least))[_FIRST_CLUSTERS:]
+            ordered = np.sort(search.on_scale(maxima))
+            least, least_at_any_level = (
+                float(ordered[-math.floor(level * (len(maxima) + 1) + 1e-9)]) for level in (scan_level, HIGHEST_LEVEL)
+            )
+            more = self._cylinders(scan_key, least_at_any_level)[_FIRST_CLUSTERS:]  # one search for all levels
             cylinders = cylinders + [cylinder for cylinder in more if cylinder.log_likelihood_ratio >= least]
         findings = find(maxima, floor)
         yield Stage(findings, (*notes, *self._masking(scan_key, findings)), "finished", 1.0)

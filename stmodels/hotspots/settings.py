@@ -3,6 +3,7 @@
 from stmodels.settings import SEED, TABLE_NAMES, TABLE_SETTINGS, TRANSFORM, Setting
 
 SCANS = ("poisson", "permutation", "bernoulli")
+HIGHEST_LEVEL = 0.25
 
 SETTINGS = (
     *TABLE_SETTINGS,
@@ -66,7 +67,7 @@ SETTINGS = (
         "The chance of listing anything at all when there is no hot spot.",
         default=0.05,
         low=0.001,
-        high=0.25,
+        high=HIGHEST_LEVEL,
         symbol="α",
         log=True,
     ),

@@ -89,6 +89,9 @@ class Study:
         """Where a surface may be drawn: the regions, else an outline that holds the sites, else around the sites."""
         outline, positions = self.table.outline, self.network.positions
         if self.sites.shapes is not None and self.row_sites is None:
+            cut_from_outline = self.table.cell_size is not None and outline is not None
+            if cut_from_outline and np.isclose(shapely.area(self.sites.shapes).sum(), outline.area, 1e-9, 0):
+                return outline
             return shapely.union_all(shapely.make_valid(self.sites.shapes))
         if outline is not None and shapely.intersects_xy(outline, *positions.T).mean() >= 0.5:
             return outline
