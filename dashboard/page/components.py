@@ -10,6 +10,7 @@ from typing import Any
 
 import param
 from panel.custom import JSComponent
+from panel.io.state import set_curdoc
 
 from dashboard.assets import asset_text
 
@@ -20,6 +21,11 @@ class _Component(JSComponent):
     def __init__(self, on_message: Callable[[Any], None] | None = None, **params: Any) -> None:
         super().__init__(**{"margin": 0, "sizing_mode": "stretch_width", **params})
         self._on_message = on_message
+
+    def _process_bokeh_event(self, document: Any, event: Any) -> None:
+        """As Panel does it, but without marking the server as busy: nothing shows that, and it delays each step."""
+        with set_curdoc(document):
+            self._process_event(event)
 
     def _handle_msg(self, message: Any) -> None:
         if self._on_message is not None:
