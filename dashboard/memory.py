@@ -1,10 +1,21 @@
-"""Giving a departed user's memory back to the system."""
+"""Using freed memory again, and giving a departed user's back to the system."""
 
 import ctypes
 import platform
 import threading
 
 _SECONDS_TO_LET_GO = 2
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+
+
+def share_freed_memory() -> None:
+    """Have glibc keep one heap for all threads, so that each slider step can use the pages that the last one freed.
+
+    By default each thread hoards its own, and large arrays get fresh pages, which are slow on a virtual machine.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        for option, value in ((_M_ARENA_MAX, 1), (_M_MMAP_THRESHOLD, 2**24), (_M_TRIM_THRESHOLD, 2**26)):
+            ctypes.CDLL(None).mallopt(option, value)
 
 
 def release_soon() -> None:

@@ -21,6 +21,8 @@ from tornado.ioloop import PeriodicCallback
 from tornado.process import task_id
 
 from dashboard.assets import ASSETS
+from dashboard.large_pages import skip_unchanged_models
+from dashboard.memory import share_freed_memory
 from dashboard.page.shell import FIRST_SAMPLE, Shell
 from dashboard.page.workspace import Choices, Source
 from dashboard.sockets import send_the_last_redraw, send_without_delay
@@ -55,6 +57,8 @@ def serve(
     pn.extension(notifications=True)
     send_without_delay()
     send_the_last_redraw()
+    skip_unchanged_models()
+    share_freed_memory()
     # Models spread their own chunks over the cores; more threads under each would only fight over them.
     threadpool_limits(1)
     # The event loop gives up the interpreter at every read and write, and must get it back from a fit quickly.
