@@ -90,16 +90,16 @@ def key_to_paint(app: App, slider, presses: int = 5, patience: float = 20.0, pau
     return statistics.median(painted) if painted else None
 
 
-def floor_seconds(browser) -> float:
+@contextlib.contextmanager
+def floor_page(browser):
+    """Yield a function that measures the floor page's key to paint. Between its calls the page is idle."""
     with running_server(command=FLOOR_COMMAND) as server:
         app = App(browser, server.url)
         app.page.goto(server.url)
         wait_for_plot(app)
         app.page.wait_for_timeout(1500)
-        seconds = key_to_paint(app, app.page.locator("input[type=range]"), presses=21)
+        yield lambda: key_to_paint(app, app.page.locator("input[type=range]"), presses=11)
         app.close()
-    assert seconds is not None
-    return seconds
 
 
 def launch_to_plot(browser, **server_options) -> float:

@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterable, Iterator
 
 from benchmarks.measuring import Ratio, print_ratios
-from benchmarks.painting import chromium, floor_seconds, key_to_paint, megabytes
+from benchmarks.painting import chromium, floor_page, key_to_paint, megabytes
 from dashboard.learn.lessons import Lesson, load_lessons
 from dashboard.page.pictures import fit_stages, pictures
 from dashboard.page.workspace import sample_source
@@ -99,20 +99,20 @@ def each_slider(samples, views, lessons=True) -> Iterator[tuple[str, Ratio]]:
             computed = list(compute_seconds(sample, view))
         for measured, name, seconds in computed:
             yield f"{TITLES[view]}: {measured}", Ratio(f"{sample}, {name}", seconds, "budget", COMPUTE_BUDGET, within=1)
-    with chromium() as browser, running_server() as server:
+    with chromium() as browser, running_server() as server, floor_page(browser) as floor_seconds:
 
         def beside_floor(task: str, seconds: float) -> Ratio:
             return Ratio(task, seconds, "floor page", floor, within=2)
 
         for sample in samples:
-            floor = floor_seconds(browser)  # anew, since a shared machine's speed drifts within minutes
             app = App(browser, server.url).open(sample=sample, view="data")
             for view in views:
+                floor = floor_seconds()  # anew, since a shared machine's speed drifts within minutes
                 for measured, name, seconds in view_timings(app, view):
                     yield f"{TITLES[view]}: {measured}", beside_floor(f"{sample}, {name}", seconds)
             app.close()
-        floor = floor_seconds(browser)
         for lesson in load_lessons()[0] if lessons else []:
+            floor = floor_seconds()
             app = App(browser, server.url).open(view="learn", lesson=lesson.name)
             for name, seconds in lesson_timings(app, lesson):
                 yield "Learn: key to paint", beside_floor(f"{lesson.name}, {name}", seconds)
