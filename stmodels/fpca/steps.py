@@ -115,10 +115,15 @@ class CountSteps(Model):
         ground = None if shared == settings else self._ground(shared).in_cells(table)
         return ground or lay_ground(self._events, table)
 
+    def _same_ground(self, settings: Settings, names: tuple[str, ...]) -> Settings:
+        """The key of a step that reads the ground: that of `_any_cells`, unless these cells leave out some of it."""
+        own, shared = settings.only(*names), self._any_cells(settings, names)
+        return shared if len({len(self._ground(key.only(*TABLE)).xy) for key in (own, shared)}) == 1 else own
+
     @cached
     def _intensity(self, settings: Settings) -> Intensity:
-        ground, shared = self._ground(settings.only(*TABLE)), self._any_cells(settings, INTENSITY)
-        if shared != settings and len(ground.xy) == len(self._ground(shared.only(*TABLE)).xy):
+        ground = self._ground(settings.only(*TABLE))
+        if (shared := self._same_ground(settings, INTENSITY)) != settings:
             return replace(self._intensity(shared), ground=ground)  # cells only group the same pieces
         return Intensity.fit(self._events, ground, settings.covariates)
 
@@ -260,6 +265,16 @@ class CountSteps(Model):
         return squares.count(self._ground(settings.only(*TABLE)).of_event, points.weights, points.bins, size), 1.0
 
     @cached
+    def _ring_mass(self, settings: Settings, events: Settings, edges: tuple[float, ...], weighted: bool) -> Floats:
+        """The pairs that chance puts in each ring, counted in the same way as those of the `events`."""
+        intensity = self._intensity(settings)
+        ground = intensity.ground
+        masses, factor = (np.ones(len(ground.xy)), 1.0) if weighted else (intensity.masses, intensity.pair_factor)
+        if (squares := self._squares(events, edges)) is not None:
+            return factor * squares.mass(masses, distinct=not ground.side)
+        return factor * np.diff(ground.pair_mass(masses, np.array(edges)), prepend=0)
+
+    @cached
     def _rings(self, settings: Settings) -> tuple[Rings, float]:
         """The pairs behind the ranges, and the share of events used."""
         bins = self._bins(settings)
@@ -267,22 +282,14 @@ class CountSteps(Model):
             return table_rings(*self._binned(settings), bins, self._table(settings).sites.xy, settings.reach), 1.0
         edges, coarse = np.linspace(0, settings.reach, EVENT_RINGS + 1)[1:], bins.coarser(RING_BINS)
         weighting = settings.only(*BINNED) if settings.weighted_ranges else None
-        intensity, shares = self._intensity(settings.only(*INTENSITY)), self._shares(settings)
-        ground, masses, factor = intensity.ground, intensity.masses, intensity.pair_factor
-        if weighting is not None:
-            masses, factor, shares = np.ones(masses.size), 1.0, (shares > 0) / shares.size
-        key = self._any_cells(settings)
-        if len(self._ground(key.only(*TABLE)).xy) != len(ground.xy):
-            key = settings.only(*EVENTS)
+        key, shares = self._same_ground(settings, EVENTS), self._shares(settings)
         observed, share = self._event_rings(key, tuple(edges), weighting)
+        mass = self._ring_mass(self._same_ground(settings, INTENSITY), key, tuple(edges), weighting is not None)
+        if weighting is not None:
+            shares = (shares > 0) / shares.size
         distances, lowest = edges - edges[0] / 2, settings.reach / 100
         if (squares := self._squares(key, tuple(edges))) is not None:
-            mass = factor * squares.mass(masses, distinct=not ground.side)
             distances, lowest = squares.distances, max(lowest, squares.side / 4)
-        elif weighting is None:
-            mass = np.diff(self._mass_within(settings.only(*INTENSITY), tuple(edges)), prepend=0)
-        else:
-            mass = np.diff(ground.pair_mass(masses, edges), prepend=0)
         expected = mass[:, None, None] * np.outer(coarse.total(shares), coarse.total(shares))
         return Rings(Pairs(observed, expected), distances, edges, coarse.midpoints, (lowest, 2 * settings.reach)), share
 
