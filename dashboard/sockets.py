@@ -5,21 +5,32 @@ from __future__ import annotations
 import functools
 from typing import Any
 
+from bokeh.core.serialization import Serializer
 from bokeh.server.views.ws import WSHandler
 from panel.io import document as panel_document
+
+_LONGEST_INLINE_BYTES = 4096
 
 
 @functools.cache
 def send_without_delay() -> None:
-    """A redraw is many small frames, and TCP would hold all but the first until that one is acknowledged."""
-    accept = WSHandler.open
+    """A redraw is many small frames, and TCP would hold all but the first until that one is acknowledged.
+
+    Each array would add two more frames, so short ones go inside the message.
+    """
+    accept, encode = WSHandler.open, Serializer._encode_bytes
+
+    def encode_inline(serializer: Any, data: Any) -> Any:
+        if memoryview(data).nbytes > _LONGEST_INLINE_BYTES:
+            return encode(serializer, data)
+        return encode(Serializer(deferred=False), data)
 
     @functools.wraps(accept)
     def open_without_delay(handler: Any, *arguments: Any, **options: Any) -> Any:
         handler.set_nodelay(True)
         return accept(handler, *arguments, **options)
 
-    WSHandler.open = open_without_delay
+    WSHandler.open, Serializer._encode_bytes = open_without_delay, encode_inline
 
 
 @functools.cache

@@ -5,6 +5,8 @@ const make = (tag, properties = {}, ...children) => {
   return element
 }
 
+const LONG_MENU = 100
+
 // Sends one change at a time and keeps only the newest of the rest, so that a fast drag never builds a backlog.
 class Link {
   constructor(model) {
@@ -46,6 +48,27 @@ class Row {
       : [this.label, this.output, make("div", {className: "input"}, this.play, this.input), this.chips]
     this.element = make("div", {className: "row"}, ...top, this.help, make("div", {className: "links"}, this.reset, this.hint))
     this.input.addEventListener(type === "slider" ? "input" : "change", () => this.changed())
+    for (const event of ["pointerenter", "focus"]) this.input.addEventListener(event, () => this.completeMenu?.())
+  }
+
+  // A new list of hundreds of sites takes as long as a slider's step, so all but the chosen one wait for the user or a pause.
+  listOptions(labels, chosen) {
+    const {input} = this
+    const list = (some) => input.replaceChildren(...some.map((label) => new Option(label)))
+    clearTimeout(this.menuTimer)
+    this.completeMenu = null
+    if (this.listed === undefined || labels.length < LONG_MENU || input.matches(":hover, :focus")) return list(labels)
+    list([labels[chosen] ?? labels[0]])
+    this.completeMenu = () => {
+      this.completeMenu = null
+      list(labels)
+      input.selectedIndex = this.chosenOption()
+    }
+    this.menuTimer = setTimeout(() => this.completeMenu?.(), 1000)
+  }
+
+  chosenOption() {
+    return this.type === "menu" ? this.stops.values.indexOf(this.shown.value) : 0
   }
 
   changed() {
@@ -86,12 +109,13 @@ class Row {
   update(shown, stops, settled) {
     const {input, type} = this
     const fresh = this.shown === undefined
-    if (stops !== this.stops && input.tagName === "SELECT") {
+    const relist = input.tagName === "SELECT" && (stops !== this.stops || this.completeMenu)
+    Object.assign(this, {shown, stops})
+    if (relist) {
       const labels = [...(type === "chips" ? ["Add…"] : []), ...(stops?.labels ?? [])]
-      if (labels.join("\n") !== this.listed) input.replaceChildren(...labels.map((label) => new Option(label)))
+      if (labels.join("\n") !== this.listed || this.completeMenu) this.listOptions(labels, this.chosenOption())
       this.listed = labels.join("\n")
     }
-    Object.assign(this, {shown, stops})
     const write = (element, text) => {
       if (element.textContent !== text) element.textContent = text
       element.hidden = !text
@@ -110,7 +134,7 @@ class Row {
     } else if (type === "switch") {
       input.checked = shown.value
     } else if (type === "menu") {
-      input.selectedIndex = stops.values.indexOf(shown.value)
+      if (!this.completeMenu) input.selectedIndex = this.chosenOption()
     } else if (type === "chips") {
       const without = (name) => this.link.send(this.name, shown.value.filter((other) => other !== name))
       const chip = (name) => make("button", {ariaLabel: `Remove ${name}`, onclick: () => without(name)}, name)

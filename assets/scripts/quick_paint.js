@@ -19,6 +19,17 @@ if (!window.stmodelsQuickPaint) {
   }
   const plots = prototypeOf("models/plots/plot_canvas", "PlotView")
   const legends = prototypeOf("models/annotations/legend", "LegendView")
+  const layers = prototypeOf("models/renderers/glyph_renderer", "GlyphRendererView")
+  const polygons = prototypeOf("models/glyphs/multi_polygons", "MultiPolygonsView")
+  // A shortcut that calls the method only if something in `stateOf(object)` differs from the last time.
+  const whenChanged = (stateOf) => {
+    const states = new WeakMap()
+    return (object, original) => {
+      const state = stateOf(object), before = states.get(object)
+      states.set(object, state)
+      if (!state.every((part, index) => part === before?.[index])) original()
+    }
+  }
 
   // Before each stroke, Bokeh asks the browser whether a style sheet overrides it. None does here.
   replace(prototypeOf("core/visuals/visual", "VisualProperties"), "_get_css_value", () => "")
@@ -29,7 +40,51 @@ if (!window.stmodelsQuickPaint) {
   if ("base_font_size" in plots) Object.defineProperty(plots, "base_font_size", {get: () => 13})
 
   // Each layer has an empty element, which follows its glyphs around at the cost of a style sheet for every paint.
-  replace(prototypeOf("models/renderers/glyph_renderer", "GlyphRendererView"), "update_position", () => {})
+  replace(layers, "update_position", () => {})
+
+  // A layer keeps four more glyphs up to date, for selections and for thinning while it is dragged. Ours use neither.
+  replace(layers, "lazy_initialize", async (layer, initialize) => {
+    await initialize()
+    if (layer.plot_model.lod_threshold != null || layer.model.selection_glyph != null) return
+    for (const spare of [layer.decimated_glyph, layer.selection_glyph, layer.nonselection_glyph, layer.muted_glyph]) {
+      for (const step of ["set_data", "set_visuals", "after_visuals", "after_lazy_visuals", "map_data"]) {
+        if (spare) spare[step] = () => {}
+      }
+    }
+  })
+  // New columns, their new length and each end of a colour scale all make a layer read its data. Once a message will do.
+  replace(layers, "update_data", (layer, update, patched) => patched ? update() : layer.nextUpdate ??= Promise.resolve().then(() => {
+    layer.nextUpdate = null
+    return update()
+  }))
+  // Announcing which rows are in view makes a layer colour them all again. Only scales that follow the zoom need that.
+  replace(layers, "_update_masked_indices", (layer) => layer.glyph.mask_data())
+  // Whenever a layer is coloured, its colour bar draws a new image and has the whole plot painted once more.
+  replace(prototypeOf("models/annotations/color_bar", "ColorBarView"), "_metrics_changed",
+    whenChanged(({model: {color_mapper: scale}}) => [scale.low ?? NaN, scale.high ?? NaN, scale.palette]))
+
+  // A map's shapes stay where they are when only their colours change, and share one style of border.
+  const shapesOf = (glyph) => [glyph.xs[0], glyph.xs.length]
+  replace(polygons, "index_data", whenChanged(shapesOf))
+  replace(polygons, "map_data", whenChanged((glyph) => {
+    const {x_scale, y_scale} = glyph.renderer.coordinates
+    return [...shapesOf(glyph), ...x_scale.r_compute(0, 1), ...y_scale.r_compute(0, 1)]
+  }))
+  replace(polygons, "_paint", (glyph, paint, context, indices, other) => {
+    const {sxs, sys, visuals: {fill, line}} = glyph
+    if (other || !indices.length || !glyph.line_color?.is_scalar || !line.doit) return paint()
+    line.set_vectorize(context, indices[0])
+    for (const shape of indices) {
+      context.beginPath()
+      sxs[shape].forEach((rings, part) => rings.forEach((xs, ring) => {
+        const ys = sys[shape][part][ring]
+        context.moveTo(xs[0], ys[0])
+        for (let corner = 1; corner < xs.length; corner++) context.lineTo(xs[corner], ys[corner])
+      }))
+      fill.apply(context, shape, "evenodd")
+      context.stroke()
+    }
+  })
 
   // A wider tick label or a new layer makes Bokeh lay out every plot of the page, hidden ones too. Here the grid of cards
   // sets each plot's size, so only that plot's insides need it.
@@ -58,9 +113,5 @@ if (!window.stmodelsQuickPaint) {
     if (legend.panel?.side !== "above" || height !== legend.laidOutHeight) request()
     legend.laidOutHeight = height
   })
-  replace(legends, "_paint_glyphs", (legend, paint) => {
-    const state = [legend.entries, legend.plot_view.renderer_views.size, devicePixelRatio]
-    if (!state.every((part, index) => part === legend.paintedState?.[index])) paint()
-    legend.paintedState = state
-  })
+  replace(legends, "_paint_glyphs", whenChanged((legend) => [legend.entries, legend.plot_view.renderer_views.size, devicePixelRatio]))
 }

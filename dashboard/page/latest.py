@@ -22,6 +22,9 @@ _END = object()
 QUIET_SECONDS = 0.3
 """Refinement starts only after this long without a new request, so that a drag has the processor to itself."""
 
+PACE_SECONDS = 0.5
+"""The least time between two refinements on the page. Painting each would slow the work, and keep a move waiting."""
+
 Stream = Callable[[], Iterator[Any]]
 
 
@@ -37,10 +40,12 @@ class Latest:
     A stream's first value is always shown, which gives a drag its intermediate pictures. The rest come from a
     background pool, and are abandoned as soon as there is a newer request. Streams run on worker threads and touch no
     widget or figure. `show` and `fail` hold the page's lock, as the callbacks that call `request` and `cancel` do.
+
+    If `paced`, each value supersedes those before it, and some are skipped when they come faster than the pace.
     """
 
-    def __init__(self, show: Callable[[Any], None], fail: Callable[[str], None]) -> None:
-        self._show, self._fail = show, fail
+    def __init__(self, show: Callable[[Any], None], fail: Callable[[str], None], *, paced: bool = False) -> None:
+        self._show, self._fail, self._pace = show, fail, PACE_SECONDS if paced else 0.0
         self._document = pn.state.curdoc
         self._loop = event_loop_of(self._document)
         self._cancellations = 0
@@ -81,31 +86,53 @@ class Latest:
 
     async def _follow(self, values: Iterator[Any], era: int) -> None:
         value = await self._loop.run_in_executor(_LIVE, next, values, _END)
-        pause: asyncio.Future[Any] | None = self._loop.create_task(asyncio.sleep(QUIET_SECONDS))
-        while value is not _END:
-            await self._paint(self._show, value, era)
-            for wait in (pause, self._straggler):
-                if wait is not None and not await self._outlasts(wait):
-                    return
+        if value is _END:
+            return
+        pause = self._loop.create_task(asyncio.sleep(QUIET_SECONDS))
+        await self._paint(self._show, value, era)
+        for wait in (pause, self._straggler):
+            if wait is not None and not await self._outlasts(wait):
+                return
+        await self._refine(values, era)
+
+    async def _refine(self, values: Iterator[Any], era: int) -> None:
+        unshown: list[Any] = []
+        due = self._loop.time() + self._pace
+        while True:
             while self._is_abandoned():
                 if not await self._outlasts(self._loop.create_task(asyncio.sleep(1))):
                     return
-            pause, self._straggler = None, self._loop.run_in_executor(_BACKGROUND, next, values, _END)
-            self._straggler.add_done_callback(lambda stage: stage.cancelled() or stage.exception())
-            if not await self._outlasts(self._straggler):
+            self._straggler = stage = self._loop.run_in_executor(_BACKGROUND, next, values, _END)
+            stage.add_done_callback(lambda stage: stage.cancelled() or stage.exception())
+            if unshown:
+                if not await self._outlasts(stage, due - self._loop.time()):
+                    return
+                if not stage.done():
+                    await self._paint(self._show, unshown.pop(), era)
+                    due = self._loop.time() + self._pace
+            if not await self._outlasts(stage):
                 return
-            value = self._straggler.result()
+            if (value := stage.result()) is _END:
+                break
+            unshown = [value]
+            if self._loop.time() >= due:
+                await self._paint(self._show, unshown.pop(), era)
+                due = self._loop.time() + self._pace
+                if self._interrupted.is_set():
+                    return
+        if unshown:
+            await self._paint(self._show, unshown.pop(), era)
 
     def _is_abandoned(self) -> bool:
         """The tab has gone. Bokeh waits many seconds for it to come back before it ends the session."""
         session = getattr(self._document.session_context, "session", None)
         return session is not None and session.connection_count == 0
 
-    async def _outlasts(self, work: asyncio.Future[Any]) -> bool:
-        """Wait for `work`; False if a newer request comes first."""
+    async def _outlasts(self, work: asyncio.Future[Any], seconds: float | None = None) -> bool:
+        """Wait for `work`, or at most so many `seconds`; False if a newer request comes first."""
         interruption = asyncio.ensure_future(self._interrupted.wait())
         try:
-            await asyncio.wait([work, interruption], return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait([work, interruption], timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
         finally:
             interruption.cancel()
         return not self._interrupted.is_set()

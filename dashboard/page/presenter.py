@@ -64,7 +64,7 @@ class Presenter(Actions):
         self.sidebar = pn.Column(self._controls, sizing_mode="stretch_width", margin=0)
 
         self._playback = Playback(self._controls)
-        self._fitting = Latest(self._fitted, self._show_error)
+        self._fitting = Latest(self._fitted, self._show_error, paced=True)
         self._drawing = Latest(self._paint, self._show_error)
         self._opened: dict[tuple[str, str], _Opened] = {}
         self._current: _Opened | None = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 import numbers
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -85,9 +86,12 @@ class TableCard(Card):
     def _table(self, frame: pd.DataFrame, selected: int | None) -> str:
         aligns = [' class="number"' if pd.api.types.is_numeric_dtype(kind) else "" for kind in frame.dtypes]
         head = "".join(f"<th{align}>{annotate(str(name))}</th>" for name, align in zip(frame, aligns, strict=True))
+        columns = [
+            [f"<td{align}>{_cell(value)}</td>" for value in column.tolist()]
+            for (_, column), align in zip(frame.items(), aligns, strict=True)
+        ]
         rows = []
-        for position, row in enumerate(frame.itertuples(index=False)):
-            cells = "".join(f"<td{align}>{_cell(value)}</td>" for value, align in zip(row, aligns, strict=True))
+        for position, cells in enumerate(map("".join, zip(*columns, strict=True))):
             action = f' data-action="{position}" tabindex="0"' if self.on_click else ""
             rows.append(f"<tr{action}{' aria-selected=true' if position == selected else ''}>{cells}</tr>")
         return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table>"
@@ -96,6 +100,8 @@ class TableCard(Card):
 def _cell(value: Any) -> str:
     if isinstance(value, str):
         return html.escape(value)
+    if isinstance(value, float):
+        return _figure(value)
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return "–"
     if isinstance(value, bool):
@@ -103,5 +109,11 @@ def _cell(value: Any) -> str:
     if isinstance(value, numbers.Integral):
         return f"{int(value):,}"
     if isinstance(value, numbers.Real):
-        return f"{float(value):,.0f}" if 100 <= abs(float(value)) < 1e12 else number(float(value))
+        return _figure(float(value))
     return html.escape(str(value))
+
+
+def _figure(value: float) -> str:
+    if math.isnan(value):
+        return "–"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else number(value)

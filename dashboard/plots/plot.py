@@ -74,6 +74,7 @@ class Plot(Card):
             border_fill_alpha=0,
             outline_line_width=0,
             min_border=6,
+            lod_threshold=None,
             **figure_options,
         )
         # The server never reads the ranges or the size, which the browser would report after every paint.
