@@ -39,3 +39,17 @@ def test_replay_maps_the_latest_risk_on_a_day_with_no_case_anywhere(app):
     app.open(sample="meningococcal", view="hotspots", replicates=99, as_of="2005-03-15").section("As of a date")
     risks = app.plotted()["Exceedance"]["values"]["value"]
     assert len(risks) == 413 and np.isfinite(np.array(risks, dtype=float)).all()
+
+
+def test_a_long_list_is_whole_once_the_pointer_is_on_it_and_keeps_its_place_through_a_redraw(app):
+    app.open(sample="irish_wind", view="hotspots").nudge("space_bandwidth")
+    rows = app.page.locator("tr[data-action]:visible")
+    rows.first.hover()
+    assert rows.evaluate_all("rows => rows.map(row => +row.dataset.action)") == list(range(200))
+    assert app.page.locator(".footnote:visible").count() == 1
+
+    rows.nth(150).scroll_into_view_if_needed()
+    scrolled = "row => row.closest('.content').scrollTop"
+    before = rows.first.evaluate(scrolled)
+    app.nudge("date")
+    assert rows.first.evaluate(scrolled) == before > 1_000

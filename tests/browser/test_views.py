@@ -146,3 +146,15 @@ def test_changing_the_data_in_mid_fit_shows_only_the_new_data(app):
     app.page.get_by_text("Meningococcal disease, Germany").click()
     app.page.locator(".answer", has_text="Aachen").wait_for()
     assert "Aachen" in app.settle().answer()
+
+
+def test_the_site_menu_follows_the_cell_size(app):
+    app.open(sample="meningococcal", view="data").nudge("cell_size", 2)
+    menu = app.control("site")
+    chosen = menu.input_value()
+    menu.focus()
+    mapped = next(plot["values"]["value"] for plot in app.plotted().values() if "values" in plot)
+    cells = menu.locator("option").all_text_contents()
+    assert len(set(cells)) == len(mapped) > 413
+    assert menu.input_value() == chosen
+    assert app.choose("site", cells[7]).control("site").input_value() == cells[7] != chosen

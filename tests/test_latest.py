@@ -1,0 +1,49 @@
+import asyncio
+import contextlib
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import pytest
+
+from dashboard.page import latest
+
+
+@pytest.fixture
+def follow(monkeypatch):
+    """Run a stream through a paced `Latest`, and return what was shown."""
+    monkeypatch.setattr(latest, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(latest, "event_loop_of", lambda _: asyncio.get_running_loop())
+    monkeypatch.setattr(latest, "set_curdoc", contextlib.nullcontext)
+    page = SimpleNamespace(session_context=None, add_next_tick_callback=lambda paint: asyncio.ensure_future(paint()))
+    panel = SimpleNamespace(state=SimpleNamespace(curdoc=page), io=SimpleNamespace(hold=contextlib.nullcontext))
+    monkeypatch.setattr(latest, "pn", panel)
+
+    async def run(stream, pace, also):
+        monkeypatch.setattr(latest, "PACE_SECONDS", pace)
+        shown = []
+        runner = latest.Latest(lambda value: (shown.append(value), also(value)), pytest.fail, paced=True)
+        runner.request(stream)
+        await asyncio.sleep(0)
+        await asyncio.wait_for(runner._task, 60)
+        return shown
+
+    with ThreadPoolExecutor(1) as thread:  # the browser tests keep a loop running in this one
+        yield lambda stream, pace, also=str: thread.submit(asyncio.run, run(stream, pace, also)).result()
+
+
+def test_quick_refinements_are_skipped_but_never_the_first_or_the_last(follow):
+    assert follow(lambda: iter(range(50)), pace=1_000) == [0, 49]
+    assert follow(lambda: iter(range(5)), pace=0) == [0, 1, 2, 3, 4]
+
+
+def test_a_refinement_that_was_held_back_is_shown_while_the_next_one_is_slow(follow):
+    seen = threading.Event()
+
+    def stream():
+        yield "preview"
+        yield "better"
+        assert seen.wait(30)
+        yield "finished"
+
+    assert follow(stream, 0.2, lambda value: value == "better" and seen.set()) == ["preview", "better", "finished"]
