@@ -4,6 +4,7 @@ import contextlib
 import statistics
 import sys
 import time
+from collections.abc import Callable
 
 import psutil
 from playwright.sync_api import sync_playwright
@@ -11,6 +12,8 @@ from playwright.sync_api import sync_playwright
 from tests.browser.driver import App, launch_chromium, running_server
 
 FLOOR_COMMAND = (sys.executable, "-m", "benchmarks.floor_page")
+
+Floor = Callable[[], list[float]]
 
 PROBE = """slider => {
     const probe = window.probe ??= {seen: new WeakSet(), paints: []}, page = Bokeh.documents[0]
@@ -71,34 +74,55 @@ def wait_for_plot(app: App) -> None:
     app.page.wait_for_function(_DRAWN, polling=25, timeout=240_000)
 
 
-def key_to_paint(app: App, slider, presses: int = 5, patience: float = 20.0, pause: float = 0.0) -> float | None:
-    """Median seconds over presses that each go to a new value. None if none of them changes a plot.
+def key_to_paint(app: App, slider, **options) -> float | None:
+    """The median of `paint_times`. None if no press changes a plot."""
+    times = paint_times(app, slider, **options)
+    return statistics.median(times) if times else None
+
+
+def paint_times(
+    app: App, slider, presses: int = 5, patience: float = 20.0, pause: float = 0.0, short_way: bool = False
+) -> list[float]:
+    """Seconds for presses that each go to a new value: towards the slider's farther end, unless `short_way`.
 
     Each press follows the last picture at once, as in a drag. After a `pause` of 0.4 s it has to compete with
     the refinement of the last move.
     """
     slider.evaluate(PROBE)
     at, last = float(slider.input_value()), float(slider.get_attribute("max"))
-    keys = ["ArrowRight", "ArrowLeft"] if at < last / 2 else ["ArrowLeft", "ArrowRight"]
+    ways = [(int(room), key) for room, key in ((at, "ArrowLeft"), (last - at, "ArrowRight")) if room]
+    room, key = (min if short_way else max)(ways, key=lambda way: way[0], default=(0, ""))
     slider.focus()
     times = []
-    for _ in range(min(presses, int(max(at, last - at)))):
-        app.page.keyboard.press(keys[0])
+    for _ in range(min(presses, room)):
+        app.page.keyboard.press(key)
         times.append(app.page.evaluate("patience => probe.firstPicture(patience)", patience))
         app.page.wait_for_timeout(1000 * pause)
-    painted = [seconds for seconds in times if seconds is not None]
-    return statistics.median(painted) if painted else None
+    return [seconds for seconds in times if seconds is not None]
+
+
+def _wait_until_idle(server) -> None:
+    process = psutil.Process(server.pid)
+    while process.cpu_percent(0.1) > 15:
+        pass
 
 
 @contextlib.contextmanager
-def floor_page(browser):
-    """Yield a function that measures the floor page's key to paint. Between its calls the page is idle."""
+def floor_page(browser, rival):
+    """Yield a function that times the floor page's key to paint, once the `rival` server is idle."""
     with running_server(command=FLOOR_COMMAND) as server:
         app = App(browser, server.url)
         app.page.goto(server.url)
         wait_for_plot(app)
         app.page.wait_for_timeout(1500)
-        yield lambda: key_to_paint(app, app.page.locator("input[type=range]"), presses=11)
+        slider = app.page.locator("input[type=range]")
+        paint_times(app, slider, presses=11)  # the browser has yet to compile its scripts
+
+        def times() -> list[float]:
+            _wait_until_idle(rival)
+            return paint_times(app, slider, presses=4)
+
+        yield times
         app.close()
 
 

@@ -8,10 +8,10 @@ import json
 import statistics
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 
 from benchmarks.measuring import Ratio, print_ratios
-from benchmarks.painting import chromium, floor_page, key_to_paint, megabytes
+from benchmarks.painting import Floor, chromium, floor_page, key_to_paint, megabytes
 from dashboard.learn.lessons import Lesson, load_lessons
 from dashboard.page.pictures import fit_stages, pictures
 from dashboard.page.workspace import sample_source
@@ -55,40 +55,48 @@ def compute_seconds(sample: str, view_name: str) -> Iterator[tuple[str, str, flo
             yield "compute under Advanced" if row.get("advanced") else "compute", name, statistics.median(times)
 
 
-def paint_seconds(app: App, names: Iterable[str], pause: float = 0.0) -> Iterator[tuple[str, float]]:
-    """Each slider starts from the finished picture of the opening settings."""
+def paint_ratios(app: App, floor: Floor, names: Sequence[str], pause: float = 0.0) -> Iterator[Ratio]:
+    """Each slider starts from the finished picture of the opening settings.
+
+    A shared machine's speed drifts within seconds, so the floor page is measured just before and just after it.
+    """
+    before = floor() if names else []
     for name in names:
-        if (seconds := key_to_paint(app, app.control(name), presses=3, pause=pause)) is not None:
-            yield name, seconds
+        # The second round, with pauses, goes the other way if it can: the first one's values are remembered.
+        seconds = key_to_paint(app, app.control(name), pause=pause, short_way=pause > 0)
         app.reset(name)
+        after = floor()
+        if seconds is not None:
+            yield Ratio(name, seconds, "floor page", statistics.median([*before, *after]), within=2)
+        before = after
 
 
-def view_timings(app: App, view: str) -> Iterator[tuple[str, str, float]]:
-    """The measure, the slider and the seconds, for every slider in every section."""
+def view_timings(app: App, floor: Floor, view: str) -> Iterator[tuple[str, Ratio]]:
+    """The measure and the ratio, for every slider in every section."""
     if app.tab(TITLES[view]).state() != "finished":
         return
     main = app.sliders()
-    yield from (("key to paint", *timing) for timing in paint_seconds(app, main))
+    yield from (("key to paint", ratio) for ratio in paint_ratios(app, floor, main))
     refitting = [name for name in main if name != "date"]
-    yield from (("during a background fit", *timing) for timing in paint_seconds(app, refitting, pause=0.4))
+    yield from (("during a background fit", ratio) for ratio in paint_ratios(app, floor, refitting, pause=0.4))
     seen, sections = set(main), app.sections()
     for section in sections[1:]:
         if app.section(section).state() != "finished":
             continue
         further = [name for name in app.sliders() if name not in seen]
         seen.update(further)
-        yield from (("further sections", *timing) for timing in paint_seconds(app, further))
+        yield from (("further sections", ratio) for ratio in paint_ratios(app, floor, further))
     if sections:
         app.section(sections[0])
     with app.advanced():
         advanced = [name for name in app.sliders() if name not in seen]
-        yield from (("under Advanced", *timing) for timing in paint_seconds(app, advanced))
+        yield from (("under Advanced", ratio) for ratio in paint_ratios(app, floor, advanced))
 
 
-def lesson_timings(app: App, lesson: Lesson) -> Iterator[tuple[str, float]]:
+def lesson_timings(app: App, floor: Floor, lesson: Lesson) -> Iterator[Ratio]:
     for part in lesson.parts:
         app.page.get_by_role("heading", name=part.title, exact=True, level=2).wait_for()
-        yield from paint_seconds(app, app.settle().sliders())
+        yield from paint_ratios(app, floor, app.settle().sliders())
         if part is not lesson.parts[-1]:
             app.page.get_by_role("button", name="Next", exact=True).click()
 
@@ -99,23 +107,17 @@ def each_slider(samples, views, lessons=True) -> Iterator[tuple[str, Ratio]]:
             computed = list(compute_seconds(sample, view))
         for measured, name, seconds in computed:
             yield f"{TITLES[view]}: {measured}", Ratio(f"{sample}, {name}", seconds, "budget", COMPUTE_BUDGET, within=1)
-    with chromium() as browser, running_server() as server, floor_page(browser) as floor_seconds:
-
-        def beside_floor(task: str, seconds: float) -> Ratio:
-            return Ratio(task, seconds, "floor page", floor, within=2)
-
+    with chromium() as browser, running_server() as server, floor_page(browser, server) as floor:
         for sample in samples:
             app = App(browser, server.url).open(sample=sample, view="data")
             for view in views:
-                floor = floor_seconds()  # anew, since a shared machine's speed drifts within minutes
-                for measured, name, seconds in view_timings(app, view):
-                    yield f"{TITLES[view]}: {measured}", beside_floor(f"{sample}, {name}", seconds)
+                for measured, ratio in view_timings(app, floor, view):
+                    yield f"{TITLES[view]}: {measured}", _named(ratio, f"{sample}, {ratio.task}")
             app.close()
         for lesson in load_lessons()[0] if lessons else []:
-            floor = floor_seconds()
             app = App(browser, server.url).open(view="learn", lesson=lesson.name)
-            for name, seconds in lesson_timings(app, lesson):
-                yield "Learn: key to paint", beside_floor(f"{lesson.name}, {name}", seconds)
+            for ratio in lesson_timings(app, floor, lesson):
+                yield "Learn: key to paint", _named(ratio, f"{lesson.name}, {ratio.task}")
             app.close()
         memory = megabytes(server)
     yield "", Ratio("Server memory with every sample and view opened", memory, "budget", 1000, within=1, unit="MB")
