@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
+import operator
 import os
 import sys
 import threading
@@ -94,6 +95,11 @@ class Threads:
                 ahead[position] = (chunk, finished)
                 return True
         return False
+
+
+def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
+    """Run a few unlike jobs on this machine's threads, and return what each gives."""
+    return list(LOCAL.map(operator.call, jobs))
 
 
 class Cluster:

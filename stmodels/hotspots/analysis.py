@@ -2,11 +2,9 @@
 
 import itertools
 import math
-import operator
-from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +14,7 @@ from stmodels.caching import Cache, cached
 from stmodels.data.events import Events, nearest_region
 from stmodels.data.site_series import SiteSeries
 from stmodels.errors import ThinDataError
-from stmodels.executor import LOCAL, Executor
+from stmodels.executor import Executor, side_by_side
 from stmodels.fpca.covariance import supported_components
 from stmodels.fpca.noise_floor import REPLICATES as FLOOR_REPLICATES
 from stmodels.fpca.noise_floor import NoiseFloor
@@ -72,14 +70,18 @@ class Analysis:
     def touching(self, settings: Settings) -> sparse.csr_array:
         return self._touching(settings.only(*RECORD_NAMES))
 
-    def stages(self, settings: Settings) -> Iterator[Stage]:
-        """An untested list at once; then the scan's test, batch by batch; then the model's."""
+    def stages(self, settings: Settings, *, preview: bool = True) -> Iterator[Stage]:
+        """An untested list at once; then the scan's test, batch by batch; then the model's.
+
+        Where the whole search takes a while, a `preview` from fewer circles comes first.
+        """
         scan_key, model_key = settings.only(*SCAN_NAMES), settings.only(*EXPOSURE_NAMES)
-        halves: list[Callable[[], Any]] = [
-            partial(self._cylinders, scan_key, math.inf),
+        test_key = ("maxima", scan_key, settings.only("seed", "replicates"))
+        known = self._cache.peek(test_key)
+        (cylinders, stride), (maps, thin) = side_by_side(
+            partial(self._first_cylinders, scan_key, preview and known is None),
             partial(self._preview, settings, model_key),
-        ]
-        cylinders, (maps, thin) = LOCAL.map(operator.call, halves)
+        )
         search, risk = self._search(scan_key), maps.risk
         notes = (*self.exposure(settings).notes, *thin)
         # Where the model sees only density, or the scan asks another question, the scan alone makes the list.
@@ -107,9 +109,12 @@ class Analysis:
             beaten = round(search.p_value(best, maxima) * (len(maxima) + 1)) - 1
             return len(maxima) == settings.replicates or beaten >= settings.level * (settings.replicates + 1)
 
+        maxima = np.zeros(0)
+        if stride > 1:
+            if cylinders:
+                yield Stage(replace(find(maxima), complete=False), notes, "preview from fewer circles", 0.02)
+            cylinders = self._cylinders(scan_key, math.inf)
         # The level only decides how many of the same batches are needed.
-        test_key = ("maxima", scan_key, settings.only("seed", "replicates"))
-        known, maxima = self._cache.peek(test_key), np.zeros(0)
         while known is not None and len(maxima) < len(known) and not settled(maxima):
             maxima = known[: len(maxima) + search.scan.batch_sizes(settings.replicates)[0]]
         batches = self._batches(search, settings, len(maxima))
@@ -146,6 +151,11 @@ class Analysis:
             cylinders = cylinders + [cylinder for cylinder in more if cylinder.log_likelihood_ratio >= least]
         findings = find(maxima, floor)
         yield Stage(findings, (*notes, *self._masking(scan_key, findings)), "finished", 1.0)
+
+    def _first_cylinders(self, key: Settings, preview: bool) -> tuple[list[Cylinder], int]:
+        """The first few clusters, and the stride at which the centres were searched."""
+        stride = self._search(key).scan.preview_stride if preview else 1
+        return (self._cylinders(key, math.inf) if stride == 1 else self._rough_cylinders(key, stride)), stride
 
     def _preview(self, settings: Settings, model_key: Settings) -> tuple[Maps, tuple[str, ...]]:
         """The model's first maps, or the reason why it has none."""
@@ -224,6 +234,11 @@ class Analysis:
         return [search.on_table(cylinder) for cylinder in first]
 
     @cached
+    def _rough_cylinders(self, key: Settings, stride: int) -> list[Cylinder]:
+        search = self._search(key)
+        return [search.on_table(one) for one in itertools.islice(search.scan.clusters(stride), _FIRST_CLUSTERS)]
+
+    @cached
     def _risk(self, key: Settings, components: int | None, preview: bool) -> tuple[Risk | None, tuple[str, ...]]:
         table = self.record(key).table
         counts, expected = table.zero_filled, self.exposure(key).by_step
@@ -242,4 +257,9 @@ class Analysis:
         if table.cell_size is None:
             return table.sites.names
         regions = self._data.regions if isinstance(self._data, Events) else None
-        return None if regions is None else regions.names[nearest_region(regions, table.sites.xy)]
+        return None if regions is None else regions.names[self._regions_at(table.sites.xy.tobytes())]
+
+    @cached
+    def _regions_at(self, positions: bytes) -> NDArray[np.intp]:
+        assert isinstance(self._data, Events) and self._data.regions is not None
+        return nearest_region(self._data.regions, np.frombuffer(positions).reshape(-1, 2))

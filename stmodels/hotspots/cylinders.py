@@ -47,6 +47,14 @@ def _best_run(
     odds = cases / controls if controls > 0.0 else 0.0
     inner, outer = 0.5 + odds, 1.0 + 0.5 * odds
     best_start = best_stop = -1
+    if prospective:  # one end for all starts, so that is the loop to make into vector code
+        promising = 0
+        for start in range(steps):
+            mean = expected[steps] - expected[start]
+            excess = observed[steps] - observed[start] - mean
+            promising += excess * abs(excess) * (inner * (cases - mean) + outer * mean) > best * mean * (cases - mean)
+        if promising == 0:
+            return best, best_start, best_stop
     for start in range(steps):
         if observed[start + 1] == observed[start]:
             continue

@@ -45,9 +45,11 @@ class Maps:
         usable = self.baseline.expected > 0
         risk, probability = np.full((2, *usable.shape), np.nan, np.float32)
         if self.risk is not None:
-            log_risk = self.risk.log_risk[usable]
-            risk[usable] = np.exp(log_risk, dtype=np.float32)
-            probability[usable] = exceedance(log_risk, self.risk.log_risk_variance[usable], self.threshold)
+            cells = ... if usable.all() else usable
+            log_risk, variance = (
+                layer[cells].astype(np.float32) for layer in (self.risk.log_risk, self.risk.log_risk_variance)
+            )
+            risk[cells], probability[cells] = np.exp(log_risk), exceedance(log_risk, variance, self.threshold)
         return risk, probability
 
     @cached_property
@@ -84,6 +86,8 @@ class Findings:
         Of the model's global test; NaN until it is done, or if there is no model.
     names
         The sites' place names, if they have any.
+    complete
+        Whether every circle has been searched.
     """
 
     maps: Maps
@@ -94,6 +98,7 @@ class Findings:
     replicates: int
     model_p_value: float
     names: NDArray[np.str_] | None
+    complete: bool = True
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
@@ -149,6 +154,8 @@ class Findings:
         found = [row for row in rows if row["listed"]]
         as_of = f" as of {axis.span_label(len(axis) - 1, len(axis) - 1).split(' to ')[-1]}"
         as_of = as_of if self.search.scan.prospective else ""
+        if not self.complete:
+            return f"Searching; the strongest candidate so far{as_of} is {_describe(rows[0])}."
         if rows and rows[0]["grade"] == grading.TESTING:
             return f"Testing against chance; the strongest candidate{as_of} is {_describe(rows[0])}."
         so_far = "" if finished else " so far"
@@ -204,7 +211,7 @@ class Findings:
 
 def telling_ratio(observed: Floats, expected: Floats) -> NDArray[np.float32]:
     """Observed over expected; NaN where both are so few that it is mostly chance."""
-    telling = (expected > 0) & (np.fmax(observed, expected) >= grading.FEWEST_CASES)
+    telling = ((observed >= grading.FEWEST_CASES) & (expected > 0)) | (expected >= grading.FEWEST_CASES)
     return np.divide(observed, expected, out=np.full(expected.shape, np.nan, np.float32), where=telling)
 
 

@@ -72,7 +72,7 @@ class Hotspots(Model):
             return super().fit(**settings)
         with ONE_BLAS_THREAD:
             chosen = self._resolve(settings)  # only the last stage is worth turning into a result
-            return self._stage_result(deque(self._analysis.stages(chosen), maxlen=1)[0], chosen)
+            return self._stage_result(deque(self._analysis.stages(chosen, preview=False), maxlen=1)[0], chosen)
 
     def clusters(self, result: xr.Dataset) -> pd.DataFrame:
         """The list by rank: the hot spots (``listed``), then the few strongest candidates that chance explains."""

@@ -1,26 +1,39 @@
 """Hot cells of the risk model, and the patches that they form. Tables are time × site."""
 
+import math
+
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
-from scipy.special import ndtr
 
 from stmodels.data.sites import Sites
-
-Floats = NDArray[np.float64]
 
 LEAST_EXCEEDANCE = 0.8
 _POINT_NEIGHBOURS = 4
 
 
-def exceedance(log_risk: Floats, variance: Floats, threshold: float) -> NDArray[np.float32]:
+def exceedance(log_risk: NDArray[np.floating], variance: NDArray[np.floating], threshold: float) -> NDArray[np.float32]:
     """The posterior probability that relative risk is above `threshold`; 0 where the model has no variation."""
     scores = np.full(log_risk.shape, -np.inf, np.float32)
-    np.divide(log_risk - np.log(threshold), np.sqrt(variance), out=scores, where=variance > 0)
-    return ndtr(scores)
+    np.divide(log_risk - math.log(threshold), np.sqrt(variance), out=scores, where=variance > 0)
+    return _normal_probability(scores)
+
+
+def _normal_probability(scores: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Φ to within 3e-7 (Abramowitz and Stegun, 26.2.17), several times as fast as `scipy.special.ndtr`."""
+    size = np.minimum(np.abs(scores), 13)
+    fraction = 1 / (1 + 0.2316419 * size)
+    tail = np.exp(-0.5 * size * size)
+    series = np.zeros_like(fraction)
+    for coefficient in (1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.319381530):
+        series += coefficient / math.sqrt(2 * math.pi)
+        series *= fraction
+    tail *= series
+    tail[size == 13] = 0
+    return np.subtract(1, tail, out=tail, where=scores > 0)
 
 
 def hot_cells(probability: NDArray[np.float32], usable: NDArray[np.bool_], false_share: float) -> NDArray[np.bool_]:

@@ -22,6 +22,7 @@ WHOLE_RECORD, ITS_DATE_ONLY = "Whole record", "Its date only"
 """The grades: whether an episode still stands out when every date's readings are allowed for."""
 
 _BANDWIDTHS = ("space_bandwidth", "time_bandwidth")
+_FIRST_LISTED = 25
 
 
 @dataclass(frozen=True)
@@ -49,27 +50,45 @@ class Readings:
         given["end"] = last_date(self._data, settings.start, settings.end, settings.as_of)
         found = None
         for trend in self._smoothing.stages(**given):
-            if found is None or is_finished(trend):
+            if found is None:
+                found = self._search(trend, settings, table, _FIRST_LISTED)
+                if found.dataset.sizes["cluster"] == _FIRST_LISTED:
+                    yield replace(found, name="listing the weaker episodes", progress=trend.attrs["progress"] / 2)
+                    found = self._search(trend, settings, table)
+            elif is_finished(trend):
                 found = self._search(trend, settings, table)
             yield replace(found, name=trend.attrs["stage"], progress=trend.attrs["progress"])
 
-    def _search(self, trend: xr.Dataset, settings: Settings, table: SiteTable) -> Anomalies:
+    def _tests(self, trend: xr.Dataset, level: float, scope: str, table: SiteTable) -> xr.Dataset:
+        """Sites that the smoother left out are not flagged."""
+        tests = self._smoothing.anomalies(trend, false_discovery_rate=level, scope=scope)
+        if np.array_equal(tests["site"].values, table.sites.ids):
+            return tests
+        return tests.reindex(site=table.sites.ids, fill_value={"flagged": False})
+
+    def _search(
+        self, trend: xr.Dataset, settings: Settings, table: SiteTable, most: int = grading.MOST_LISTED
+    ) -> Anomalies:
         prospective = settings.as_of is not None
         scope = "map" if prospective else settings.scope
-        tests = self._smoothing.anomalies(trend, false_discovery_rate=settings.level, scope=scope)
-        tests = tests.reindex(site=table.sites.ids, fill_value={"flagged": False})
+        tests = self._tests(trend, settings.level, scope, table)
         observed, expected, q_values, scores = (
             tests[name].values.ravel() for name in ("observed", "expected", "q_value", "z")
         )
         flagged, steps = tests["flagged"].values, len(table.axis)
-        overall = self._smoothing.anomalies(trend, false_discovery_rate=settings.level, scope="record")["flagged"]
-        outstanding = overall.reindex(site=table.sites.ids, fill_value=False).values.ravel()
+        overall = tests if scope == "record" else self._tests(trend, settings.level, "record", table)
+        outstanding = overall["flagged"].values.ravel()
         patches = join_patches(flagged, neighbours(table.sites), np.ones(steps, bool))
         patches = [cells for cells in patches if not prospective or cells[-1] // len(table.sites) == steps - 1]
-        patches.sort(key=lambda cells: (not outstanding[cells].any(), -np.square(scores[cells]).sum()))
+        if patches:
+            joined, firsts = np.concatenate(patches), np.cumsum([0, *map(len, patches[:-1])])
+            strengths = np.add.reduceat(np.square(scores[joined]), firsts)
+            patches = [
+                patches[k] for k in np.lexsort((-strengths, ~np.logical_or.reduceat(outstanding[joined], firsts)))
+            ]
 
         rows: list[dict[str, Any]] = []
-        for cells in patches[: grading.MOST_LISTED]:
+        for cells in patches[:most]:
             excess = observed[cells] - expected[cells]
             row = locate(table, cells, excess, table.sites.names)
             fresh = "new" if row["first_step"] == steps - 1 else "ongoing"
@@ -93,8 +112,8 @@ class Readings:
         if prospective:
             warnings = [warning for warning in warnings if "later data" not in warning]
             warnings.append("With no later readings to anchor the trend, the test at the as-of date is very cautious.")
-        if len(patches) > len(rows):
-            warnings.append(f"Only the {len(rows)} strongest of {len(patches):,} episodes are listed.")
+        if len(patches) > grading.MOST_LISTED:
+            warnings.append(f"Only the {grading.MOST_LISTED} strongest of {len(patches):,} episodes are listed.")
         layers = {name: tests[name].variable for name in ("observed", "expected", "z", "q_value")}
         layers["hot"] = tests["flagged"].variable
         dataset = labelled(layers | list_variables(table, rows), table.coords)

@@ -16,6 +16,9 @@ from stmodels.hotspots.zones import Zones
 # Replicates are searched side by side, in batches that fill vector registers without filling the memory.
 _BATCH_CELLS = 2**24
 _SMALLEST_BATCH, _LARGEST_BATCH = 16, 64
+# A preview searches about this many runs; setting out from a start costs as much as a dozen.
+_PREVIEW_RUNS, _RUNS_PER_START = 12_000_000, 12
+_WIDEST_STRIDE, _SMALL_CIRCLE = 8, 5
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Scan:
         The number of controls of a Bernoulli scan, else 0.
     """
 
-    counts: NDArray[np.int64]
+    counts: NDArray[np.number]
     expected: NDArray[np.float64]
     zones: Zones
     null: Null
@@ -86,19 +89,30 @@ class Scan:
             float(self.controls),
         )
 
-    def clusters(self) -> Iterator[Cylinder]:
+    @property
+    def preview_stride(self) -> int:
+        """The `stride` of `clusters` that is quick enough to follow a slider."""
+        steps = self.counts.shape[1] - self.first_step
+        runs = steps * (4 if self.prospective else _RUNS_PER_START + self.longest)
+        return min(-(-self.zones.members.size * runs // _PREVIEW_RUNS), _WIDEST_STRIDE)
+
+    def clusters(self, stride: int = 1) -> Iterator[Cylinder]:
         """Yield clusters in descending order of their ratio, computing each only when it is asked for.
 
         Every centre offers its best cylinder, then its best before and after that one, and so on. A cylinder is
         skipped when it shares a site with an earlier one, unless at least one step lies between their periods.
+
+        With a `stride`, only one centre in so many offers its large circles, which differ little from its neighbours'.
         """
         zones, first = self.zones, self.first_step
         observed, expected = _running_totals(self.counts[:, first:]), _running_totals(self.expected[:, first:])
-        steps = observed.shape[1] - 1
+        steps, offsets = observed.shape[1] - 1, zones.offsets.tolist()
         offers: list[tuple[float, int, int, int, int, int, int]] = []
 
         def offer(centre: int, low: int, high: int) -> None:
-            circle = slice(zones.offsets[centre], zones.offsets[centre + 1])
+            nearest, sites = offsets[centre], offsets[centre + 1] - offsets[centre]
+            searched = min(max(sites // (2 * stride), _SMALL_CIRCLE), sites) if centre % stride else sites
+            circle = slice(nearest, nearest + searched)
             ratio, size, start, stop = best_cylinder(
                 observed,
                 expected,

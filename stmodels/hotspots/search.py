@@ -120,7 +120,7 @@ def make_search(table: SiteTable, baseline: Baseline, settings: Mapping[str, Any
     space_only = baseline.points is not None and len(baseline.points) < len(counts)
     if space_only:
         counts, expected = counts.sum(axis=0, keepdims=True), expected.sum(axis=0, keepdims=True)
-    whole, means = counts.T.astype(np.int64), expected.T
+    whole, means = counts.T, expected.T
 
     ratio, controls = baseline.clumping.dispersion if settings["clumps"] else 1.0, 0.0
     null: Null
@@ -128,7 +128,7 @@ def make_search(table: SiteTable, baseline: Baseline, settings: Mapping[str, Any
         null = BernoulliNull(baseline.points[:, sites].T.astype(np.int64, order="C"), int(whole.sum()))
         controls = float(baseline.points.sum() - whole.sum())
     elif baseline.groups is not None and ratio == 1:
-        null = PermutationNull(whole, baseline.groups)
+        null = PermutationNull(whole.astype(np.int64), baseline.groups)
     else:  # with clumps or gaps a permutation scan keeps only the steps' totals, which errs on the side of caution
         null = PoissonNull(means, settings["time_trend"] or settings["scan"] == "permutation", ratio)
 

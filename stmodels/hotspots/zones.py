@@ -1,5 +1,6 @@
 """The circles that a scan searches: every centre with its nearest sites, in growing order."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from stmodels.caching import Cache
 from stmodels.executor import LOCAL
 
 # Distances that differ by less than this share of the map's extent are equal: their sites enter a circle together.
@@ -15,6 +17,8 @@ _TIE = 1e-9
 _CENTRES_AT_ONCE = 128
 # Sorting all distances is quicker than a tree, until there are this many sites for each neighbour wanted.
 _SITES_FOR_A_TREE = 5
+
+_neighbours = Cache()
 
 
 @dataclass(frozen=True)
@@ -71,18 +75,25 @@ def build_zones(
     most = count if max_sites is None else min(max_sites, count)
     tie = _TIE * float(np.ptp(positions, axis=0).max())
     limit = max_share * weights.sum() * (1 + 1e-12)
-    tree = KDTree(positions) if count > _SITES_FOR_A_TREE * most else None
+    place = (positions.shape, positions.tobytes())
+    tree = functools.cache(lambda: KDTree(positions))
 
-    def circles(first: int) -> tuple[NDArray[Any], ...]:
+    def nearest(first: int) -> tuple[NDArray[Any], ...]:
         centres = positions[first : first + _CENTRES_AT_ONCE]
         # One neighbour more than needed shows whether the last one ties; beyond the last site it is infinitely far.
-        distances, order = _nearest(centres, positions, most + 1) if tree is None else tree.query(centres, k=most + 1)
-        closes = np.diff(distances, axis=1) > tie
+        if count > _SITES_FOR_A_TREE * most:
+            return tree().query(centres, k=most + 1)
+        return _nearest(centres, positions, most + 1)
+
+    def circles(first: int) -> tuple[NDArray[Any], ...]:
+        distances, order = _neighbours.get((place, most, first), lambda: nearest(first))
         held = np.cumsum(np.append(weights, 0.0)[order], axis=1)
         fits = ((held <= limit) & (distances <= max_radius + tie)) | (distances <= tie)
-        sizes = np.where(fits[:, :-1] & closes, np.arange(1, most + 1), 0).max(axis=1)
-        kept = np.arange(most) < sizes[:, None]
-        return sizes, order[:, :-1][kept], distances[:, :-1][kept], closes[kept], fits[:, -1]
+        widest = min(int(np.flatnonzero(fits.any(axis=0))[-1]) + 1, most)
+        closes = np.diff(distances[:, : widest + 1], axis=1) > tie
+        sizes = np.where(fits[:, :widest] & closes, np.arange(1, widest + 1), 0).max(axis=1)
+        kept = np.arange(widest) < sizes[:, None]
+        return sizes, order[:, :widest][kept], distances[:, :widest][kept], closes[kept], fits[:, -1]
 
     parts = LOCAL.map(circles, range(0, count, _CENTRES_AT_ONCE))
     sizes, members, radii, closes, cut_short = (np.concatenate(column) for column in zip(*parts, strict=True))
@@ -93,6 +104,11 @@ def build_zones(
 
 def _nearest(centres: NDArray[np.float64], positions: NDArray[np.float64], wanted: int) -> tuple[NDArray[Any], ...]:
     """Distances and indices as `KDTree.query` gives them: one past the last site, and infinitely far, if need be."""
-    distances = np.column_stack([cdist(centres, positions), np.full(len(centres), np.inf)])
-    order = np.argsort(distances, axis=1)[:, :wanted]
-    return np.take_along_axis(distances, order, axis=1), order
+    distances, bits = cdist(centres, positions), len(positions).bit_length()
+    # Positive floats sort as their bits do. The last few hold the site, which is far quicker than an argsort.
+    keys = distances.view(np.int64) >> bits << bits | np.arange(len(positions))
+    keys.sort(axis=1)
+    order = keys[:, :wanted] & (1 << bits) - 1
+    beyond = ((0, 0), (0, wanted - order.shape[1]))
+    found = distances.ravel()[order + len(positions) * np.arange(len(centres))[:, None]]
+    return np.pad(found, beyond, constant_values=np.inf), np.pad(order, beyond, constant_values=len(positions))

@@ -3,14 +3,14 @@ import json
 import numpy as np
 import pytest
 import shapely
-from scipy import ndimage
+from scipy import ndimage, stats
 
 from stmodels import Hotspots, simulate_hotspots
 from stmodels.data.sites import Sites
 from stmodels.errors import SettingError
 from stmodels.hotspots import marks
 from stmodels.hotspots.grading import grade_clusters, status
-from stmodels.hotspots.patches import hot_cells, join_patches, neighbours
+from stmodels.hotspots.patches import exceedance, hot_cells, join_patches, neighbours
 from stmodels.hotspots.scan import Cylinder
 
 STRIP = Sites.build(shapes=shapely.box(np.arange(12), 0, np.arange(12) + 1, 1))
@@ -84,3 +84,10 @@ def test_a_dismissed_cluster_does_not_hide_a_far_larger_one():
     small = {"sites": ["a"], "cell_size": None, "span": [0, 1]}
     assert marks.overlaps(small, large := small | {"sites": list("abcdef"), "span": [0, 4]})
     assert marks.match([small], [large]) == {}
+
+
+def test_exceedance_is_the_normal_tail():
+    log_risk, variance = np.linspace(-8, 8, 20_001), np.full(20_001, 0.25)
+    expected = stats.norm.sf(np.log(1.5), log_risk, 0.5)
+    np.testing.assert_allclose(exceedance(log_risk, variance, 1.5), expected, rtol=0, atol=3e-7)
+    assert not exceedance(log_risk, 0 * variance, 1.5).any()
