@@ -24,6 +24,7 @@ _MOST_ENTRIES = 5_000
 
 _lock = threading.Lock()
 _entries: OrderedDict[tuple[int, Hashable], tuple[Any, int]] = OrderedDict()
+_large_sizes: dict[tuple[int, Hashable], int] = {}
 _computing: weakref.WeakValueDictionary[tuple[int, Hashable], Any] = weakref.WeakValueDictionary()
 _abandoned: list[int] = []
 _owners = itertools.count()
@@ -47,14 +48,19 @@ class Cache:
             if entry is None:
                 return None
             _entries.move_to_end((self._owner, key))
+            if entry[1] > _SMALL_ENTRY:
+                _large_sizes[self._owner, key] = _large_sizes.pop((self._owner, key))
             return entry[0]
 
     def put(self, key: Hashable, value: Any) -> None:
         global _held_bytes
         size = _ENTRY_OVERHEAD + size_of(value)
         with _lock:
-            _held_bytes += size - _entries.pop((self._owner, key), (None, 0))[1]
+            _drop((self._owner, key))
+            _held_bytes += size
             _entries[self._owner, key] = (value, size)
+            if size > _SMALL_ENTRY:
+                _large_sizes[self._owner, key] = size
             _evict(spare=(self._owner, key))
 
     def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
@@ -115,20 +121,26 @@ def _abandon(owner: int) -> None:
 
 
 def _evict(spare: Hashable = None) -> None:
-    global _held_bytes
     while _abandoned:
         owner = _abandoned.pop()
         for key in [key for key in _entries if key[0] == owner]:
-            _held_bytes -= _entries.pop(key)[1]
+            _drop(key)
     while len(_entries) > _MOST_ENTRIES:
-        _held_bytes -= _entries.popitem(last=False)[1][1]
+        _drop(next(iter(_entries)))
     if _held_bytes > BUDGET_BYTES and _held_bytes > (budget := _budget()):
         # Small entries free nothing, and are often the dearest to compute: a chosen bandwidth, a scan's maxima.
-        for key in [key for key, (_, size) in _entries.items() if size > _SMALL_ENTRY and key != spare]:
-            _held_bytes -= _entries.pop(key)[1]
+        for key in list(_large_sizes):
+            if key != spare:
+                _drop(key)
             if _held_bytes <= budget:
                 break
 
 
+def _drop(key: tuple[int, Hashable]) -> None:
+    global _held_bytes
+    _large_sizes.pop(key, None)
+    _held_bytes -= _entries.pop(key, (None, 0))[1]
+
+
 def _budget() -> int:
-    return max(BUDGET_BYTES, min(10 * max(size for _, size in _entries.values()), MOST_BYTES))
+    return max(BUDGET_BYTES, min(10 * max(_large_sizes.values(), default=0), MOST_BYTES))

@@ -13,7 +13,7 @@ from bokeh.models import ColumnDataSource, CustomJS, CustomJSHover, DataRange1d,
 from numpy.typing import ArrayLike, NDArray
 
 from dashboard.plots.colours import GREY, INK, ORANGE, ColourKey, Scale, extremes_of
-from dashboard.plots.outlines import border_line, country_borders, polygon_coordinates, polygon_texts
+from dashboard.plots.outlines import border_line, country_borders, polygon_coordinates, polygon_texts, simplified_border
 from dashboard.plots.plot import Layer, Plot
 from stmodels.data.sites import Sites
 from stmodels.data.table import SiteTable
@@ -183,7 +183,7 @@ class SiteMap(Plot):
             self._bounds, self._borders = _bounds_of(table), {}
             self._context = {"countries": country_borders(table.plane, self._bounds), "window": np.empty((0, 2))}
             if table.outline is not None:
-                self._context["window"] = border_line(shapely.simplify(table.outline, self._extent / 700))
+                self._context["window"] = simplified_border(table.outline, self._extent / 700)
             self._table = table
         self._view = self._bounds
         self.path("countries", self._context["countries"], colour=GREY, width=1, alpha=0.3)

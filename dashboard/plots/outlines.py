@@ -18,6 +18,8 @@ from stmodels.data.plane import Plane
 
 Array = NDArray[np.float64]
 
+_CORNERS_OF_A_SQUARE = 5
+
 
 def polygon_texts(shapes: Any) -> list[str]:
     """Shapes at the detail of a screen, as well-known text.
@@ -25,7 +27,9 @@ def polygon_texts(shapes: Any) -> list[str]:
     Bokeh's own form takes two arrays per ring and two network frames per array: seconds for a few thousand shapes.
     """
     tolerance = float(np.ptp(shapely.total_bounds(shapes).reshape(2, 2), axis=0).max()) / 700
-    parts, owners = shapely.get_parts(shapely.simplify(shapes, tolerance), return_index=True)
+    plain, intricate = np.array(shapes), shapely.get_num_coordinates(shapes) > _CORNERS_OF_A_SQUARE
+    plain[intricate] = shapely.simplify(plain[intricate], tolerance)
+    parts, owners = shapely.get_parts(plain, return_index=True)
     solid = shapely.area(parts) > 0
     whole = shapely.multipolygons(parts[solid], indices=owners[solid], out=np.full(len(shapes), shapely.MultiPolygon()))
     return shapely.to_wkt(
@@ -44,6 +48,11 @@ def border_line(shape: Any) -> Array:
     rings = shapely.get_rings(shapely.get_parts(shapely.get_parts(shape)))
     gap = np.full((1, 2), np.nan)
     return np.concatenate([np.empty((0, 2)), *(np.vstack([shapely.get_coordinates(ring), gap]) for ring in rings)])
+
+
+@functools.lru_cache(maxsize=4)
+def simplified_border(shape: Any, tolerance: float) -> Array:
+    return border_line(shapely.simplify(shape, tolerance))
 
 
 @functools.lru_cache(maxsize=32)

@@ -17,6 +17,7 @@ from stmodels.data.events import Events
 from stmodels.data.overlaps import square_overlaps
 from stmodels.data.sites import Sites
 from stmodels.errors import SettingError
+from stmodels.executor import LOCAL
 
 MOST_CELLS = 250_000
 
@@ -55,8 +56,11 @@ class Cells:
 
     def locate(self, xy: NDArray[np.float64]) -> NDArray[np.intp]:
         """The cell of each point; a point on or beyond the window's edge goes to the nearest cell."""
-        square = np.clip(np.floor(xy / self.size) - self.corner, 0, np.subtract(self.site_of_square.shape, 1))
-        found = self.site_of_square[tuple(square.astype(np.intp).T)]
+        column, row = (
+            np.clip(np.floor(xy[:, axis] / self.size) - self.corner[axis], 0, count - 1).astype(np.intp)
+            for axis, count in enumerate(self.site_of_square.shape)
+        )
+        found = self.site_of_square.take(column * self.site_of_square.shape[1] + row)
         if (strays := found < 0).any():
             found[strays] = KDTree(self.sites.xy).query(xy[strays])[1]
         return found
@@ -64,6 +68,10 @@ class Cells:
 
 def cells_over(events: Events, size: float) -> Cells:
     return _cache_of(events).get(("cells", size), lambda: Cells.over(events.window, size))
+
+
+def cell_of_events(events: Events, size: float) -> NDArray[np.intp]:
+    return _cache_of(events).get(("located", size), lambda: cells_over(events, size).locate(events.xy))
 
 
 def region_shares(events: Events, size: float) -> sparse.csr_array:
@@ -92,18 +100,21 @@ def _region_shares(events: Events, size: float) -> sparse.csr_array:
 def _clipped(shapes: Any, window: Any) -> NDArray[Any]:
     """The part of each shape that lies in the window."""
     # A private copy: preparing a geometry changes it, and other threads may be reading the window.
-    window = shapely.from_wkb(window.wkb)
+    text = window.wkb
+    window = shapely.from_wkb(text)
     shapely.prepare(window)
     touching = shapely.intersects(window, shapes)
     on_edge = touching & ~shapely.covers(window, shapes)
     pieces = np.where(touching, shapes, shapely.Polygon())
-    pieces[on_edge] = [_polygons_of(piece) for piece in shapely.intersection(shapes[on_edge], window)]
+    halves = np.array_split(shapes[on_edge], 2)
+    clipped = np.concatenate(list(LOCAL.map(lambda half: shapely.intersection(half, shapely.from_wkb(text)), halves)))
+    mixed = ~np.isin(shapely.get_type_id(clipped), (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON))
+    clipped[mixed] = [_polygons_of(piece) for piece in clipped[mixed]]
+    pieces[on_edge] = clipped
     return pieces
 
 
 def _polygons_of(piece: Any) -> Any:
     """Drop the stray lines and points that clipping leaves."""
-    if piece.geom_type in ("Polygon", "MultiPolygon"):
-        return piece
     parts = shapely.get_parts(shapely.get_parts(piece))
     return shapely.MultiPolygon([part for part in parts if part.geom_type == "Polygon"])

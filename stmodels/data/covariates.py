@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
@@ -43,8 +46,25 @@ class Covariates:
     def at_points(self, xy: NDArray[np.float64], time: Time = None) -> pd.DataFrame:
         """One row for each position, from the nearest grid point."""
         grid = self._as_of(time, ["x", "y"])
-        nearest = KDTree(grid[["x", "y"]].to_numpy()).query(xy)[1]
+        nearest = (KDTree(grid[["x", "y"]].to_numpy()) if self.changing else self._nearness).query(xy)[1]
         return grid[list(self.names)].iloc[nearest].reset_index(drop=True)
+
+    @cached_property
+    def grid(self) -> NDArray[np.float64]:
+        """The distinct grid points, shape (points, 2)."""
+        return self.records[["x", "y"]].drop_duplicates().to_numpy()
+
+    def grid_points_in(self, shapes: Any) -> NDArray[np.intp]:
+        """Pairs of indices, shape (2, pairs): a shape, and a point of `grid` in it."""
+        return self._containment.query(shapes, "intersects")
+
+    @cached_property
+    def _nearness(self) -> KDTree:
+        return KDTree(self.grid)
+
+    @cached_property
+    def _containment(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.points(self.grid))
 
     def _as_of(self, time: Time, place: list[str]) -> pd.DataFrame:
         """Each place's latest record up to `time`, or its first if it has none so early."""

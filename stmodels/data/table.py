@@ -117,6 +117,8 @@ class SiteTable:
             size = np.nan_to_num(shapely.area(self.sites.shapes)) * self.coverage
         else:
             size = self.coverage
+        if not self.has_gaps and size.min() > 0:
+            return size.astype(float, copy=size is self.expected or size is self.coverage)
         exposure = np.where(np.isnan(self.values) | np.isnan(size), 0.0, size)
         if (impossible := ((exposure <= 0) & (self.values > 0)).any(axis=0)).any():
             raise InputError(

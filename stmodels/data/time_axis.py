@@ -24,6 +24,7 @@ MOST_TIMES = 1_000_000
 
 _YEAR_DAYS = 365.25
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400, "week": 604_800}
+_MANY_TIMES = 10_000
 _MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _MONDAY = np.datetime64("1970-01-05", "s")
@@ -173,7 +174,12 @@ class TimeAxis:
 
     def locate(self, times: Time) -> NDArray[np.intp]:
         """The bin of each time, or -1 outside the axis."""
-        index = np.searchsorted(ticks(self.edges), ticks(times) + self.resolution.ticks * 1e-9, side="right") - 1
+        edges, moments = ticks(self.edges), ticks(times) + self.resolution.ticks * 1e-9
+        lengths = np.diff(edges)
+        if self.dated and np.size(moments) > _MANY_TIMES and (lengths == lengths[0]).all():
+            position = np.floor((moments - edges[0]) / lengths[0])
+            return np.where((position >= 0) & (position < len(self)), position, -1).astype(np.intp)
+        index = np.searchsorted(edges, moments, side="right") - 1
         return np.where(index < len(self), index, -1)
 
     def label(self, index: int) -> str:

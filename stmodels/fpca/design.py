@@ -1,13 +1,14 @@
 """Covariates as columns of numbers: at regions or cells, or at the points of a raster."""
 
+import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import shapely
 from scipy import sparse
 
+from stmodels.caching import Cache
 from stmodels.data.covariates import Covariates
 from stmodels.data.events import Events, nearest_region
 from stmodels.data.site_series import SiteSeries
@@ -19,6 +20,8 @@ from stmodels.wording import counted, listed
 
 MOST_CLASSES = 30
 MOST_ENTRIES = 60_000_000
+
+_caches: weakref.WeakKeyDictionary[SiteSeries | Events, Cache] = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,11 @@ class Design:
 
 def chosen_covariates(data: SiteSeries | Events, names: Sequence[str]) -> Covariates:
     """The named covariates alone, with each categorical one spread over indicator columns."""
+    cache = _caches.get(data) or _caches.setdefault(data, Cache())
+    return cache.get(tuple(names), lambda: _as_numbers(data, names))
+
+
+def _as_numbers(data: SiteSeries | Events, names: Sequence[str]) -> Covariates:
     known = () if data.covariates is None else data.covariates.names
     if data.covariates is None or (unknown := [name for name in names if name not in known]):
         offer = f"They have {listed(known, 12)}." if known else "Add a file or columns of covariates when reading."
@@ -136,8 +144,7 @@ def _grid_averages(covariates: Covariates, table: SiteTable) -> LookUp:
     sites = table.sites
     points, owner = sites.xy, np.arange(len(sites))
     if sites.shapes is not None:
-        grid = covariates.records[["x", "y"]].drop_duplicates().to_numpy()
-        holder, inside = shapely.STRtree(shapely.points(grid)).query(sites.shapes, "intersects")
+        grid, (holder, inside) = covariates.grid, covariates.grid_points_in(sites.shapes)
         bare = np.setdiff1d(owner, holder)
         points, owner = np.vstack([grid[inside], sites.xy[bare]]), np.r_[holder, bare]
     averaging = sparse.csr_array((1 / np.bincount(owner)[owner], (owner, np.arange(owner.size))))

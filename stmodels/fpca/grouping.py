@@ -8,19 +8,20 @@ from stmodels.fpca.splines import Floats, Integers
 
 def equal_groups(points: Floats, count: int) -> Integers:
     """Split points into `count` compact groups of like size, by cutting again and again across the longer side."""
-    labels = np.empty(len(points), dtype=np.intp)
-    pending = [(np.arange(len(points)), 0, count)]
-    while pending:
-        members, first, parts = pending.pop()
-        if parts == 1 or members.size <= 1:
-            labels[members] = first
-            continue
-        axis = int(np.ptp(points[members], axis=0).argmax())
-        members = members[np.lexsort((points[members, 1 - axis], points[members, axis]))]
+    # All pieces are cut at once. Each point carries its piece's first label, and how many labels the piece has to give.
+    places = np.arange(len(points))
+    order, first, parts = places, np.zeros_like(places), np.full_like(places, count)
+    while order.size:
+        starts, piece, sizes = np.unique(first, return_index=True, return_inverse=True, return_counts=True)[1:]
+        if not (cutting := (parts > 1) & (sizes[piece] > 1)).any():
+            break
+        xy = points[order]
+        axis = (np.maximum.reduceat(xy, starts) - np.minimum.reduceat(xy, starts)).argmax(axis=1)[piece]
+        order = order[np.lexsort((xy[places, 1 - axis], xy[places, axis], first))]
         half = parts // 2
-        cut = members.size * half // parts
-        pending += [(members[:cut], first, half), (members[cut:], first + half, parts - half)]
-    return labels
+        later = cutting & (places - starts[piece] >= sizes[piece] * half // parts)
+        first, parts = first + half * later, np.where(later, parts - half, np.where(cutting, half, parts))
+    return first[np.argsort(order)]
 
 
 def square_groups(points: Floats, corner: Floats, side: float) -> Integers:

@@ -1,11 +1,12 @@
 """Sites in maximin order with their distances, and the zero-mean values observed at them."""
 
+from collections import deque
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from stmodels.executor import spans
+from stmodels.executor import LOCAL, spans
 from stmodels.matern.correlation import COINCIDENT, UNREACHABLE, Floats
 from stmodels.matern.covariance import Integers
 
@@ -27,14 +28,15 @@ class Network:
 
     def __init__(self, points: Floats) -> None:
         count, blocks = len(points), [slice(*span) for span in spans(len(points), _ROWS_AT_ONCE)]
-        self.width = max(float(cdist(points[rows], points).max()) for rows in blocks)
+        self.width = max(LOCAL.map(lambda rows: float(cdist(points[rows], points).max()), blocks))
         self.order = _maximin_order(points, self.width)
         self.points = points[self.order]
         self.log_distance = np.full((count + 1, count + 1), UNREACHABLE)
         #: Every site's list of all sites by increasing distance; ties go to the earlier site.
         self.by_distance = np.empty((count, count), np.int32)
         closest = np.empty(count)
-        for rows in blocks:
+
+        def measure(rows: slice) -> None:
             distance = cdist(self.points[rows], self.points)
             self.log_distance[rows, :-1] = logs = self.to_logs(distance)
             closest[rows] = distance.min(axis=1, initial=self.width, where=logs > COINCIDENT)
@@ -43,6 +45,8 @@ class Network:
             self.by_distance[rows] = np.sort(keys) % count
             if rows.start == 0:
                 self.median_distance = float(np.median(distance[logs > COINCIDENT]))
+
+        deque(LOCAL.map(measure, blocks), maxlen=0)
         self.log_width, self.log_closest = float(np.log(self.width)), float(np.log(closest.min()))
         #: The median distance from a site to its nearest neighbour.
         self.spacing = float(np.median(closest))

@@ -19,7 +19,7 @@ from stmodels.matern.field import Field
 _INTERPOLATION = {-2: 4, 2: 4, -1: 8, 1: 8, 0: 16}
 #: Nearest sites at the last four observed times, oldest first.
 _FORECAST = (4, 8, 16, 20)
-_POINTS_PER_CHUNK = 2_000
+_POINTS_PER_CHUNK = 1_000
 
 
 class Targets:

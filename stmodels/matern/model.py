@@ -208,9 +208,13 @@ class Matern(MaternFitting):
         constant = yield from record.fit(self._shape(settings).constant(), self._executor)
         models = covariance, record.basis.covariance(constant.vector)
         table = table if site is None else replace(table, sites=table.sites.take([site]))
-        targets = Targets(record.field, table.sites.xy)
-        parts = np.array([[predict(record, model, targets, step) for step in steps] for model in models])
-        mean, variance, total = np.moveaxis(parts, 2, 0)
+
+        def predictions() -> Floats:
+            targets = Targets(record.field, table.sites.xy)
+            return np.array([[predict(record, model, targets, step) for step in steps] for model in models])
+
+        key = ("forecast", settings, result["coefficients"].values.tobytes(), horizon, site)
+        mean, variance, total = np.moveaxis(self._cache.get(key, predictions).copy(), 2, 0)
         prediction = Prediction(mean, total if subject.relative else variance, total)
         coords = table.coords | {"time": subject.time_coordinate(steps), "model": ["fitted", "gneiting"]}
         forecast = self._predicted(prediction, ("model", "time", "site"), coords, settings, limit)

@@ -115,8 +115,10 @@ class Record:
         if start.size != self.basis.size:
             return None
         parameters = Parameters(self.basis, shape)
-        fit = finish(maximise(self.rough.evaluate, parameters, start, most_passes=1))
-        return replace(preview(parameters, [fit.anchor]), loglik=np.nan) if self._is_worth_showing(fit) else None
+        glance = Vecchia(self.field, self.basis, _ROUGH_NEIGHBOURS, min(_ROUGH_TERMS[0], self.design.max_values))
+        fit = finish(maximise(glance.evaluate, parameters, start, most_passes=1))
+        worth_showing = fit.promise < _WORTH_SHOWING * glance.terms
+        return replace(preview(parameters, [fit.anchor]), loglik=np.nan) if worth_showing else None
 
     def climb(self, shape: Shape, executor: Executor = LOCAL) -> Climb:
         """Fit a model, yielding the estimates worth showing. The route is the same whatever was fitted before."""

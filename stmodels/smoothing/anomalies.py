@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from stmodels.executor import LOCAL, side_by_side
 from stmodels.smoothing.mean import local_mean, time_line
 from stmodels.smoothing.networks import FixedSites, Term
 from stmodels.smoothing.serial import filter_variance, lag_one_correlation
@@ -48,14 +49,18 @@ def measurement_tails(
     """Test measurements against Student's t, with degrees of freedom that allow for correlation in time and space."""
     mean_gap, variance_gap = replace(mean_window, gap=gap), replace(variance_window, gap=gap)
     n_steps, times, steady = network.n_steps, network.cells.times, np.ones((network.n_steps, 1))
-    correlation = residual_correlation(network, local_mean(network, mean_window).mean)
-
-    fit = local_mean(network, mean_gap)
+    correlation, fit = side_by_side(
+        lambda: residual_correlation(network, local_mean(network, mean_window).mean),
+        lambda: local_mean(network, mean_gap),
+    )
     expected = fit.mean + site_means(network.values - fit.mean)
     # The prediction is an extrapolation near the ends of the record, and its error grows there.
     line = time_line(n_steps, times, mean_gap)
     weights = ratio(np.array([1 + line.tilt[0] * line.centre[0], -line.tilt[0]]), line.total).T
-    inflation = filter_variance(mean_gap, steady, weights, correlation, own=-1.0)[:, None]
+    inflation, spread = side_by_side(
+        lambda: filter_variance(mean_gap, steady, weights, correlation, own=-1.0)[:, None],
+        lambda: filter_variance(variance_gap, steady, np.tile([1.0, 0.0], (n_steps, 1)), correlation**2),
+    )
     if not network.balanced:  # the same happens beside a gap in the record
         unbroken = local_mean(FixedSites(np.zeros(network.values.shape), network.positions), mean_gap).leverage
         broken = local_mean(FixedSites(network.values, network.positions), mean_gap) if network.weighted else fit
@@ -69,17 +74,17 @@ def measurement_tails(
     score[flat & (np.abs(departures.values) <= network.noise_floor)] = 0.0
 
     totals = time_moments(n_steps, times, variance_gap)[0]
-    spread = filter_variance(variance_gap, steady, np.tile([1.0, 0.0], (n_steps, 1)), correlation**2)
     freedom = np.outer(ratio(totals**2, spread), _independent_sites(departures, filled, variance_gap))
     if not departures.balanced:
         everywhere = FixedSites(np.zeros(filled.shape), network.positions)
         freedom *= local_averages(everywhere, [departures.mask], variance_gap)[0]
     tested = np.isfinite(score) & (freedom > 0)
-    p_value = np.full(score.shape, np.nan)
-    if two_sided:
-        p_value[tested] = 2 * special.stdtr(freedom[tested], -np.abs(score[tested]))
-    else:
-        p_value[tested] = special.stdtr(freedom[tested], -score[tested])
+    p_value, known = np.full(score.shape, np.nan), np.array([freedom[tested], score[tested]])
+
+    def tail(part: Floats) -> Floats:
+        return 2 * special.stdtr(part[0], -np.abs(part[1])) if two_sided else special.stdtr(part[0], -part[1])
+
+    p_value[tested] = np.concatenate(list(LOCAL.map(tail, np.array_split(known, 4, axis=1))))
     return Tails(np.where(network.observed, expected, np.nan), score, p_value)
 
 

@@ -18,6 +18,12 @@ def filter_variance(
     """
     n_steps, columns = masses.shape
     reach = min(window.reach, n_steps - 1)
+    if n_steps > 2 * reach + 1 and (masses == masses[0]).all():
+        steps = np.arange(n_steps)
+        if (coefficients[reach : n_steps - reach] == coefficients[reach]).all():  # only the ends differ from the middle
+            kept = np.r_[: reach + 1, n_steps - reach : n_steps]
+            short = filter_variance(window, masses[kept], coefficients[kept], correlation, own)
+            return short[np.searchsorted(kept, steps, side="right") - 1]
     padded, factors = np.zeros((3, n_steps + 2 * reach)), np.zeros((4, n_steps))
     padded[:columns, reach : reach + n_steps] = masses.T
     factors[:columns], factors[3] = coefficients.T[:-1], coefficients[:, -1] / window.time

@@ -1,12 +1,15 @@
 """The product kernel, and its weights as banded blocks in time and dense tiles in space."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
+
+from stmodels.executor import LOCAL
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -19,6 +22,7 @@ RIM = 1e-12
 RIDGE = 1e-10
 #: The most targets that share one dense matrix of spatial weights.
 TILE = 128
+_REACH_FOR_THREADS = 500
 
 
 @dataclass(frozen=True)
@@ -140,8 +144,13 @@ def sum_over_time(field: Floats, times: Floats, window: Window, degree: int = 0,
     A banded product rather than an FFT, so that an empty window sums to exactly zero.
     """
     out = np.empty((degree + 1, len(times), field.shape[1]))
-    for rows, steps, weights in time_blocks(len(field), times, window, degree, power, field.shape[1]):
+
+    def fill(block: tuple[slice, slice, Floats]) -> None:
+        rows, steps, weights = block
         np.matmul(weights, field[steps], out=out[:, rows])
+
+    blocks = time_blocks(len(field), times, window, degree, power, field.shape[1])
+    deque(LOCAL.map(fill, blocks) if window.reach >= _REACH_FOR_THREADS else map(fill, blocks), maxlen=0)
     return out
 
 

@@ -208,11 +208,12 @@ def aligned_powers(bins: AlignedBins, fit: DecayFit) -> Floats:
     centre = np.average(np.log(bins.distances), weights=bins.counts.sum(axis=1))
     design = np.column_stack([np.log(bins.distances) - centre, np.ones(len(bins.distances))])
     points = np.column_stack([np.full(len(fit.raw), fit.p), fit.p * (fit.raw + centre)])
+    squares = (design[:, :, None] * design[:, None, :]).reshape(-1, 4)
     for _ in range(25):
         exponents = np.exp(np.minimum(design @ points.T, 4))
         model = (1 - fit.nugget) * np.exp(-exponents)
         weighted = -bins.counts * model * exponents
-        curvature = np.einsum("bf,bi,bj->fij", -weighted * model * exponents, design, design) + 1e-9 * np.eye(2)
+        curvature = ((-weighted * model * exponents).T @ squares).reshape(-1, 2, 2) + 1e-9 * np.eye(2)
         steps = np.linalg.solve(curvature, ((weighted * (bins.values - model)).T @ design)[..., None])[..., 0]
         points += steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 0.3, 1)
         points[:, 0] = np.clip(points[:, 0], 0, 2 * _POWER_BOUNDS[1])

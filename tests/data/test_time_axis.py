@@ -78,3 +78,13 @@ def test_spans_are_named_as_people_name_them():
     assert TimeAxis.covering(start, stop, Step(1, "quarter"), DAY).span_label(3, 16) == "2002 Q4 to 2006 Q1"
     assert TimeAxis.covering(start, stop, Step(4, "week"), DAY).span_label(0, 0) == "1 Jan 2002 to 28 Jan 2002"
     assert TimeAxis.covering(start, stop, DAY, DAY).span_label(1, 1) == "2 Jan 2002"
+
+
+def test_many_times_fall_in_the_same_weeks_as_pandas_gives_them():
+    monday, second = np.datetime64("2003-02-10", "s"), np.timedelta64(1, "s")
+    axis = TimeAxis.covering(monday, monday + np.timedelta64(700, "D"), Step(1, "week"), Step(1, "hour"), monday)
+    inside = as_times(pd.date_range("2003-02-10", periods=700 * 24, freq="h"))
+    times = np.concatenate([inside, axis.edges[1:] - second])
+    weeks = pd.DatetimeIndex(times).to_period("W-SUN").asi8
+    outside = [axis.edges[0] - second, axis.edges[-1]]
+    np.testing.assert_array_equal(axis.locate(np.append(times, outside)), [*(weeks - weeks[0]), -1, -1])

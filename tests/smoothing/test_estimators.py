@@ -205,3 +205,19 @@ def test_false_discovery_control_matches_scipy():
     p_values = np.round(np.random.default_rng(0).random((5, 40)) ** 3, 2)
     assert_close(adjusted(p_values), stats.false_discovery_control(p_values, axis=1), 1e-12)
     assert_close(adjusted(p_values, whole_record=True).ravel(), stats.false_discovery_control(p_values.ravel()), 1e-12)
+
+
+@pytest.mark.parametrize("steps", [11, 12, 13, 40])
+def test_variance_of_a_filter_that_differs_only_at_the_ends_of_the_record(steps):
+    window, lags = Window(5.5, 1, gap=1), -np.subtract.outer(np.arange(steps), np.arange(steps))
+    coefficients = np.random.default_rng(1).normal(size=(steps, 2))
+    coefficients[window.reach : -window.reach] = 0.8, 0.1
+    weights = (coefficients[:, :1] + coefficients[:, 1:] * lags / 5.5) * naive.kernel(lags / 5.5) * (np.abs(lags) > 1)
+    expected = np.diag(weights @ naive.autoregression(steps, 0.7) @ weights.T)
+    assert_close(filter_variance(window, np.ones((steps, 1)), coefficients, 0.7), expected, 1e-12)
+
+
+def test_sums_over_a_window_wide_enough_to_share_among_threads():
+    field, times = np.random.default_rng(1).random((1_500, 3)), np.arange(1_500.0)
+    expected = naive.kernel(np.subtract.outer(times, times) / 600) @ field
+    assert_close(windows.sum_over_time(field, times, Window(600, 1))[0], expected, 1e-9)
