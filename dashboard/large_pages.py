@@ -82,6 +82,10 @@ class _LookingUp(Serializer):
         super().__init__(**options)
         self._sent = references
 
+    def _encode_list(self, items: list[Any]) -> Any:
+        """A map's shapes and names are thousands of texts, which need no looking into."""
+        return list(items) if all(type(item) is str for item in items) else super()._encode_list(items)
+
     def has_ref(self, value: Any) -> bool:
         return self.get_ref(value) is not None
 

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from dashboard.page.pictures import fit_stages, pictures
@@ -16,3 +18,11 @@ def test_no_section_reads_as_finished_while_more_is_to_come(name):
         shown = pictures(view, section(data, Actions()), fit, 0, {}, options={})
         *earlier, last = [picture.progress is not None or picture.more_to_come for picture in shown]
         assert all(earlier) and not last, section.title
+
+
+def test_a_slider_keeps_its_value_while_a_preview_uses_less():
+    view, data = load_view("spectral"), load_sample("flu_bybw")
+    preview = next(fit_stages(view.model_class(data), {"pairs": 5_000}, 0))
+    assert json.loads(preview.result.attrs["settings"])["pairs"] < 5_000
+    picture = next(pictures(view, view.sections[0](data, Actions()), preview, 0, {}, options={}))
+    assert next(row for row in json.loads(picture.panel["rows"]) if row["name"] == "pairs")["value"] == 5_000

@@ -137,6 +137,8 @@ def _setting_rows(fit: Fit, scene: Scene | None, hints: Mapping[str, Any], sugge
     for control in fit.controls:
         setting = control.setting
         value, edited = used.get(setting.name, control.value), setting.name in fit.given
+        if not fit.finished and setting.kind in ("int", "float") and control.value is not None:
+            value = control.value  # a preview may use less, and the slider must stay under the user's hand
         # A suggestion holds only for the values of the settings declared before it.
         if not edited:
             suggested[fit.model.name, setting.name] = (earlier, value)

@@ -33,7 +33,7 @@ _DAY = 86_400
 #: Aims high, so that a cell of round size still holds the 10 cases from which counting noise can be subtracted.
 _CELL_PLENTY = Plenty(mean_count=20, least_sites=16, most_sites=100)
 #: With gaps, the first result waits for no more than this many pairs × times of cross-periodograms.
-_PREVIEW_WORK = 400_000
+_PREVIEW_WORK = 1_500_000
 #: The jackknife reports its progress, and can be cancelled, after about this many values have been refitted.
 _WORK_PER_STAGE = 2_000_000
 

@@ -8,7 +8,7 @@ from tests.browser.driver import App
 PIXELS = """() => Object.fromEntries([...Bokeh.index.all_views()]
     .filter(view => view.model.type === "Figure" && view.el.checkVisibility())
     .map(({model, canvas_view: {primary: {canvas}}}) =>
-        [model.name, Array.from(canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data).join()]))"""
+        [model.name, canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.join()]))"""
 
 
 def pixels(app):
