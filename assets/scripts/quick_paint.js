@@ -86,6 +86,20 @@ if (!window.stmodelsQuickPaint) {
     }
   })
 
+  // Bokeh moves the canvas and sets the colour for each dot, though a layer's dots are all alike.
+  replace(prototypeOf("models/glyphs/scatter", "ScatterView"), "_paint", (glyph, paint, context, indices, other) => {
+    const {sx, sy, marker, size, fill_color, fill_alpha, line_color, visuals: {fill, line}} = glyph
+    const alike = [marker, size, fill_color, fill_alpha, line_color].every((style) => style?.is_scalar)
+    if (other || !alike || marker.value !== "circle" || line.v_doit(0) || !fill.v_doit(0)) return paint()
+    fill.set_vectorize(context, 0)
+    for (const dot of indices) {
+      if (!isFinite(sx[dot] + sy[dot])) continue
+      context.beginPath()
+      context.arc(sx[dot], sy[dot], size.value / 2, 0, 2 * Math.PI)
+      context.fill()
+    }
+  })
+
   // A wider tick label or a new layer makes Bokeh lay out every plot of the page, hidden ones too. Here the grid of cards
   // sets each plot's size, so only that plot's insides need it.
   const steps = ["update_layout", "measure_layout", "update_bbox", "_compute_layout", "after_layout"]

@@ -34,8 +34,6 @@ _DAY = 86_400
 _CELL_PLENTY = Plenty(mean_count=20, least_sites=16, most_sites=100)
 #: With gaps, the first result waits for no more than this many pairs × times of cross-periodograms.
 _PREVIEW_WORK = 1_500_000
-#: The jackknife reports its progress, and can be cancelled, after about this many values have been refitted.
-_WORK_PER_STAGE = 2_000_000
 
 
 class Spectral(Model):
@@ -149,13 +147,10 @@ class Spectral(Model):
                 fit.spectrum.span,
                 fit.estimate,
             )
-            work = (
-                (len(prepared.sites) + len(analysis.pairs)) * len(prepared.times) * (8 if prepared.missing_share else 1)
-            )
-            refits, per_stage = [], max(min(_WORK_PER_STAGE // work, 7), 1)
+            refits = []
             for refit in self._executor.map(partial(refit_without, job), range(BLOCKS)):
                 refits.append(refit)
-                if len(refits) < BLOCKS and len(refits) % per_stage == 0:
+                if len(refits) < BLOCKS:
                     yield first.assign_attrs(progress=0.2 + 0.8 * len(refits) / BLOCKS)
             self._cache.put(("jackknife", key), refits)
         yield self._report(settings, refits, "finished", 1.0)

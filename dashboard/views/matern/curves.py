@@ -19,10 +19,11 @@ from dashboard.views.section import Actions, Hint, Scene, Section
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.matern.reading import SIGNIFICANCE
+from stmodels.results import is_finished, settings_of
 from stmodels.settings import Setting
 from stmodels.wording import counted, number
 
-MOST_POINTS = 400
+FEWEST_POINTS, POINTS_PER_WAVE, MOST_POINTS = 100, 16, 400
 #: A band is drawn to at most this factor beyond its curve's extremes, so that one wild end does not flatten the plot.
 WIDEST_BAND = 8.0
 #: The axis reaches at least this factor beyond a curve, so that a trifling change does not look dramatic.
@@ -41,7 +42,7 @@ class BandedCurve(Curves):
         self.name = name
 
     def show(self, result: xr.Dataset, daily: xr.Dataset | None = None, *, dots: bool = True) -> None:
-        rows = _thinned(result.sizes["time"])
+        rows = _thinned(result)
         time, curve = result["time"].values[rows], result[self.name].values[rows]
         floor, ceiling = curve.min() / WIDEST_BAND, curve.max() * WIDEST_BAND
         lower, upper = (
@@ -62,8 +63,13 @@ class BandedCurve(Curves):
         self.points("extent", time[[0, 0]], [min(extent), max(extent)], alpha=0)
 
 
-def _thinned(count: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, min(count, MOST_POINTS)).round().astype(int))
+def _thinned(result: xr.Dataset) -> np.ndarray:
+    """A preview gets just enough times to draw its polynomials and the waves of its highest harmonic smoothly."""
+    count, settings = result.sizes["time"], settings_of(result)
+    waves = settings.harmonics * count / settings.cycle if settings.harmonics else 0
+    enough = count if is_finished(result) else FEWEST_POINTS + round(POINTS_PER_WAVE * waves)
+    wanted = min(enough, MOST_POINTS, count)
+    return np.unique(np.linspace(0, count - 1, wanted).round().astype(int))
 
 
 def _change(result: xr.Dataset, name: str) -> str:
