@@ -77,6 +77,14 @@ class Cache:
             return boxed[0]
 
 
+_caches_of: weakref.WeakKeyDictionary[Any, Cache] = weakref.WeakKeyDictionary()
+
+
+def cache_of(data: object) -> Cache:
+    """The cache that all models of one data set share. It goes when the data do."""
+    return _caches_of.get(data) or _caches_of.setdefault(data, Cache())
+
+
 def cached(method: Method) -> Method:
     """Remember a method's result in ``self._cache``, by its positional arguments. Callers must not modify it."""
 

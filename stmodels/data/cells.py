@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import weakref
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from stmodels.caching import Cache
+from stmodels.caching import cache_of
 from stmodels.data.events import Events
 from stmodels.data.overlaps import square_overlaps
 from stmodels.data.sites import Sites
@@ -20,8 +19,6 @@ from stmodels.errors import SettingError
 from stmodels.executor import LOCAL
 
 MOST_CELLS = 250_000
-
-_caches: weakref.WeakKeyDictionary[Events, Cache] = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,21 +64,16 @@ class Cells:
 
 
 def cells_over(events: Events, size: float) -> Cells:
-    return _cache_of(events).get(("cells", size), lambda: Cells.over(events.window, size))
+    return cache_of(events).get(("cells", size), lambda: Cells.over(events.window, size))
 
 
 def cell_of_events(events: Events, size: float) -> NDArray[np.intp]:
-    return _cache_of(events).get(("located", size), lambda: cells_over(events, size).locate(events.xy))
+    return cache_of(events).get(("located", size), lambda: cells_over(events, size).locate(events.xy))
 
 
 def region_shares(events: Events, size: float) -> sparse.csr_array:
     """The share of each region's area in each cell, shape (regions, cells)."""
-    return _cache_of(events).get(("shares", size), lambda: _region_shares(events, size))
-
-
-def _cache_of(events: Events) -> Cache:
-    """All methods, steps and periods count into the same cells."""
-    return _caches.get(events) or _caches.setdefault(events, Cache())
+    return cache_of(events).get(("shares", size), lambda: _region_shares(events, size))
 
 
 def _region_shares(events: Events, size: float) -> sparse.csr_array:
@@ -90,7 +82,7 @@ def _region_shares(events: Events, size: float) -> sparse.csr_array:
     if regions.shapes is None:
         region, cell, share = np.arange(len(regions)), cells.locate(regions.xy), np.ones(len(regions))
     else:
-        inside = _cache_of(events).get("regions", lambda: _clipped(regions.shapes, events.window))
+        inside = cache_of(events).get("regions", lambda: _clipped(regions.shapes, events.window))
         region, column, row, area = square_overlaps(inside, cells.corner, size, cells.site_of_square.shape)
         cell, share = cells.site_of_square[column, row], area / shapely.area(regions.shapes)[region]
     kept = cell >= 0

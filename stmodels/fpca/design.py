@@ -1,6 +1,5 @@
 """Covariates as columns of numbers: at regions or cells, or at the points of a raster."""
 
-import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from stmodels.caching import Cache
+from stmodels.caching import cache_of
 from stmodels.data.covariates import Covariates
 from stmodels.data.events import Events, nearest_region
 from stmodels.data.site_series import SiteSeries
@@ -20,8 +19,6 @@ from stmodels.wording import counted, listed
 
 MOST_CLASSES = 30
 MOST_ENTRIES = 60_000_000
-
-_caches: weakref.WeakKeyDictionary[SiteSeries | Events, Cache] = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -64,8 +61,7 @@ class Design:
 
 def chosen_covariates(data: SiteSeries | Events, names: Sequence[str]) -> Covariates:
     """The named covariates alone, with each categorical one spread over indicator columns."""
-    cache = _caches.get(data) or _caches.setdefault(data, Cache())
-    return cache.get(tuple(names), lambda: _as_numbers(data, names))
+    return cache_of(data).get(("covariates", *names), lambda: _as_numbers(data, names))
 
 
 def _as_numbers(data: SiteSeries | Events, names: Sequence[str]) -> Covariates:

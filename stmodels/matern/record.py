@@ -117,8 +117,7 @@ class Record:
         parameters = Parameters(self.basis, shape)
         glance = Vecchia(self.field, self.basis, _ROUGH_NEIGHBOURS, min(_ROUGH_TERMS[0], self.design.max_values))
         fit = finish(maximise(glance.evaluate, parameters, start, most_passes=1))
-        worth_showing = fit.promise < _WORTH_SHOWING * glance.terms
-        return replace(preview(parameters, [fit.anchor]), loglik=np.nan) if worth_showing else None
+        return replace(preview(parameters, [fit.anchor]), loglik=np.nan) if _is_worth_showing(fit, glance) else None
 
     def climb(self, shape: Shape, executor: Executor = LOCAL) -> Climb:
         """Fit a model, yielding the estimates worth showing. The route is the same whatever was fitted before."""
@@ -158,14 +157,15 @@ class Record:
                 self._rough_anchors = _with(self._rough_anchors, shape, end.value.anchor)
                 self._fits.put(("rough", shape), end.value)
                 return end.value
-            if fit is not None and not self._anchors and self._is_worth_showing(fit):
+            if fit is not None and not self._anchors and _is_worth_showing(fit, self.rough):
                 self._rough_anchors = _with(self._rough_anchors, shape, fit.anchor)
                 yield replace(preview(Parameters(self.basis, wanted), [fit.anchor]), loglik=np.nan)
             else:
                 yield None
 
-    def _is_worth_showing(self, rough: Fit) -> bool:
-        return rough.promise < _WORTH_SHOWING * self.rough.terms
+
+def _is_worth_showing(fit: Fit, likelihood: Vecchia) -> bool:
+    return fit.promise < _WORTH_SHOWING * likelihood.terms
 
 
 def _with(anchors: dict[Shape, Pass], shape: Shape, anchor: Pass) -> dict[Shape, Pass]:
