@@ -55,6 +55,25 @@ def give_way() -> None:
             os.nice(19)
 
 
+class Abandoned(BaseException):
+    """Ends work whose result nobody wants any more. It is no error, so that no handler of errors takes it for one."""
+
+
+def unless_abandoned(abandoned: threading.Event | None, function: Callable[..., Part], *arguments: Any) -> Part:
+    """Call `function`. Once `abandoned` is set, it and its chunks on this machine raise at `stop_if_abandoned`."""
+    before, _this_thread.abandoned = getattr(_this_thread, "abandoned", None), abandoned
+    try:
+        stop_if_abandoned()
+        return function(*arguments)
+    finally:
+        _this_thread.abandoned = before
+
+
+def stop_if_abandoned() -> None:
+    if (abandoned := getattr(_this_thread, "abandoned", None)) is not None and abandoned.is_set():
+        raise Abandoned
+
+
 class Threads:
     """A thread pool. Kernels release the interpreter lock, so chunks run side by side."""
 
@@ -68,15 +87,18 @@ class Threads:
         # The caller is one of the workers: it runs any chunk that the pool has not begun. So a slider's few chunks
         # never queue behind a long simulation, and a chunk may itself call map.
         if self.workers == 1:
-            yield from map(function, chunks)
+            for chunk in chunks:
+                stop_if_abandoned()
+                yield function(chunk)
             return
         waiting = iter(chunks)
         ahead: deque[tuple[Chunk, Future[Part]]] = deque()
         try:
             while True:
                 pool = self._patient_pool if getattr(_this_thread, "gives_way", False) else self._pool
+                abandoned = getattr(_this_thread, "abandoned", None)
                 for chunk in itertools.islice(waiting, 2 * self.workers - len(ahead)):
-                    ahead.append((chunk, pool.submit(function, chunk)))
+                    ahead.append((chunk, pool.submit(unless_abandoned, abandoned, function, chunk)))
                 if not ahead:
                     return
                 while not ahead[0][1].done() and self._help(function, ahead):
@@ -90,6 +112,7 @@ class Threads:
     def _help(function: Callable[[Chunk], Part], ahead: deque[tuple[Chunk, Future[Part]]]) -> bool:
         for position, (chunk, future) in enumerate(ahead):
             if future.cancel():
+                stop_if_abandoned()
                 finished: Future[Part] = Future()
                 finished.set_result(function(chunk))
                 ahead[position] = (chunk, finished)

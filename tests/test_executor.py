@@ -8,7 +8,7 @@ import pytest
 import scipy.linalg  # noqa: F401  (loads the second BLAS before it is counted)
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from stmodels.executor import ONE_BLAS_THREAD, Threads, chunk_generator, give_way, spans
+from stmodels.executor import ONE_BLAS_THREAD, Abandoned, Threads, chunk_generator, give_way, spans, unless_abandoned
 
 
 @pytest.mark.parametrize("workers", [1, 2, 5])
@@ -82,3 +82,17 @@ def test_the_pool_counts_only_the_cores_that_it_may_use(monkeypatch):
     monkeypatch.setattr("os.cpu_count", lambda: 64)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {3, 4, 5}, raising=False)
     assert Threads().workers == 3
+
+
+@pytest.mark.parametrize("workers", [1, 2, 5])
+def test_abandoned_work_stops_at_its_next_chunk_and_leaves_the_threads_usable(workers):
+    threads, abandoned, done = Threads(workers), threading.Event(), []
+
+    def chunk(position):
+        done.append(position)
+        abandoned.set()
+
+    with pytest.raises(Abandoned):
+        unless_abandoned(abandoned, list, threads.map(chunk, range(100)))
+    assert len(done) <= workers
+    assert list(threads.map(abs, range(40))) == list(range(40))

@@ -1,12 +1,14 @@
 import asyncio
 import contextlib
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pytest
 
 from dashboard.page import latest
+from stmodels.executor import Abandoned, stop_if_abandoned
 
 
 @pytest.fixture
@@ -22,14 +24,14 @@ def follow(monkeypatch):
     async def run(stream, pace, also):
         monkeypatch.setattr(latest, "PACE_SECONDS", pace)
         shown = []
-        runner = latest.Latest(lambda value: (shown.append(value), also(value)), pytest.fail, paced=True)
+        runner = latest.Latest(lambda value: (shown.append(value), also(value, runner)), pytest.fail, paced=True)
         runner.request(stream)
         await asyncio.sleep(0)
         await asyncio.wait_for(runner._task, 60)
         return shown
 
     with ThreadPoolExecutor(1) as thread:  # the browser tests keep a loop running in this one
-        yield lambda stream, pace, also=str: thread.submit(asyncio.run, run(stream, pace, also)).result()
+        yield lambda stream, pace, also=lambda *_: None: thread.submit(asyncio.run, run(stream, pace, also)).result()
 
 
 def test_quick_refinements_are_skipped_but_never_the_first_or_the_last(follow):
@@ -46,4 +48,27 @@ def test_a_refinement_that_was_held_back_is_shown_while_the_next_one_is_slow(fol
         assert seen.wait(30)
         yield "finished"
 
-    assert follow(stream, 0.2, lambda value: value == "better" and seen.set()) == ["preview", "better", "finished"]
+    assert follow(stream, 0.2, lambda value, _: value == "better" and seen.set()) == ["preview", "better", "finished"]
+
+
+def test_a_newer_request_stops_the_refinement_that_is_under_way(follow):
+    runners, stopped = [], []
+
+    def endless():
+        yield "old preview"
+        runners[0].request(lambda: iter(["new preview", "new result"]))
+        try:
+            for _ in range(3000):
+                stop_if_abandoned()
+                time.sleep(0.01)
+        except Abandoned:
+            stopped.append(True)
+            raise
+        yield "old result"
+
+    assert follow(endless, 0.2, lambda _, runner: runners.append(runner)) == [
+        "old preview",
+        "new preview",
+        "new result",
+    ]
+    assert stopped

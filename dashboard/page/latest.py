@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import asyncio
+import functools
 import logging
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -13,7 +15,7 @@ import panel as pn
 from panel.io.state import set_curdoc
 
 from stmodels.errors import StmodelsError
-from stmodels.executor import give_way
+from stmodels.executor import give_way, unless_abandoned
 
 _LIVE = ThreadPoolExecutor(8, thread_name_prefix="stmodels-live")
 _BACKGROUND = ThreadPoolExecutor(max(os.cpu_count() or 1, 2) + 1, "stmodels-background", give_way)
@@ -41,7 +43,8 @@ class Latest:
     background pool, and are abandoned as soon as there is a newer request. Streams run on worker threads and touch no
     widget or figure. `show` and `fail` hold the page's lock, as the callbacks that call `request` and `cancel` do.
 
-    If `paced`, each value supersedes those before it, and some are skipped when they come faster than the pace.
+    If `paced`, each value supersedes those before it, and some are skipped when they come faster than the pace. Nor
+    does a value that is under way get finished after a newer request: its work stops at its next chunk.
     """
 
     def __init__(self, show: Callable[[Any], None], fail: Callable[[str], None], *, paced: bool = False) -> None:
@@ -54,6 +57,7 @@ class Latest:
         self._interrupted = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
         self._straggler: asyncio.Future[Any] | None = None
+        self._superseded = threading.Event()
 
     def request(self, stream: Stream) -> None:
         """Call only once the page has loaded: what is drawn before then is lost."""
@@ -67,10 +71,12 @@ class Latest:
     def _begin(self, stream: Stream, era: int) -> None:
         self._wanted = stream
         self._interrupted.set()
+        self._superseded.set()
         if self._task is None or self._task.done():
             self._task = self._loop.create_task(self._serve(era))
 
     def _abandon(self) -> None:
+        self._superseded.set()
         if self._task is not None:
             self._task.cancel()
         self._wanted = self._task = self._straggler = None
@@ -79,6 +85,7 @@ class Latest:
         while (stream := self._wanted) is not None:
             self._wanted = None
             self._interrupted.clear()
+            self._superseded = threading.Event()
             try:
                 await self._follow(_started(stream), era)
             except Exception as error:
@@ -98,11 +105,12 @@ class Latest:
     async def _refine(self, values: Iterator[Any], era: int) -> None:
         unshown: list[Any] = []
         due = self._loop.time() + self._pace
+        advance = functools.partial(unless_abandoned, self._superseded if self._pace else None, next, values, _END)
         while True:
             while self._is_abandoned():
                 if not await self._outlasts(self._loop.create_task(asyncio.sleep(1))):
                     return
-            self._straggler = stage = self._loop.run_in_executor(_BACKGROUND, next, values, _END)
+            self._straggler = stage = self._loop.run_in_executor(_BACKGROUND, advance)
             stage.add_done_callback(lambda stage: stage.cancelled() or stage.exception())
             if unshown:
                 if not await self._outlasts(stage, due - self._loop.time()):

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from stmodels.executor import stop_if_abandoned
 from stmodels.spectral.coherency import Coherency
 from stmodels.spectral.curves import Floats
 from stmodels.spectral.decay import bin_aligned, fit_aligned, fit_paper, log_log_lines
@@ -88,8 +89,11 @@ def refit_without(job: Refit, block: int) -> Fit:
     spectrum = raw_spectrum(spectra.periodograms.mean_power, spectra.times, job.spectrum_span)
     if job.estimate is None:
         return Fit(spectrum, None, None, None)
+    stop_if_abandoned()
     coherency = spectra.coherency(job.span, job.omit, job.noise * (BLOCKS - 1) / BLOCKS)
+    stop_if_abandoned()
     estimate = estimate_again(coherency, job.pairs, job.estimate)
+    stop_if_abandoned()
     return with_contrasts(spectrum, estimate, coherency, job.pairs, has_gaps=spectra.periodograms.has_gaps)
 
 
