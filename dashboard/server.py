@@ -25,7 +25,7 @@ from dashboard.large_pages import skip_unchanged_models
 from dashboard.memory import share_freed_memory
 from dashboard.page.shell import FIRST_SAMPLE, Shell
 from dashboard.page.workspace import Choices, Source
-from dashboard.sockets import send_the_last_redraw, send_without_delay
+from dashboard.sockets import overlook_closed_tabs, send_the_last_redraw, send_without_delay
 from dashboard.warm_up import warm_up
 from stmodels.errors import StmodelsError
 from stmodels.executor import executor_for
@@ -84,6 +84,7 @@ def serve(
         with pn.util.edit_readonly(pn.state):
             pn.state.base_url = f"{prefix}/"
     server.start()
+    server.io_loop.asyncio_loop.set_exception_handler(overlook_closed_tabs)
     signal.signal(signal.SIGTERM, lambda *_: server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop))
     if task_id() is not None:
         # This is one of several forked processes: it needs its own cluster connection, and must not outlive its parent.

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import asyncio
 import functools
 from typing import Any
 
 from bokeh.core.serialization import Serializer
 from bokeh.server.views.ws import WSHandler
 from panel.io import document as panel_document
+from tornado.websocket import WebSocketClosedError
 
 _LONGEST_INLINE_BYTES = 4096
 
@@ -50,3 +52,9 @@ def send_the_last_redraw() -> None:
         await send(document)
 
     panel_document._dispatch_msgs = send_all
+
+
+def overlook_closed_tabs(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """An exception handler for the event loop. A tab that closes in the middle of a redraw is no fault to print."""
+    if not isinstance(context.get("exception"), WebSocketClosedError):
+        loop.default_exception_handler(context)

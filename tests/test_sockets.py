@@ -5,8 +5,9 @@ from types import SimpleNamespace
 import pytest
 from bokeh.document import Document
 from panel.io import document as panel_document
+from tornado.websocket import WebSocketClosedError
 
-from dashboard.sockets import send_the_last_redraw
+from dashboard.sockets import overlook_closed_tabs, send_the_last_redraw
 
 
 class Connection:
@@ -39,3 +40,12 @@ def test_a_redraw_that_is_queued_as_the_one_before_it_ends_is_sent(monkeypatch):
     with ThreadPoolExecutor(1) as thread:  # the browser tests keep a loop running in this one
         thread.submit(asyncio.run, two_redraws()).result()
     assert connection.sent == ["first", "last"]
+
+
+def test_a_closed_tab_is_not_logged_and_other_faults_are():
+    logged = []
+    loop = SimpleNamespace(default_exception_handler=logged.append)
+    faults = [{"exception": ValueError()}, {"message": "no exception"}]
+    for context in [{"exception": WebSocketClosedError()}, *faults]:
+        overlook_closed_tabs(loop, context)
+    assert logged == faults
