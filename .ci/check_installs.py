@@ -19,7 +19,7 @@ def run(*command):
     return subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def check(requirement, environment, browser):
+def check(requirement, environment, browser, lessons=False):
     run("uv", "venv", "--quiet", "--python", sys.executable, environment)
     run("uv", "pip", "install", "--quiet", "--python", environment, requirement)
     command = environment / ("Scripts" if os.name == "nt" else "bin") / "stmodels"
@@ -30,6 +30,8 @@ def check(requirement, environment, browser):
     with running_server(command=(command, "serve")) as server:
         app = App(browser, server.url).open(sample="irish_wind", view="data")
         assert app.plotted()["Map"]["countries"]["x"], "the basemap is missing"
+        if lessons:  # Unlike the tests, this runs on the newest Panel and Bokeh. Learn adds to the page as it loads.
+            assert app.open(view="learn").plotted()
         assert not app.problems, app.problems
         app.close()
     print(f"{environment.name}: the commands and the page work", flush=True)
@@ -39,6 +41,6 @@ with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
     folder, chromium = Path(name), launch_chromium(playwright)
     os.chdir(folder)
     run("uv", "build", "--quiet", "--out-dir", folder / "dist", CHECKOUT)
-    check(next((folder / "dist").glob("*.whl")), folder / "from-wheel", chromium)
+    check(next((folder / "dist").glob("*.whl")), folder / "from-wheel", chromium, lessons=True)
     check(f"git+{CHECKOUT.as_uri()}", folder / "from-git", chromium)
     os.chdir(CHECKOUT)

@@ -7,7 +7,6 @@ them for every message and every new layer.
 from __future__ import annotations
 
 import functools
-from collections import ChainMap
 from collections.abc import Iterator, Sequence, Set
 from importlib import import_module
 from typing import Any
@@ -71,10 +70,13 @@ class _Sent(Set[Model]):
 
 class _Finding(Deserializer):
     def __init__(self, references: Sequence[Model] | None = None, **options: Any) -> None:
-        """`references` are all the models of one page, which has them by id already."""
+        """`references` are all the models of one page, which has them by id already.
+
+        It takes a copy: a model that is added in answer to the message must not count as one that the browser has.
+        """
         super().__init__(**options)
         if references:
-            self._references = ChainMap({}, references[0].document.models._models)
+            self._references = dict(references[0].document.models._models)
 
 
 class _LookingUp(Serializer):
