@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from dashboard.page.components import ControlPanel
 from dashboard.page.pictures import fit_stages, pictures
 from dashboard.views import TITLES, load_view
 from dashboard.views.section import Actions
@@ -26,3 +27,16 @@ def test_a_slider_keeps_its_value_while_a_preview_uses_less():
     assert json.loads(preview.result.attrs["settings"])["pairs"] < 5_000
     picture = next(pictures(view, view.sections[0](data, Actions()), preview, 0, {}, options={}))
     assert next(row for row in json.loads(picture.panel["rows"]) if row["name"] == "pairs")["value"] == 5_000
+
+
+def test_only_stops_that_changed_are_sent_again():
+    panel, dates = ControlPanel(), {"labels": ["May", "June"]}
+    for stops, newer in (
+        ({"date": dates, "site": {"labels": ["A"]}}, []),
+        ({"date": dates, "site": {"labels": ["B"]}}, ["site"]),
+        ({"date": dates, "site": {"labels": ["A"]}}, []),
+        ({"site": {"labels": ["B"]}}, []),
+    ):
+        panel.show("[]", json.dumps(stops), turn=0)
+        assert json.loads(panel.stops) | json.loads(panel.newer_stops) == stops
+        assert list(json.loads(panel.newer_stops)) == newer

@@ -152,7 +152,9 @@ export function render({model}) {
   const fold = make("details", {}, make("summary", {}, "Advanced"), advanced)
   const panel = make("div", {className: "controls"}, main, fold)
   let rows = new Map()
-  let stops = JSON.parse(model.stops)
+  let firstStops = JSON.parse(model.stops), stops
+  const mergeStops = () => stops = {...firstStops, ...JSON.parse(model.newer_stops)}
+  mergeStops()
   let scheduled = false
 
   const update = () => {
@@ -183,7 +185,12 @@ export function render({model}) {
     scheduled = true
   }
   model.on("stops", () => {
-    stops = JSON.parse(model.stops)
+    firstStops = JSON.parse(model.stops)
+    mergeStops()
+    schedule()
+  })
+  model.on("newer_stops", () => {
+    mergeStops()
     schedule()
   })
   model.on(["rows", "turn"], schedule)

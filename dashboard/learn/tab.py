@@ -200,7 +200,7 @@ class LearnTab(param.Parameterized):
                 )
                 rows[-1].shown |= {"plays": "server"} if setting.name == figure.plays else {}
                 rows[-1].shown |= {"help": ""} if self.presenting else {}
-        self._controls.param.update(**panel_state(rows, place.part.sliders), turn=turn)
+        self._controls.show(**panel_state(rows, place.part.sliders), turn=turn)
 
     def _say(self, sentence: str = "", draw: int | None = None, **state: Any) -> None:
         source = self._place.part.figure.credit or f"Simulated data, random draw {draw or self._place.draw}"

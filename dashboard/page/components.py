@@ -5,6 +5,7 @@ Panel's own panes and widgets make the browser lay out all plots again whenever 
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
 from typing import Any
 
@@ -49,7 +50,17 @@ class ControlPanel(_Component):
 
     rows = param.String("[]")
     stops = param.String("{}")
+    newer_stops = param.String("{}")
     turn = param.Integer(0)
 
     _esm = asset_text(*(f"scripts/{name}.js" for name in ("quick_paint", "tooltips", "playback", "control_panel")))
     _stylesheets = [asset_text("styles/controls.css")]  # noqa: RUF012
+
+    def show(self, rows: str, stops: str, turn: int) -> None:
+        """A list of dates is long and seldom changes, so only the stops that differ from the first ones are sent."""
+        first, wanted = json.loads(self.stops), json.loads(stops)
+        if first.keys() == wanted.keys():
+            stops, newer = self.stops, {name: own for name, own in wanted.items() if own != first[name]}
+        else:
+            newer = {}
+        self.param.update(rows=rows, stops=stops, newer_stops=json.dumps(newer), turn=turn)

@@ -233,7 +233,7 @@ class Presenter(Actions):
         opened, scene = self._current, picture.scene
         if opened is None or picture.section is not opened.section:
             return
-        self._controls.param.update(**picture.panel, turn=picture.turn)
+        self._controls.show(**picture.panel, turn=picture.turn)
         opened.dates = None if scene is None else scene.table.axis
         if picture.error or scene is None:
             self._show_error(picture.error)
