@@ -100,6 +100,26 @@ if (!window.stmodelsQuickPaint) {
     }
   })
 
+  // In one repaint, an axis and its grid would choose, word and measure the same ticks up to a dozen times.
+  let repaint = null
+  replace(plots, "repaint", (plot, paint) => {
+    repaint = new Map()
+    try {
+      paint()
+    } finally {
+      repaint = null
+    }
+  })
+  const axes = prototypeOf("models/axes/axis", "AxisView")
+  for (const name of ["tick_coords", "extents"]) {
+    const compute = Object.getOwnPropertyDescriptor(axes, name)?.get
+    if (compute) Object.defineProperty(axes, name, {get() {
+      if (!repaint) return compute.call(this)
+      const key = [this.model.id, name, ...this.ranges.flatMap(({start, end}) => [start, end])].join()
+      return repaint.get(key) ?? repaint.set(key, compute.call(this)).get(key)
+    }})
+  }
+
   // A wider tick label or a new layer makes Bokeh lay out every plot of the page, hidden ones too. Here the grid of cards
   // sets each plot's size, so only that plot's insides need it.
   const steps = ["update_layout", "measure_layout", "update_bbox", "_compute_layout", "after_layout"]
@@ -108,6 +128,10 @@ if (!window.stmodelsQuickPaint) {
     const take = (plot, some) => some.forEach((step) => plot[step]())
     replace(plots, "invalidate_layout", (plot, whole) => standsAlone(plot) ? take(plot, steps) : whole())
     replace(plots, "compute_layout", (plot, whole) => standsAlone(plot) ? take(plot, steps.slice(1)) : whole())
+    // Nor need a repaint measure the plot, or its canvas: each time, the browser would lay out the page first.
+    replace(prototypeOf("models/ui/ui_element", "UIElementView"), "_update_bbox", (view, measure) => {
+      return repaint && view.is_displayed && view.bbox.width ? false : measure()
+    })
     // A plot watches its own size, so nothing around it need pass a change on, as when the sidebar grows by a line.
     replace(prototypeOf("models/layouts/layout_dom", "LayoutDOMView"), "_after_resize", (view, layOut) => {
       if ((view.is_layout_root && !view._layout_computed) || plots.isPrototypeOf(view)) layOut()
@@ -126,6 +150,16 @@ if (!window.stmodelsQuickPaint) {
     const height = legend.el.offsetHeight
     if (legend.panel?.side !== "above" || height !== legend.laidOutHeight) request()
     legend.laidOutHeight = height
+  })
+  // Each new label would build the whole legend again, with a canvas for every swatch.
+  replace(legends, "_render_items", (legend, render) => {
+    const {entries, model: {items}} = legend
+    const labels = items.map((item) => item.get_labels_list_from_label_prop())
+    const stands = (entry, index) => entry.item === items[index] && labels[index].length === 1 && entry.el.isConnected
+      && entry.el.classList.contains("bk-hidden") !== entry.item.visible
+    if (!entries?.length || entries.length !== items.length || !entries.every(stands)) return render()
+    if (entries.every((entry, index) => entry.label === labels[index][0])) return render()
+    entries.forEach((entry, index) => entry.label_el.textContent = entry.label = labels[index][0])
   })
   replace(legends, "_paint_glyphs", whenChanged((legend) => [legend.entries, legend.plot_view.renderer_views.size, devicePixelRatio]))
 }

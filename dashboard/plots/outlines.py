@@ -18,23 +18,22 @@ from stmodels.data.plane import Plane
 
 Array = NDArray[np.float64]
 
-_CORNERS_OF_A_SQUARE = 5
-
 
 def polygon_texts(shapes: Any) -> list[str]:
-    """Shapes at the detail of a screen, as well-known text.
+    """Shapes at the detail of a screen, as well-known text; a grid's squares as "west south east north".
 
     Bokeh's own form takes two arrays per ring and two network frames per array: seconds for a few thousand shapes.
     """
     tolerance = float(np.ptp(shapely.total_bounds(shapes).reshape(2, 2), axis=0).max()) / 700
-    plain, intricate = np.array(shapes), shapely.get_num_coordinates(shapes) > _CORNERS_OF_A_SQUARE
-    plain[intricate] = shapely.simplify(plain[intricate], tolerance)
-    parts, owners = shapely.get_parts(plain, return_index=True)
-    solid = shapely.area(parts) > 0
-    whole = shapely.multipolygons(parts[solid], indices=owners[solid], out=np.full(len(shapes), shapely.MultiPolygon()))
-    return shapely.to_wkt(
-        whole, rounding_precision=max(2 - int(np.floor(np.log10(tolerance))), 0), output_dimension=2
-    ).tolist()
+    digits = max(2 - int(np.floor(np.log10(tolerance))), 0)
+    bounds, texts = shapely.bounds(shapes), np.empty(len(shapes), object)
+    square = shapely.area(shapes) > (1 - 1e-9) * (bounds[:, 2:] - bounds[:, :2]).prod(axis=1)
+    texts[square] = [" ".join(map(str, edges)) for edges in bounds[square].round(digits).tolist()]
+    parts, owners = shapely.get_parts(shapely.simplify(shapes[~square], tolerance), return_index=True)
+    solid, whole = shapely.area(parts) > 0, np.full(np.count_nonzero(~square), shapely.MultiPolygon())
+    shapely.multipolygons(parts[solid], indices=owners[solid], out=whole)
+    texts[~square] = shapely.to_wkt(whole, rounding_precision=digits, output_dimension=2)
+    return texts.tolist()
 
 
 def polygon_coordinates(column: str) -> list[Any]:

@@ -75,6 +75,7 @@ class Plot(Card):
             outline_line_width=0,
             min_border=6,
             lod_threshold=None,
+            frame_align=False,
             **figure_options,
         )
         # The server never reads the ranges or the size, which the browser would report after every paint.

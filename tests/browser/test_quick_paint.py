@@ -10,6 +10,10 @@ PIXELS = """() => Object.fromEntries([...Bokeh.index.all_views()]
     .map(({model, canvas_view: {primary: {canvas}}}) =>
         [model.name, canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.join()]))"""
 
+LEGENDS = """() => [...Bokeh.index.all_views()]
+    .filter(view => view.model.type === "Legend" && view.el.checkVisibility())
+    .map(view => view.entries.filter(entry => entry.el.checkVisibility()).map(entry => entry.el.textContent))"""
+
 
 def pixels(app):
     app.page.wait_for_timeout(500)
@@ -31,7 +35,9 @@ def test_plots_after_some_moves_look_as_they_do_with_no_shortcuts(app, sample, v
         for name, stops in moves.items():
             tab.nudge(name, stops)
     ours, theirs = pixels(app), pixels(plain)
+    legends = [tab.page.evaluate(LEGENDS) for tab in (app, plain)]
     plain.close()
+    assert any(legends[0]) and legends[0] == legends[1]
     assert len(ours) == 4 and ours.keys() == theirs.keys()
     for name in ours:
         assert ours[name].any()

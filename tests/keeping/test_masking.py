@@ -121,7 +121,11 @@ def test_case_positions_stay_out_even_as_the_corners_of_a_window():
 
     def nearest_to_a_case(mask):
         layers = by_name(report(source, choices, [], mask))["Map"]
-        corners = shapely.get_coordinates(shapely.from_wkt(layers["values"]["shape"]))
+        shapes = [
+            shapely.from_wkt(text) if text.startswith("M") else shapely.box(*map(float, text.split()))
+            for text in layers["values"]["shape"]
+        ]
+        corners = shapely.get_coordinates(shapes)
         points = np.vstack([corners, np.c_[layers["window"]["x"], layers["window"]["y"]]])
         return np.nanmin(np.linalg.norm(points[:, None] - xy, axis=2))
 
