@@ -37,13 +37,19 @@ def labelled(
 
 @lru_cache(maxsize=32)
 def _coordinates(described: tuple[Any, ...]) -> xr.Coordinates:
-    """The arrays are read-only, so that no one result can change the others."""
-    return xr.Coordinates(
-        {
-            name: (dim, np.frombuffer(content, dtype).reshape(shape), dict(about))
-            for name, dim, dtype, shape, content, about in described
-        }
-    )
+    variables: dict[Any, Any] = {}
+    indexes: dict[Any, Any] = {}
+    for one in described:
+        name, alone = one[0], _coordinate(*one)
+        variables[name] = alone.variables[name]
+        indexes.update(alone.xindexes)
+    return xr.Coordinates(variables, indexes)
+
+
+@lru_cache(maxsize=64)
+def _coordinate(name: str, dim: Any, dtype: Any, shape: tuple[int, ...], content: bytes, about: Any) -> xr.Coordinates:
+    """The array is read-only, so that no one result can change the others."""
+    return xr.Coordinates({name: (dim, np.frombuffer(content, dtype).reshape(shape), dict(about))})
 
 
 def stamp(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,9 +17,10 @@ from stmodels.data.events import Events
 from stmodels.data.overlaps import square_overlaps
 from stmodels.data.sites import Sites
 from stmodels.errors import SettingError
-from stmodels.executor import LOCAL
 
 MOST_CELLS = 250_000
+
+_AREAS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +45,7 @@ class Cells:
             )
         columns, rows = extent.astype(int)
         column, row = np.divmod(np.arange(columns * rows), rows)
-        west, south = (corner[0] + column) * size, (corner[1] + row) * size
-        squares = _clipped(shapely.box(west, south, west + size, south + size), window)
+        squares = _clipped_squares(window, corner, size, (columns, rows))
         kept = shapely.area(squares) > 1e-9 * size**2
         width = len(str(max(columns, rows)))
         ids = [f"E{i + 1:0{width}d}N{j + 1:0{width}d}" for i, j in zip(column[kept], row[kept], strict=True)]
@@ -89,18 +90,39 @@ def _region_shares(events: Events, size: float) -> sparse.csr_array:
     return sparse.csr_array((share[kept], (region[kept], cell[kept])), shape=(len(regions), len(cells.sites)))
 
 
+def _clipped_squares(window: Any, corner: NDArray[np.float64], size: float, extent: tuple[int, int]) -> NDArray[Any]:
+    """The part of each square that lies in the window, column by column.
+
+    Clipping by a rectangle is several times quicker than an intersection, but can go wrong where a border runs along
+    a grid line. So each piece is checked against its exact area.
+    """
+    south_west = (corner + np.indices(extent).reshape(2, -1).T) * size
+    bounds = np.hstack([south_west, south_west + size])
+    squares, areas, rounding = shapely.box(*bounds.T), np.zeros(len(bounds)), 1e-9 * size**2
+    _, column, row, overlap = square_overlaps(np.array([window]), corner, size, extent)
+    areas[column * extent[1] + row] = overlap
+    pieces = np.where(areas > rounding, squares, shapely.Polygon())
+    edge = np.flatnonzero((areas > rounding) & (areas < size**2 - rounding))
+    for index in edge:
+        with contextlib.suppress(shapely.errors.GEOSException):
+            pieces[index] = shapely.clip_by_rect(window, *bounds[index])
+    sound = shapely.is_valid(pieces[edge]) & np.isin(shapely.get_type_id(pieces[edge]), _AREAS)
+    failed = edge[~sound | (np.abs(shapely.area(pieces[edge]) - areas[edge]) > rounding)]
+    if failed.size:
+        pieces[failed] = _clipped(squares[failed], window)
+    return pieces
+
+
 def _clipped(shapes: Any, window: Any) -> NDArray[Any]:
     """The part of each shape that lies in the window."""
     # A private copy: preparing a geometry changes it, and other threads may be reading the window.
-    text = window.wkb
-    window = shapely.from_wkb(text)
+    window = shapely.from_wkb(window.wkb)
     shapely.prepare(window)
     touching = shapely.intersects(window, shapes)
     on_edge = touching & ~shapely.covers(window, shapes)
     pieces = np.where(touching, shapes, shapely.Polygon())
-    halves = np.array_split(shapes[on_edge], 2)
-    clipped = np.concatenate(list(LOCAL.map(lambda half: shapely.intersection(half, shapely.from_wkb(text)), halves)))
-    mixed = ~np.isin(shapely.get_type_id(clipped), (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON))
+    clipped = shapely.intersection(shapes[on_edge], window)
+    mixed = ~np.isin(shapely.get_type_id(clipped), _AREAS)
     clipped[mixed] = [_polygons_of(piece) for piece in clipped[mixed]]
     pieces[on_edge] = clipped
     return pieces

@@ -45,18 +45,22 @@ class Covariates:
 
     def at_points(self, xy: NDArray[np.float64], time: Time = None) -> pd.DataFrame:
         """One row for each position, from the nearest grid point."""
-        grid = self._as_of(time, ["x", "y"])
+        grid = self._as_of(time, ["x", "y"]) if self.changing else self._one_per_point
         nearest = (KDTree(grid[["x", "y"]].to_numpy()) if self.changing else self._nearness).query(xy)[1]
         return grid[list(self.names)].iloc[nearest].reset_index(drop=True)
 
     @cached_property
     def grid(self) -> NDArray[np.float64]:
         """The distinct grid points, shape (points, 2)."""
-        return self.records[["x", "y"]].drop_duplicates().to_numpy()
+        return self._one_per_point[["x", "y"]].to_numpy()
 
     def grid_points_in(self, shapes: Any) -> NDArray[np.intp]:
         """Pairs of indices, shape (2, pairs): a shape, and a point of `grid` in it."""
         return self._containment.query(shapes, "intersects")
+
+    @cached_property
+    def _one_per_point(self) -> pd.DataFrame:
+        return self.records.drop_duplicates(["x", "y"])
 
     @cached_property
     def _nearness(self) -> KDTree:

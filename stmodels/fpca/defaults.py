@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from stmodels.caching import cached
 from stmodels.data.coarsening import Plenty, choose_step, step_choices
 from stmodels.data.events import Events
 from stmodels.fpca.covariance import PENALTY
 from stmodels.fpca.event_pairs import default_delta
-from stmodels.fpca.mean import trend_aic
+from stmodels.fpca.mean import fit_mean, trend_aic
 from stmodels.fpca.seasons import spans_two_years
 from stmodels.fpca.settings import SEASONAL
 from stmodels.fpca.splines import MAX_BINS
@@ -99,7 +101,12 @@ class Defaults(CountSteps):
 
     @cached
     def _best_mean_splines(self, settings: Settings) -> int:
-        criteria = trend_aic(self._mean_problem(settings)[0])
+        """By AIC, with β from the fit with free levels. Other cells mostly give the same totals and offsets."""
+        problem = self._mean_problem(settings)[0]
+        offsets = problem.offsets(fit_mean(problem).weights)
+        offsets = (offsets / offsets.max()).astype(np.float32).astype(float)
+        key = ("trend", problem.totals.tobytes(), offsets.tobytes())
+        criteria = self._cache.get(key, lambda: trend_aic(problem.totals, offsets))
         return min(criteria, key=criteria.__getitem__)
 
     def _most_splines(self, settings: Settings) -> int:

@@ -95,9 +95,14 @@ def table_design(data: SiteSeries | Events, table: SiteTable, names: Sequence[st
     if not names:
         return Design.empty(len(table.sites))
     covariates = chosen_covariates(data, names)
-    look_up = _grid_averages(covariates, table) if covariates.gridded else _site_values(data, covariates, table)
+
+    def look_up() -> LookUp:
+        return _grid_averages(covariates, table) if covariates.gridded else _site_values(data, covariates, table)
+
     if not covariates.changing:
-        return Design.standardised(look_up(None)[None], covariates.names, used, table.sites.names)
+        key = ("covariates at", *names, table.cell_size, table.sites.ids.tobytes())
+        raw = cache_of(data).get(key, lambda: look_up()(None))
+        return Design.standardised(raw[None], covariates.names, used, table.sites.names)
     if table.values.size * len(covariates.names) > MOST_ENTRIES:
         raise SettingError(
             "These covariates change over time at too many sites and steps to fit. Choose a longer step or fewer.",
@@ -107,7 +112,7 @@ def table_design(data: SiteSeries | Events, table: SiteTable, names: Sequence[st
     # Each step takes the values that hold at its middle.
     middles = table.axis.starts + np.diff(table.axis.edges) / 2
     in_force, step_of = np.unique(np.maximum(np.searchsorted(changes, middles, "right") - 1, 0), return_inverse=True)
-    raw = _histories(covariates, changes[in_force], look_up)
+    raw = _histories(covariates, changes[in_force], look_up())
     return Design.standardised(raw[step_of] if len(raw) > 1 else raw, covariates.names, used, table.sites.names)
 
 

@@ -163,11 +163,10 @@ def estimable_terms(problem: MeanProblem, mean: Mean) -> np.ndarray:
     return np.abs(np.linalg.inv(information + 1e-9 * np.eye(len(information))).diagonal()) < 1e3
 
 
-def trend_aic(problem: MeanProblem) -> dict[int, float]:
-    """AIC = −2ℓ + 2·K1 for each number of splines that the steps allow, with β from the fit with free levels."""
-    offsets = problem.offsets(fit_mean(problem).weights)
+def trend_aic(totals: Floats, offsets: Floats) -> dict[int, float]:
+    """AIC = −2ℓ + 2·K1 for each number of splines that the steps allow. The scale of the `offsets` does not matter."""
     criteria = {}
     for splines in MEAN_SPLINES[: max(int(np.count_nonzero(offsets)) - 3, 1)]:
-        levels = fit_levels(problem.totals, offsets, trend_basis(offsets.size, splines))
-        criteria[splines] = float(2 * splines - 2 * (xlogy(problem.totals, levels).sum() - levels @ offsets))
+        levels = fit_levels(totals, offsets, trend_basis(offsets.size, splines))
+        criteria[splines] = float(2 * splines - 2 * (xlogy(totals, levels).sum() - levels @ offsets))
     return criteria

@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 from stmodels import Events, load_sample
-from stmodels.data.cells import cells_over, region_shares
+from stmodels.data.cells import Cells, cells_over, region_shares
 from stmodels.data.sites import Sites
 
 AWKWARD = [
@@ -42,3 +42,17 @@ def test_a_window_that_meets_no_region_holds_nobody():
     regions = Sites.build(shapes=[shapely.box(20, 20, 21, 21)])
     events = Events.from_arrays([[1, 1], [2, 3]], [0, 1], regions=regions)
     assert region_shares(events, 1).nnz == 0
+
+
+def test_cells_are_the_window_cut_by_squares_also_where_its_border_runs_along_them():
+    rng = np.random.default_rng(0)
+    for size in [0.5, 0.7, 1, 2] * 40:
+        triangles = shapely.polygons(rng.integers(0, 8, (12, 3, 2)) / 2)
+        triangles = triangles[shapely.area(triangles) > 0]
+        window = shapely.union_all(triangles[2:]).difference(shapely.union_all(triangles[:2]))
+        cells = Cells.over(window, size)
+        west, south = (cells.corner + np.argwhere(cells.site_of_square >= 0)).T * size
+        expected = shapely.intersection(shapely.box(west, south, west + size, south + size), window)
+        shared = shapely.intersection(cells.sites.shapes, shapely.buffer(expected, 1e-10))
+        np.testing.assert_allclose(shapely.area([cells.sites.shapes, shared]), [shapely.area(expected)] * 2, atol=1e-8)
+        assert shapely.area(cells.sites.shapes).sum() == pytest.approx(window.area)
