@@ -82,37 +82,42 @@ def _best_run(
 
 
 @njit(nogil=True, cache=True)
-def best_cylinder(
+def best_cylinders(
     observed: Floats,
     expected: Floats,
     members: NDArray[np.int32],
     closes: NDArray[np.bool_],
+    circles: NDArray[np.int64],
     start: int,
     stop: int,
     longest: int,
     prospective: bool,
     cases: float,
     controls: float,
-) -> tuple[float, int, int, int]:
-    """Search one centre's circles within steps ``start:stop``; the tables hold running totals over time.
+) -> Floats:
+    """Search each centre's circles within steps ``start:stop``; the tables hold running totals over time.
 
-    Returns the ratio, the number of sites (0 if no cylinder has an excess), and the run's start and stop.
+    A row of `circles` holds a centre's first member and the one past its last. Each gets a row of results: the ratio,
+    the number of sites (0 if no cylinder has an excess), and the run's start and stop.
     """
-    zone_observed, zone_expected = np.zeros(stop - start + 1), np.zeros(stop - start + 1)
-    best, best_size, best_start, best_stop = 0.0, 0, 0, 0
-    searched = 0.0
-    for k in range(members.size):
-        site_observed, site_expected = observed[members[k], start : stop + 1], expected[members[k], start : stop + 1]
-        for step in range(zone_observed.size):
-            zone_observed[step] += site_observed[step]
-            zone_expected[step] += site_expected[step]
-        held = zone_observed[-1] - zone_observed[0]
-        if closes[k] and held > searched:  # a circle that gained no case cannot do better
-            searched = held
-            best, first, last = _best_run(zone_observed, zone_expected, longest, prospective, cases, controls, best)
-            if first >= 0:
-                best_size, best_start, best_stop = k + 1, start + first, start + last
-    return best, best_size, best_start, best_stop
+    found = np.zeros((len(circles), 4))
+    for row in range(len(circles)):
+        sites, ends = members[circles[row, 0] : circles[row, 1]], closes[circles[row, 0] : circles[row, 1]]
+        zone_observed, zone_expected = np.zeros(stop - start + 1), np.zeros(stop - start + 1)
+        best, searched = 0.0, 0.0
+        for k in range(sites.size):
+            site_observed, site_expected = observed[sites[k], start : stop + 1], expected[sites[k], start : stop + 1]
+            for step in range(zone_observed.size):
+                zone_observed[step] += site_observed[step]
+                zone_expected[step] += site_expected[step]
+            held = zone_observed[-1] - zone_observed[0]
+            if ends[k] and held > searched:  # a circle that gained no case cannot do better
+                searched = held
+                best, first, last = _best_run(zone_observed, zone_expected, longest, prospective, cases, controls, best)
+                if first >= 0:
+                    found[row, 1], found[row, 2], found[row, 3] = k + 1, start + first, start + last
+        found[row, 0] = best
+    return found
 
 
 @njit(nogil=True, cache=True)

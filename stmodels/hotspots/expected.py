@@ -58,9 +58,13 @@ def adjusted_exposure(record: Record, strata: Sequence[str], covariates: Sequenc
         values = replace(table, expected=_standardised(record, strata, person_time, values, notes)).exposure()
     if covariates:
         design = table_design(data, table, covariates, values.sum(axis=0) > 0)
-        problem = MeanProblem.from_table(table.zero_filled, values, design.values)
+        # Each step has a level of its own, so where all steps are proportional the fit needs only one of them.
+        by_step, by_site = values.sum(axis=1, keepdims=True), values.mean(axis=0, keepdims=True)
+        scales = by_step / by_site.sum()
+        steady = len(design.values) == 1 and np.ptp(values - scales * by_site) <= 1e-13 * values.max()
+        problem = MeanProblem.from_table(table.zero_filled, by_site if steady else values, design.values)
         check_identified(problem, list(design.terms))
-        values = fit_mean(problem).weights
+        values = fit_mean(problem).weights * (scales if steady else 1)
     return Exposure(values, share_out(table.zero_filled, values, by_step=True), tuple(notes))
 
 
@@ -115,14 +119,15 @@ def from_margins(counts: Floats, coverage: Floats, groups: NDArray[np.int64]) ->
     """Site total × step total / cases, within each group of steps; fitted by iteration where cells are missing."""
     expected = np.zeros(counts.shape)
     for group in np.unique(groups):
-        part, fitted = counts[groups == group], coverage[groups == group].copy()
+        steps = slice(None) if (groups == group).all() else groups == group
+        part, fitted = counts[steps], coverage[steps].copy()
         by_site, by_step = part.sum(axis=0), part.sum(axis=1, keepdims=True)
         for _ in range(_FITTING_ROUNDS):
             fitted *= _ratio(by_site, fitted.sum(axis=0))
             fitted *= _ratio(by_step, fitted.sum(axis=1, keepdims=True))
             if np.allclose(fitted.sum(axis=0), by_site, rtol=1e-9):
                 break
-        expected[groups == group] = fitted
+        expected[steps] = fitted
     return expected
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import gammaln, softmax
 
+from stmodels.caching import size_of
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
@@ -38,6 +39,11 @@ class Record:
     table: SiteTable
     estimated: Floats | None = None
     withheld: Floats | None = None
+
+    @property
+    def nbytes(self) -> int:
+        """For the cache. The data are the user's own, unless they hold estimates."""
+        return size_of((self.table, self.estimated, self.withheld, None if self.estimated is None else self.data))
 
     def reported(self, expected: Floats) -> tuple[Floats, Floats]:
         """The reported counts (NaN where there is none), and the part of `expected` that belongs to them."""

@@ -3,13 +3,13 @@
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stmodels.executor import chunk_generator
-from stmodels.hotspots.cylinders import best_cylinder, largest_ratios, range_edges
+from stmodels.hotspots.cylinders import best_cylinders, largest_ratios, range_edges
 from stmodels.hotspots.replicates import Null
 from stmodels.hotspots.zones import Zones
 
@@ -106,30 +106,21 @@ class Scan:
         """
         zones, first = self.zones, self.first_step
         observed, expected = _running_totals(self.counts[:, first:]), _running_totals(self.expected[:, first:])
-        steps, offsets = observed.shape[1] - 1, zones.offsets.tolist()
+        steps, sizes = observed.shape[1] - 1, np.diff(zones.offsets)
+        fewer = np.minimum(np.maximum(sizes // (2 * stride), _SMALL_CIRCLE), sizes)
+        searched = np.where(np.arange(sizes.size) % stride, fewer, sizes)
+        circles = np.column_stack([zones.offsets[:-1], zones.offsets[:-1] + searched])
+        search = partial(best_cylinders, observed, expected, zones.members, zones.closes)
+        rules = (self.longest, self.prospective, self.cases, float(self.controls))
         offers: list[tuple[float, int, int, int, int, int, int]] = []
 
-        def offer(centre: int, low: int, high: int) -> None:
-            nearest, sites = offsets[centre], offsets[centre + 1] - offsets[centre]
-            searched = min(max(sites // (2 * stride), _SMALL_CIRCLE), sites) if centre % stride else sites
-            circle = slice(nearest, nearest + searched)
-            ratio, size, start, stop = best_cylinder(
-                observed,
-                expected,
-                zones.members[circle],
-                zones.closes[circle],
-                low,
-                high,
-                self.longest,
-                self.prospective,
-                self.cases,
-                float(self.controls),
-            )
-            if size:  # rounding makes the same cylinder, reached from two centres, an exact tie
-                heapq.heappush(offers, (-round(ratio, 9), size, centre, start, stop, low, high))
+        def offer(centres: range, low: int, high: int) -> None:
+            found = search(circles[centres.start : centres.stop], low, high, *rules)
+            for centre, (ratio, size, start, stop) in zip(centres, found.tolist(), strict=True):
+                if size:  # rounding makes the same cylinder, reached from two centres, an exact tie
+                    heapq.heappush(offers, (-round(ratio, 9), int(size), centre, int(start), int(stop), low, high))
 
-        for centre in range(len(observed)):
-            offer(centre, 0, steps)
+        offer(range(len(observed)), 0, steps)
         taken = np.zeros((len(observed), steps), bool)
         while offers:
             negative_ratio, size, centre, start, stop, low, high = heapq.heappop(offers)
@@ -139,7 +130,7 @@ class Scan:
                 yield Cylinder(sites, centre, zones.radius(centre, size), first + start, first + stop, -negative_ratio)
             for before, after in ((low, start), (stop, high)):
                 if before < after and not self.prospective:
-                    offer(centre, before, after)
+                    offer(range(centre, centre + 1), before, after)
 
 
 def _running_totals(table: NDArray) -> NDArray[np.float64]:

@@ -12,6 +12,7 @@ from stmodels.data.covariates import Covariates
 from stmodels.data.population import Population
 from stmodels.errors import InputError, SettingError, ThinDataError
 from stmodels.executor import Threads
+from stmodels.fpca.mean import MeanProblem, fit_mean
 from stmodels.hotspots.analysis import Analysis
 from stmodels.hotspots.checking import count_quantile
 from stmodels.results import settings_of
@@ -371,3 +372,15 @@ def test_the_first_list_of_readings_is_the_top_of_the_whole_one():
     assert first.attrs["progress"] < 1 and first.attrs["summary"] == finished.attrs["summary"]
     assert (first.sizes["cluster"], finished.sizes["cluster"]) == (25, 200)
     pd.testing.assert_frame_equal(model.clusters(first), model.clusters(finished).head(25))
+
+
+@pytest.mark.parametrize("growing", [False, True])
+def test_a_covariate_adjusts_expected_counts_as_a_fit_to_every_cell_does(noise, growing):
+    data, truth = noise
+    east = data.sites.xy[:, 0] / 100
+    exposure = truth["expected"].values * np.linspace(1, 2, truth.sizes["time"])[:, None] ** (east if growing else 1)
+    covariates = Covariates(pd.DataFrame({"site": np.arange(81), "east": east}))
+    data = replace(data, rows=data.rows.assign(expected=exposure.ravel()), covariates=covariates)
+    result = Hotspots(data).fit(covariates="east", step=str(data.step), **QUICK)
+    whole = fit_mean(MeanProblem.from_table(result["observed"].values, exposure, east[None, :, None]))
+    np.testing.assert_allclose(result["expected"], whole.expected, rtol=1e-5)
