@@ -69,13 +69,10 @@ class MaternFitting(Model):
 
     def _estimates(self, record: Record, settings: Settings) -> Generator[Fit | None, None, Fit]:
         shape = self._shape(settings)
-        # Another mean leaves much the same covariance, so the last estimate for these values leads to a preview.
-        latest_key = ("latest", settings.only(*RESPONSE_NAMES))
         if record.finished(shape) is None:
-            first, latest = record.preview(shape), self._cache.peek(latest_key)
+            first, latest = record.preview(shape), self._cache.peek(_latest_key(settings, record))
             yield record.preview_near(shape, latest) if first is None and latest is not None else first
         fit = yield from record.climb(shape, self._executor)
-        self._cache.put(latest_key, fit.vector)
         if settings.estimator == "vecchia":
             return fit
         key = ("composite", settings)
@@ -95,6 +92,7 @@ class MaternFitting(Model):
 
     def _present(self, subject: Subject, settings: Settings, fit: Fit, state: str) -> xr.Dataset:
         finished = state.endswith("converged")
+        self._cache.put(_latest_key(settings, subject.record), fit.vector)
         result, reading = report(subject, fit, finished=finished)
         result.attrs["state"] = state
         stage, progress = ("finished", 1.0) if finished else (state, 0.0)
@@ -203,3 +201,8 @@ class MaternFitting(Model):
         if name == "offset":
             return not self.data.is_count and earlier.transform != "none"
         return super()._applies(name, earlier)
+
+
+def _latest_key(settings: Settings, record: Record) -> tuple[Any, ...]:
+    """Another mean or other cells leave much the same covariance, so the last estimate shown leads to a preview."""
+    return "latest", settings.only(*RESPONSE_NAMES).replace(cell_size=None), record.basis.size

@@ -68,7 +68,9 @@ def read_fit(subject: Subject, fit: Fit, curves: tuple[Curve, ...], inflation: f
         summary = "Neighbouring sites hardly resemble each other, so there is no range or smoothness to measure."
     else:
         summary = _answer(subject, fit, alpha, nu, reach)
-        if finished and not fit.converged:
+        if not finished:
+            summary = "Provisional: " + summary[0].lower() + summary[1:]
+        elif not fit.converged:
             summary = "The fit has not converged, so this is provisional: " + summary[0].lower() + summary[1:]
     if (count := subject.mean_count) is not None and count < SPARSE_COUNT:
         summary, patternless = too_sparse(count, "to show range or smoothness"), True

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from stmodels.errors import ThinDataError
+from stmodels.matern.box_newton import box_newton
 from stmodels.matern.correlation import LARGEST_NU, SMALLEST_NU, Floats
 from stmodels.matern.covariance import NU
 from stmodels.matern.parameters import LOG_A, NUGGET_FLOOR, WALL_STIFFNESS, Parameters
@@ -86,7 +87,7 @@ class _Quadratic:
                 outside = design[excess != 0]
                 gradient[block] -= 2 * WALL_STIFFNESS * excess @ design
                 curvature[block, block] += 2 * WALL_STIFFNESS * outside.T @ outside
-            change = _box_newton(curvature, gradient, self.lower - step, self.upper - step)
+            change = box_newton(curvature, gradient, self.lower - step, self.upper - step)
             for halvings in range(12):
                 trial = step + change / 2**halvings
                 trial_gain, trial_beyond = self._gain(trial, damping)
@@ -107,27 +108,6 @@ class _Quadratic:
             if self.parameters.largest_move(step) <= reach or damping > 1e12:
                 return step, promise, damping
             damping = max(3 * damping, 0.05)
-
-
-def _box_newton(curvature: Floats, gradient: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Maximise a concave quadratic over a box that holds zero, by an active set."""
-    step, held = np.zeros(len(gradient)), ((lower >= 0) & (gradient < 0)) | ((upper <= 0) & (gradient > 0))
-    for _ in range(20):
-        change = np.zeros(len(step))
-        change[~held] = np.linalg.solve(curvature[~held][:, ~held], (gradient - curvature @ step)[~held])
-        edge = np.where(change > 0, upper, lower)
-        room = np.divide(edge - step, change, out=np.full(len(step), np.inf), where=np.abs(change) > 1e-200)
-        blocking = int(np.argmin(room))
-        if room[blocking] < 1:
-            step += max(room[blocking], 0) * change
-            step[blocking], held[blocking] = edge[blocking], True
-            continue
-        step += change
-        inward = held * (gradient - curvature @ step) * np.where(step >= upper, -1, 1)
-        if inward.max() <= 1e-9:
-            break
-        held[np.argmax(inward)] = False
-    return step
 
 
 def preview(parameters: Parameters, anchors: Sequence[Pass]) -> Fit:

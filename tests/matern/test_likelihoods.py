@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from scipy.optimize import lsq_linear
 from scipy.spatial.distance import cdist
 
 import stmodels.matern.field
 from stmodels.executor import Threads, finish
+from stmodels.matern.box_newton import box_newton
 from stmodels.matern.composite import Block, Blocking, BlockLikelihood, Composite, draw_blocks, simulate_like
 from stmodels.matern.conditioning import condition
 from stmodels.matern.field import Network
@@ -164,3 +166,12 @@ def test_mean_is_ordinary_least_squares():
     expected = design @ np.linalg.lstsq(design, values[times, sites])[0]
     fitted = MeanSurface(values, points, 81, 1, 4, 40, 4).at(slice(81), points)
     np.testing.assert_allclose(fitted[times, sites], expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_step_within_bounds_matches_scipys_bounded_least_squares(seed):
+    rng = np.random.default_rng(seed)
+    design, response = rng.normal(size=(12, 8)), 3 * rng.normal(size=12)
+    lower, upper = rng.choice([-np.inf, -0.5, 0], 8), rng.choice([0.3, 1, np.inf], 8)
+    expected = lsq_linear(design, response, (lower, upper), method="bvls", tol=1e-14).x
+    np.testing.assert_allclose(box_newton(design.T @ design, response @ design, lower, upper), expected, atol=1e-9)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from stmodels import Matern, SiteSeries, StmodelsError, simulate_matern
+from stmodels import Matern, SiteSeries, StmodelsError, load_sample, simulate_matern
 from stmodels.data.plane import Plane
 from stmodels.matern import response, scoring
 from stmodels.matern.kriging import Targets, krige
@@ -256,6 +256,16 @@ def test_another_mean_is_previewed_from_the_last_estimate_and_finishes_without_i
     np.testing.assert_allclose(first["half_distance"], last["half_distance"], rtol=0.1)
     assert not np.array_equal(first["nu"], next(fresh.stages(**LINEAR, mean_order=2))["nu"])
     xr.testing.assert_identical(last, fresh.fit(**LINEAR, mean_order=2))
+
+
+def test_other_cells_are_previewed_from_the_last_estimate_provisionally_and_finish_without_it():
+    events = load_sample("simulated_events")
+    used, fresh = Matern(events), Matern(events)
+    used.fit(cell_size=25)
+    (warm, *_, finished), (cold, *_, alone) = (model.stages(cell_size=28) for model in (used, fresh))
+    xr.testing.assert_identical(finished, alone)
+    assert np.abs(np.log(warm["nu"] / alone["nu"])).mean() < np.abs(np.log(cold["nu"] / alone["nu"])).mean()
+    assert warm.attrs["summary"].startswith("Provisional: ") and "rovisional" not in finished.attrs["summary"]
 
 
 def test_a_preview_makes_no_pass_over_the_data(sample, monkeypatch):
