@@ -21,6 +21,7 @@ from stmodels.smoothing.windows import Floats, Window, ratio, tiles, time_moment
 DISPERSION_PRIOR = 10.0
 #: The least overdispersion; it makes the negative binomial all but Poisson.
 LEAST_DISPERSION = 1e-6
+_FREEDOM_FOR_HILL, _SCORE_FOR_HILL = 40, 4
 
 
 class Tails(NamedTuple):
@@ -82,10 +83,22 @@ def measurement_tails(
     p_value, known = np.full(score.shape, np.nan), np.array([freedom[tested], score[tested]])
 
     def tail(part: Floats) -> Floats:
-        return 2 * special.stdtr(part[0], -np.abs(part[1])) if two_sided else special.stdtr(part[0], -part[1])
+        return 2 * student_tail(part[0], np.abs(part[1])) if two_sided else student_tail(*part)
 
     p_value[tested] = np.concatenate(list(LOCAL.map(tail, np.array_split(known, 4, axis=1))))
     return Tails(np.where(network.observed, expected, np.nan), score, p_value)
+
+
+def student_tail(freedom: Floats, score: Floats) -> Floats:
+    """Return P(T > score). With many degrees of freedom, Hill's (1970) normal equivalent is as good and far quicker."""
+    halved = freedom - 0.5
+    with np.errstate(all="ignore"):  # where it fails, it is not used
+        y, b = halved * np.log1p(score**2 / freedom), 48 * halved**2
+        correction = (((-0.4 * y - 3.3) * y - 24) * y - 85.5) / (0.8 * y**2 + 100 + b) + y + 3
+        tail = special.ndtr(-np.copysign((correction / b + 1) * np.sqrt(y), score))
+    exact = (freedom < _FREEDOM_FOR_HILL) | (np.abs(score) > _SCORE_FOR_HILL)
+    tail[exact] = special.stdtr(freedom[exact], -score[exact])
+    return tail
 
 
 def _independent_sites(departures: FixedSites, filled: Floats, window: Window) -> Floats:

@@ -23,6 +23,7 @@ RIDGE = 1e-10
 #: The most targets that share one dense matrix of spatial weights.
 TILE = 128
 _REACH_FOR_THREADS = 500
+_RUN, _WIDE, _NARROW = 96, 250, 16
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ def time_blocks(
 
     reach = min(window.reach, n_steps - 1)
     size = 32 if reach < 64 else 128
-    consecutive = len(times) > size and times[0] % 1 == 0 and bool((np.diff(times) == 1).all())
+    consecutive = _in_a_run(times, size)
     if consecutive:  # every block is then a piece of the same Toeplitz matrix
         taps = weigh(np.arange(-reach - size + 1, reach + size))
         band = np.lib.stride_tricks.sliding_window_view(taps, size + 2 * reach, axis=1)[:, ::-1].copy()
@@ -149,8 +150,58 @@ def sum_over_time(field: Floats, times: Floats, window: Window, degree: int = 0,
         rows, steps, weights = block
         np.matmul(weights, field[steps], out=out[:, rows])
 
+    if power == 1 and not window.notched and min(window.reach, len(field)) > window.gap + _WIDE and _in_a_run(times):
+        return _sum_over_wide_windows(field, int(times[0]), window, out)
+    if field.shape[1] <= _NARROW and window.reach <= _WIDE and _in_a_run(times):
+        return _sum_over_few_columns(field, times, window, degree, power)
     blocks = time_blocks(len(field), times, window, degree, power, field.shape[1])
     deque(LOCAL.map(fill, blocks) if window.reach >= _REACH_FOR_THREADS else map(fill, blocks), maxlen=0)
+    return out
+
+
+def _in_a_run(times: Floats, longer_than: int = _RUN) -> bool:
+    return len(times) > longer_than and times[0] % 1 == 0 and bool((np.diff(times) == 1).all())
+
+
+def _sum_over_few_columns(field: Floats, times: Floats, window: Window, degree: int, power: float) -> Floats:
+    """For consecutive times. All blocks have the same weights, so they go side by side into one product."""
+    reach, blocks, columns = window.reach, -(-len(times) // _RUN), field.shape[1]
+    lags = np.arange(-reach, reach + _RUN) - np.arange(_RUN)[:, None]
+    weights = window.in_time(lags, power) * np.array([(lags / window.time) ** order for order in range(degree + 1)])
+    steps = int(times[0]) + _RUN * np.arange(blocks) + lags[0, :, None]
+    padded = np.vstack([field, np.zeros(columns)])
+    pieces = padded[np.where((steps >= 0) & (steps < len(field)), steps, -1)].reshape(len(steps), blocks * columns)
+    sums = (weights @ pieces).reshape(degree + 1, _RUN, blocks, columns).swapaxes(1, 2)
+    return np.ascontiguousarray(sums.reshape(degree + 1, blocks * _RUN, columns)[:, : len(times)])
+
+
+def _sum_over_wide_windows(field: Floats, first_time: int, window: Window, out: Floats) -> Floats:
+    """Fill `out` for consecutive times, a block at a time.
+
+    Over the steps that all targets of a block weigh, the kernel is one polynomial, so a few moments of those steps
+    serve every target. Only the steps near a rim or the gap need a weight for each target.
+    """
+    (terms, count, _), reach, gap = out.shape, window.reach, max(window.gap, 0)
+    rows, lags = np.arange(_RUN), np.arange(-reach, reach + _RUN)  # both from the block's first target
+    shared = (lags > _RUN - 1 - reach) & (lags < reach) & ((lags < -gap) | (lags >= _RUN + gap))
+    powers = (lags / window.time) ** np.arange(terms + 2)[:, None] * shared
+    apart = lags[~shared] - rows[:, None]
+    weights = window.in_time(apart) * (apart / window.time) ** np.arange(terms)[:, None, None]
+    # τⁿ = (u − v)ⁿ by powers of u, where v is the target's own offset in radii.
+    expansions = np.array(
+        [[math.comb(n, k) * (-rows / window.time) ** abs(n - k) for k in range(terms + 2)] for n in range(terms + 2)]
+    )
+    mixing = (expansions[:-2] - expansions[2:]).transpose(0, 2, 1)
+
+    def fill(start: int) -> None:
+        steps, size = first_time + start + lags, min(_RUN, count - start)
+        low, high = np.searchsorted(steps, (0, len(field)))
+        near = steps[~shared]
+        inside = slice(*np.searchsorted(near, (0, len(field))))
+        block = np.matmul(weights[:, :size, inside], field[near[inside]], out=out[:, start : start + size])
+        block += mixing[:, :size] @ (powers[:, low:high] @ field[steps[0] + low : steps[0] + high])
+
+    deque(LOCAL.map(fill, range(0, count, _RUN)), maxlen=0)
     return out
 
 
@@ -170,11 +221,21 @@ def time_moments(n_steps: int, times: Floats, window: Window) -> Floats:
 
 def near(sources: Floats, points: Floats, radius: float) -> Indices:
     """Return the sources within `radius` of the box around `points`."""
-    across, up = (
-        np.maximum(np.maximum(box.min() - along, along - box.max()), 0)
-        for along, box in zip(sources.T, points.T, strict=True)
-    )
-    return np.flatnonzero(across * across + up * up < radius**2)
+    return _near(np.ascontiguousarray(sources, float), np.ascontiguousarray(points, float), float(radius))
+
+
+@njit(nogil=True, cache=True)
+def _near(sources: Floats, points: Floats, radius: float) -> Indices:
+    west, south, east, north = np.inf, np.inf, -np.inf, -np.inf
+    for k in range(len(points)):
+        x, y = points[k, 0], points[k, 1]
+        west, south, east, north = min(west, x), min(south, y), max(east, x), max(north, y)
+    found, count = np.empty(len(sources), np.intp), 0
+    for k in range(len(sources)):
+        x, y = sources[k, 0], sources[k, 1]
+        found[count] = k
+        count += max(west - x, x - east, 0.0) ** 2 + max(south - y, y - north, 0.0) ** 2 < radius**2
+    return found[:count]
 
 
 def tiles(sources: Floats, points: Floats, radius: float) -> Iterator[tuple[Indices | slice, Indices | slice]]:

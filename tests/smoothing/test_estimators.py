@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from stmodels.smoothing import bootstrap, selection, windows
-from stmodels.smoothing.anomalies import adjusted, count_tails, measurement_tails
+from stmodels.smoothing.anomalies import adjusted, count_tails, measurement_tails, student_tail
 from stmodels.smoothing.covariance import Patch, around, repaired
 from stmodels.smoothing.kriging import Neighbourhood, krige
 from stmodels.smoothing.mean import local_mean
@@ -221,3 +221,20 @@ def test_sums_over_a_window_wide_enough_to_share_among_threads():
     field, times = np.random.default_rng(1).random((1_500, 3)), np.arange(1_500.0)
     expected = naive.kernel(np.subtract.outer(times, times) / 600) @ field
     assert_close(windows.sum_over_time(field, times, Window(600, 1))[0], expected, 1e-9)
+
+
+@pytest.mark.parametrize(("radius", "gap"), [(1, -1), (7.5, 2), (250, 0), (260, -1), (300.5, 0), (400, 7), (5000, 3)])
+def test_sums_over_a_long_record_match_the_definition_and_zeros_sum_to_zero(radius, gap):
+    field, times = np.random.default_rng(0).normal(size=(900, 3)), np.arange(-4.0, 905)
+    field[:700, 0] = 0
+    lags = np.arange(900) - times[:, None]
+    weights = np.maximum(1 - (lags / radius) ** 2, 0) * (np.abs(lags) > gap)
+    expected = np.array([weights * (lags / radius) ** order @ field for order in range(3)])
+    sums = windows.sum_over_time(field, times, Window(radius, 1, gap), degree=2)
+    np.testing.assert_allclose(sums, expected, atol=1e-11)
+    assert not sums[:, ~weights[:, 700:].any(axis=1), 0].any()
+
+
+def test_students_tail_matches_scipy():
+    freedom, score = (grid.ravel() for grid in np.meshgrid(np.geomspace(0.2, 1e6, 90), np.linspace(-9, 9, 181)))
+    np.testing.assert_allclose(student_tail(freedom, score), stats.t.sf(score, freedom), rtol=1e-9)
