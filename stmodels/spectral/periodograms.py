@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from stmodels.executor import LOCAL
 from stmodels.spectral.daniell import smooth_products, smooth_rows
 
 #: Given a span and Fourier indices, returns smoothed cross-spectra, one row per pair.
@@ -63,11 +64,15 @@ class GappedPeriodograms:
         self._length = fft.next_fast_len(2 * self.times, real=True)
         filled /= self._scales[:, None]
         self._transforms = fft.rfft(filled.astype(np.float32), self._length)
-        self._presence = fft.rfft(observed.astype(np.float32), self._length)
+        # Sites often share their gaps, as when a week is missing everywhere.
+        first_with: dict[bytes, int] = {}
+        alike = [first_with.setdefault(row.tobytes(), site) for site, row in enumerate(observed)]
+        examples, self._pattern = np.unique(alike, return_inverse=True)
+        self._presence = fft.rfft(observed[examples].astype(np.float32), self._length)
         sites = np.arange(self.sites)
         self._own = np.concatenate(list(self._blocks(sites, sites)))
         self.mean_power = self._scales**2 @ self._own.real / self.sites
-        self.nbytes = 2 * self._transforms.nbytes + self._own.nbytes
+        self.nbytes = self._transforms.nbytes + self._presence.nbytes + self._own.nbytes
 
     def keeps(self, pairs: int) -> bool:
         """Whether `cross` stores the periodograms of this many pairs."""
@@ -93,15 +98,20 @@ class GappedPeriodograms:
         times, size = self.times, max(_ORDINATES_PER_BLOCK // self._length, 8)
         lags = np.arange(self._length, dtype=np.float32)
         possible = np.maximum(times - np.minimum(lags, self._length - lags), 1)
-        for start in range(0, len(first), size):
+
+        def block(start: int) -> NDArray[np.complex64]:
             left, right = first[start : start + size], second[start : start + size]
             sums = fft.irfft(self._transforms[left] * self._transforms[right].conj(), self._length)
-            counts = fft.irfft(self._presence[left] * self._presence[right].conj(), self._length)
+            patterns, own = np.unique(self._pattern[left] * self.sites + self._pattern[right], return_inverse=True)
+            one, other = np.divmod(patterns, self.sites)
+            counts = fft.irfft(self._presence[one] * self._presence[other].conj(), self._length)
             counts *= times / possible
-            sums /= np.maximum(counts, _LEAST_OBSERVED_SHARE * times, out=counts)
+            sums /= np.maximum(counts, _LEAST_OBSERVED_SHARE * times, out=counts)[own]
             # At the Fourier frequencies, lag −u is indistinguishable from lag T − u.
             sums[:, 1:times] += sums[:, self._length - times + 1 :]
-            yield fft.rfft(sums[:, :times])
+            return fft.rfft(sums[:, :times])
+
+        return LOCAL.map(block, range(0, len(first), size))
 
 
 Periodograms = CompletePeriodograms | GappedPeriodograms

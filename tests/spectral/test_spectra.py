@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 from stmodels.spectral import periodograms
+from stmodels.spectral.coherency import normalise
 from stmodels.spectral.curves import autoregressive_covariance, cosines, kernel_smooth
 from stmodels.spectral.daniell import noise_floor, smooth_power
 from stmodels.spectral.estimation import CrossSpectra
@@ -134,3 +135,22 @@ def test_papers_covariance_matches_the_dense_formula():
         np.subtract.outer(range(60), range(60))
     )
     np.testing.assert_allclose(autoregressive_covariance(design, values), inverse @ errors @ inverse.T, atol=1e-12)
+
+
+def test_coherence_and_phase_are_the_modulus_and_the_argument():
+    rng, nodes = np.random.default_rng(0), np.arange(1, 500)
+    own = rng.lognormal(0, 5, (3, nodes.size))
+    coherency = rng.uniform(size=own.shape) * np.exp(2j * np.pi * rng.uniform(size=own.shape))
+    coherency[0, :6] = 0, 1, 1j, -1, -1j, 0.5 + 0.5j
+    found = normalise(coherency * np.sqrt(own[FIRST] * own[SECOND]), own, FIRST, SECOND, nodes=nodes, times=999, span=9)
+    np.testing.assert_allclose(found.coherence, np.abs(coherency), atol=3e-7)
+    np.testing.assert_allclose(found.phase, np.arctan2(coherency.imag + 0.0, coherency.real), atol=5e-7)
+
+
+def test_sites_that_share_their_gaps_get_the_periodograms_of_each_pair_alone():
+    series, nodes = np.random.default_rng(0).normal(size=(3, 80)), np.arange(1, 40)
+    series[:2, 10:19] = series[2, 30:36] = np.nan
+    together = GappedPeriodograms(series).cross(FIRST, SECOND)(5, nodes)
+    for row, pair in enumerate(zip(FIRST, SECOND, strict=True)):
+        alone = GappedPeriodograms(series[list(pair)]).cross(np.array([0]), np.array([1]))(5, nodes)
+        np.testing.assert_allclose(together[row], alone[0], atol=1e-5)
