@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 
 import psutil
+from playwright.sync_api import Error as PlaywrightError
 from playwright.sync_api import sync_playwright
 
 from tests.browser.driver import App, launch_chromium, running_server
@@ -131,7 +132,10 @@ def launch_to_plot(browser, **server_options) -> float:
     with running_server(**server_options) as server:
         app = App(browser, server.url)
         app.page.goto(server.url, wait_until="commit")
-        wait_for_plot(app)
+        try:
+            wait_for_plot(app)
+        except PlaywrightError as error:
+            raise SystemExit(f"No plot. The page is {app.state()}; {app.problems}\n{server.log()}") from error
         seconds = time.perf_counter() - started
         app.close()
     return seconds

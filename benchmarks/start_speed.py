@@ -13,7 +13,7 @@ def measure() -> list[Ratio]:
     help_command = [sys.executable, "-m", "dashboard.cli", "hotspots", "--help"]
     asking = seconds(lambda: subprocess.run(help_command, capture_output=True, check=True))
     with chromium() as browser, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as empty:
-        pairs = [(launch_to_plot(browser), launch_to_plot(browser, command=FLOOR_COMMAND)) for _ in range(3)]
+        pairs = [(launch_to_plot(browser), launch_to_plot(browser, command=FLOOR_COMMAND)) for _ in range(7)]
         ours, floor = map(statistics.median, zip(*pairs, strict=True))
         first = launch_to_plot(browser, env={"NUMBA_CACHE_DIR": empty})
     return [
