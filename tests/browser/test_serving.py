@@ -1,3 +1,4 @@
+import re
 import socket
 
 import psutil
@@ -32,12 +33,14 @@ def test_a_password_guards_a_prefixed_page_on_several_processes(browser):
         workers = psutil.Process(server.pid).children()
         app = App(browser, server.url)
         app.page.goto(f"{server.url}?sample=irish_wind&view=data")
-        for password in ("guess", "open sesame"):
+        for password, address in (("guess", r"login\?next="), ("open sesame", r"error=1&next=")):
+            app.page.wait_for_url(re.compile(address))
             assert app.page.get_by_role("alert").count() == (password != "guess")
             app.page.get_by_label("Password").fill(password)
             app.page.get_by_role("button", name="Open").click()
         assert "/class/" in app.page.url
         assert app.settle().plotted()
+        assert "sample=irish_wind" in app.page.url
         assert app.problems == []
         app.close()
     assert psutil.wait_procs(workers, 30)[1] == []
