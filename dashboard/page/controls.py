@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import json
 import math
-import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -23,8 +22,6 @@ _WIDEST_SLIDER = 1e6
 
 Units = tuple[Step, str] | None
 """The data's time step and unit of length, once they are known."""
-
-_labels_of_axis: weakref.WeakKeyDictionary[TimeAxis, list[str]] = weakref.WeakKeyDictionary()
 
 
 @dataclass
@@ -95,12 +92,9 @@ def setting_row(
 
 
 def date_row(axis: TimeAxis, time: int, plays: str = "browser") -> Row:
-    if axis not in _labels_of_axis:
-        _labels_of_axis[axis] = [axis.label(index) for index in range(len(axis))]
-    labels = _labels_of_axis[axis]
     shown = {"name": "date", "label": "Date" if axis.dated else "Time", "type": "slider", "plays": plays}
     shown["help"] = f"The start of a step of {axis.step.describe(1)}."
-    return Row({**shown, "index": time, "text": labels[time]}, {"labels": labels})
+    return Row({**shown, "index": time, "text": axis.labels[time]}, {"labels": axis.labels})
 
 
 def site_row(table: SiteTable, site: int) -> Row:

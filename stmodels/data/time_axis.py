@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from stmodels.errors import SettingError
@@ -184,17 +183,27 @@ class TimeAxis:
 
     def label(self, index: int) -> str:
         """A bin as people name it: "2005 Q2", "Mar 2005", "14 Mar 2005" or "step 12"."""
+        return self._named(self.starts[[index]])[0]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return self._named(self.starts)
+
+    def _named(self, starts: Times) -> list[str]:
         if not self.dated:
-            return f"step {time_text(self.starts[index])}"
-        start = pd.Timestamp(self.starts[index])
+            return [f"step {time_text(start)}" for start in starts]
+        years, months = np.divmod(starts.astype("datetime64[M]").astype(np.int64) + 1970 * 12, 12)
+        calendar = zip(years.tolist(), months.tolist(), strict=True)
+        if self.step.unit == "year":
+            return [str(year) for year, _ in calendar]
         if self.step.unit == "quarter":
-            return f"{start.year} Q{start.quarter}"
-        month = f"{_MONTH_NAMES[start.month - 1]} {start.year}"
+            return [f"{year} Q{month // 3 + 1}" for year, month in calendar]
+        names = [f"{_MONTH_NAMES[month]} {year}" for year, month in calendar]
         if self.step.unit in _MONTHS:
-            return str(start.year) if self.step.unit == "year" else month
-        return f"{start.day} {month}" + (
-            f" {start.hour:02}:{start.minute:02}" if self.resolution.ticks < 86_400 else ""
-        )
+            return names
+        clock = slice(-5, None) if self.resolution.ticks < 86_400 else slice(0)
+        moments = np.datetime_as_string(starts, "m").tolist()
+        return [f"{int(iso[-8:-6])} {name} {iso[clock]}".rstrip() for iso, name in zip(moments, names, strict=True)]
 
     def span_label(self, first: int, last: int) -> str:
         """Bins `first` to `last`, both included, as in "2002 Q4 to 2006 Q1"."""
