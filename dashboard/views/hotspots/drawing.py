@@ -73,7 +73,7 @@ def main_colouring(scene: Scene) -> Colouring:
         )
     if not has_model(result):
         return Colouring(
-            result["ratio"].values, RATIO_SCALE, "Observed / expected", RAW_HELP, f"grey under {FEWEST_CASES}"
+            result["ratio"].values, RATIO_SCALE, "Observed / expected", RAW_HELP, f"grey under {FEWEST_CASES} cases"
         )
     values = result["relative_risk"].values
     title = "Relative risk" if scene.table.has_baseline else "Case density, not risk"
