@@ -17,15 +17,16 @@ class Link {
     return this.waiting.size > 0 || this.model.turn < this.sent
   }
 
-  send(name, value) {
-    this.waiting.set(name, value)
+  // `next` is the value that will probably follow, for the server to prepare.
+  send(name, value, next) {
+    this.waiting.set(name, next === undefined ? {value} : {value, next})
     if (this.patience === null) this.flush()
   }
 
   flush() {
     clearTimeout(this.patience)
     this.patience = this.waiting.size ? setTimeout(() => this.flush(), 400) : null
-    for (const [name, value] of this.waiting) this.model.send_msg({name, value, turn: ++this.sent})
+    for (const [name, values] of this.waiting) this.model.send_msg({name, ...values, turn: ++this.sent})
     this.waiting.clear()
   }
 }
@@ -94,8 +95,11 @@ class Row {
   }
 
   sendPosition() {
-    const index = this.input.valueAsNumber
-    this.link.send(this.name, this.stops.values ? this.stops.values[index] : index)
+    const index = this.input.valueAsNumber, step = index - this.position, {values} = this.stops
+    // A drag that outruns the server skips stops.
+    const stepping = Math.abs(step) === 1 && !this.link.waiting.has(this.name)
+    this.position = index
+    this.link.send(this.name, values ? values[index] : index, stepping ? values?.[index + step] : undefined)
   }
 
   togglePlay(quietly = false) {
@@ -129,7 +133,7 @@ class Row {
     if (type === "slider") input.max = stops.labels.length - 1
     if (!fresh && (!settled || this.player)) return
     if (type === "slider") {
-      input.value = shown.index
+      input.value = this.position = shown.index
       this.showPosition(shown.text)
     } else if (type === "switch") {
       input.checked = shown.value

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from time import monotonic
@@ -16,7 +15,8 @@ from dashboard.page.components import ControlPanel, LiveHtml
 from dashboard.page.frames import CardGrid
 from dashboard.page.headline import headline, nothing_to_draw, section_links, waiting
 from dashboard.page.latest import Latest
-from dashboard.page.pictures import Fit, Picture, fit_stages, pictures
+from dashboard.page.look_ahead import LookAhead
+from dashboard.page.pictures import Fit, Picture, pictures
 from dashboard.page.playback import Playback
 from dashboard.page.workspace import Workspace
 from dashboard.views import QUESTIONS, load_view
@@ -66,6 +66,8 @@ class Presenter(Actions):
         self._playback = Playback(self._controls)
         self._fitting = Latest(self._fitted, self._show_error, paced=True)
         self._drawing = Latest(self._paint, self._show_error)
+        self._ahead = LookAhead()
+        self._next_step: Mapping[str, Any] = {}
         self._opened: dict[tuple[str, str], _Opened] = {}
         self._current: _Opened | None = None
         self._fits: dict[str, Fit] = {}
@@ -108,12 +110,14 @@ class Presenter(Actions):
         self._fitting.cancel()
         self._drawing.cancel()
         self._playback.stop()
-        self._asked_at = None
+        self._ahead.forget()
+        self._asked_at, self._next_step = None, {}
 
     def close(self) -> None:
         """The tab has gone, so stop its work and let go of its results without touching the page."""
         self._fitting.cancel()
         self._drawing.cancel()
+        self._ahead.forget()
         self._opened, self._current, self._fits = {}, None, {}
 
     def drawn(self) -> tuple[Section, Scene, Any] | None:
@@ -187,15 +191,16 @@ class Presenter(Actions):
             self.focus(site=str(value))
         else:
             self.change(**{name: value})
+            if "next" in message and name in self.workspace.choices.settings[self.workspace.choices.view]:
+                self._next_step = {name: message["next"]}
 
     def _refit(self) -> None:
         source, name = self.workspace.source, self.workspace.choices.view
         assert source is not None
         model = source.model(load_view(name).model_class, self.workspace.scheduler)
-        self._settings_turn = self._turn
-        self._fitting.request(
-            functools.partial(fit_stages, model, dict(self.workspace.choices.settings[name]), self._turn)
-        )
+        self._settings_turn, self._next_step = self._turn, {}
+        stages = self._ahead.stages(model, dict(self.workspace.choices.settings[name]), self._turn)
+        self._fitting.request(lambda: stages)
         if self._asked_at is None:
             self._asked_at = asked = monotonic()
             self._document.add_timeout_callback(lambda: self._admit_delay(asked), PATIENCE_MILLISECONDS)
@@ -204,6 +209,7 @@ class Presenter(Actions):
         """Plots that have fallen behind the controls must not look like their answer."""
         if self._asked_at == asked_at and self._current is not None and self._current.grid is not None:
             self._current.dim(True)
+            self._next_step = {}  # a wrong guess at so slow a fit would cost too much
             self._headline.html = headline(QUESTIONS[self.workspace.choices.view], stage="Computing")
 
     def _fitted(self, fit: Fit) -> None:
@@ -252,6 +258,9 @@ class Presenter(Actions):
             [*self._notices, *attrs["warnings"], *self._reminders],
         )
         self._headline.html = headline(question, opened.answer, warnings, stage=stage, progress=progress)
+        if self._next_step and picture.fit.turn == self._settings_turn:
+            self._ahead.guess(picture.fit.model, {**picture.fit.given, **self._next_step})
+            self._next_step = {}
 
     def _draw(self, opened: _Opened, scene: Scene, derived: Any) -> None:
         section, date = opened.section, scene.table.axis.label(scene.time)

@@ -1,6 +1,9 @@
 """Every view, section and slider, in the real page."""
 
+import re
+
 import pytest
+from numpy.testing import assert_equal
 
 from dashboard.views import TITLES, load_view
 
@@ -57,6 +60,19 @@ def test_a_fast_drag_redraws_on_the_way_and_ends_on_the_last_value(app):
     assert int(position) == pytest.approx(0.6 * int(app.control("space_bandwidth").get_attribute("max")), abs=2)
     assert app.nudge("space_bandwidth", 1).fingerprint() != last
     assert app.nudge("space_bandwidth", -1).fingerprint() == last
+
+
+def test_steps_name_the_next_stop_and_end_on_the_picture_that_a_link_gives(app):
+    sent = []
+    app.page.on("websocket", lambda socket: socket.on("framesent", lambda frame: sent.append(str(frame))))
+    app.open(sample="irish_wind", view="spectral", k1=1)
+    for _ in range(2):
+        app.nudge("k1")
+    stepped = app.plotted()
+    app.control("k1").press("Home")
+    app.settle()
+    assert re.findall(r'\["next", ?(\d+)\]', "".join(sent)) == ["3", "4"]
+    assert_equal(app.open(sample="irish_wind", view="spectral", k1=3).plotted(), stepped)
 
 
 def test_playing_needs_no_round_trip_per_frame(app):

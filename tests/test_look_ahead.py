@@ -1,0 +1,84 @@
+import threading
+
+import pytest
+import xarray as xr
+
+import stmodels
+from dashboard.page import look_ahead
+from dashboard.page.look_ahead import LookAhead
+from dashboard.page.pictures import fit_stages
+from stmodels.executor import stop_if_abandoned
+
+
+@pytest.fixture
+def begun(monkeypatch):
+    """The settings of each fit that begins. The server starts with nobody else on it."""
+    settings = []
+
+    def noting(model, given, turn):
+        settings.append(given)
+        yield from fit_stages(model, given, turn)
+
+    monkeypatch.setattr(look_ahead, "fit_stages", noting)
+    monkeypatch.setattr(look_ahead, "ALONE_SECONDS", 1_000)
+    monkeypatch.setattr(LookAhead, "_last_move", None)
+    monkeypatch.setattr(LookAhead, "_crowded_until", 0.0)
+    return settings
+
+
+@pytest.fixture(scope="module")
+def wind():
+    return stmodels.load_sample("irish_wind")
+
+
+def at_rest():
+    look_ahead._THREAD.submit(lambda: None).result(100)
+
+
+@pytest.mark.parametrize(("span", "fits"), [(101, [101]), (201, [101, 201])])
+def test_a_right_guess_is_not_fitted_twice_and_no_guess_changes_the_result(begun, wind, span, fits):
+    tab, model = LookAhead(), stmodels.Spectral(wind)
+    tab.guess(model, {"span": 101})
+    at_rest()
+    stages = list(tab.stages(model, {"span": span}, 7))
+    assert [given["span"] for given in begun] == fits
+    assert len(stages) > 1 and {fit.turn for fit in stages} == {7}
+    xr.testing.assert_identical(stages[-1].result, stmodels.Spectral(wind).fit(span=span))
+
+
+def test_a_guess_is_not_used_for_other_data(begun, wind):
+    tab, other = LookAhead(), stmodels.Spectral(stmodels.load_sample("german_pm10"))
+    tab.guess(stmodels.Spectral(wind), {"span": 101})
+    at_rest()
+    assert next(tab.stages(other, {"span": 101}, 1)).model is other
+
+
+def test_a_wrong_guess_stops_at_its_next_chunk(begun, monkeypatch):
+    running, over = threading.Event(), threading.Event()
+
+    def endless(*_):
+        running.set()
+        while not over.wait(0.01):
+            stop_if_abandoned()
+        yield
+
+    monkeypatch.setattr(look_ahead, "fit_stages", endless)
+    tab = LookAhead()
+    tab.guess(None, {"span": 101})
+    assert running.wait(30)
+    tab.stages(None, {"span": 201}, 1)
+    try:
+        at_rest()
+    finally:
+        over.set()
+
+
+def test_nothing_is_guessed_while_another_tab_is_in_use(begun, wind):
+    tab, other_tab, model = LookAhead(), LookAhead(), stmodels.Spectral(wind)
+    for movers, guessed in (((tab, tab), [{"span": 101}]), ((other_tab, tab), [])):
+        begun.clear()
+        for mover in movers:
+            mover.stages(model, {}, 1)
+        tab.guess(model, {"span": 101})
+        at_rest()
+        assert begun == guessed
