@@ -1,10 +1,10 @@
 """Timing the browser: from a key press, or from a launch, to the paint that follows."""
 
 import contextlib
-import statistics
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import psutil
 from playwright.sync_api import Error as PlaywrightError
@@ -35,9 +35,9 @@ PROBE = """slider => {
         if (view.model.type !== "Figure" || probe.seen.has(view)) continue
         probe.seen.add(view)
         view.repainted.connect(() => {
-            const stage = probe.stages
-            // The timeout fires after the browser has put the frame on screen.
-            if (stage) setTimeout(() => probe.paints.push({stage, time: performance.now()}))
+            // The timeout fires after the browser has put the frame on screen, and perhaps after the next press.
+            const {stages: stage, paints} = probe
+            if (stage) setTimeout(() => paints.push({stage, time: performance.now()}))
         })
     }
     // The first picture ends at the first pause in painting, or where a refinement arrives.
@@ -58,6 +58,11 @@ PROBE = """slider => {
     }
 }"""
 
+_JUMP = """slider => slider.addEventListener(
+    "keydown", ({key}) => slider.valueAsNumber += key === "ArrowRight" ? 1 : -1, {once: true})"""
+
+_PATIENCE_SECONDS = 20.0
+
 _DRAWN = """() => window.Bokeh?.index && [...Bokeh.index.all_views()]
     .some(view => view.model.type === "Figure" && view.el.checkVisibility() && view.has_finished())"""
 
@@ -75,31 +80,40 @@ def wait_for_plot(app: App) -> None:
     app.page.wait_for_function(_DRAWN, polling=25, timeout=240_000)
 
 
-def key_to_paint(app: App, slider, **options) -> float | None:
-    """The median of `paint_times`. None if no press changes a plot."""
-    times = paint_times(app, slider, **options)
-    return statistics.median(times) if times else None
+@dataclass
+class Paints:
+    """Seconds from each move that changes a plot to its paint.
+
+    The server prepares the stop after a step, so it foresees every press but the first, and no jump.
+    """
+
+    presses: list[float] = field(default_factory=list)
+    unforeseen: list[float] = field(default_factory=list)
 
 
 def paint_times(
-    app: App, slider, presses: int = 5, patience: float = 20.0, pause: float = 0.0, short_way: bool = False
-) -> list[float]:
-    """Seconds for presses that each go to a new value: towards the slider's farther end, unless `short_way`.
+    app: App, slider, presses: int = 5, jumps: int = 0, pause: float = 0.0, short_way: bool = False
+) -> Paints:
+    """Press an arrow key, then jump by two stops while there is room, each time to a new value.
 
-    Each press follows the last picture at once, as in a drag. After a `pause` of 0.4 s it has to compete with
-    the refinement of the last move.
+    The moves go towards the slider's farther end, unless `short_way`. Each follows the last picture at once. After a
+    `pause` of 0.4 s it has to compete with the refinement of the last move.
     """
     slider.evaluate(PROBE)
     at, last = float(slider.input_value()), float(slider.get_attribute("max"))
     ways = [(int(room), key) for room, key in ((at, "ArrowLeft"), (last - at, "ArrowRight")) if room]
     room, key = (min if short_way else max)(ways, key=lambda way: way[0], default=(0, ""))
     slider.focus()
-    times = []
-    for _ in range(min(presses, room)):
+    presses, paints = min(presses, room), Paints()
+    for move in range(presses + min(jumps, (room - presses) // 2)):
+        if move >= presses:
+            slider.evaluate(_JUMP)
         app.page.keyboard.press(key)
-        times.append(app.page.evaluate("patience => probe.firstPicture(patience)", patience))
+        if (seconds := app.page.evaluate("patience => probe.firstPicture(patience)", _PATIENCE_SECONDS)) is not None:
+            paints.presses += [seconds] * (move < presses)
+            paints.unforeseen += [seconds] * (not 0 < move < presses)
         app.page.wait_for_timeout(1000 * pause)
-    return [seconds for seconds in times if seconds is not None]
+    return paints
 
 
 def _wait_until_idle(server) -> None:
@@ -121,7 +135,7 @@ def floor_page(browser, rival):
 
         def times() -> list[float]:
             _wait_until_idle(rival)
-            return paint_times(app, slider, presses=4)
+            return paint_times(app, slider, presses=4).presses
 
         yield times
         app.close()

@@ -1,5 +1,6 @@
 """Large files through the real server and browser: the time to each view's first plot, a slider step, and memory."""
 
+import statistics
 import tempfile
 import time
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ import shapely
 
 from benchmarks.large_data import large_events, large_series
 from benchmarks.measuring import Ratio, peak_megabytes
-from benchmarks.painting import chromium, key_to_paint, wait_for_plot
+from benchmarks.painting import chromium, paint_times, wait_for_plot
 from dashboard.views import QUESTIONS, TITLES
 from tests.browser.driver import App, running_server
 
@@ -69,8 +70,8 @@ def visit(app: App, title: str) -> Iterator[Ratio]:
         yield Ratio(f"{title}: {name}, finished", time.perf_counter() - started)
         steps = {}
         for slider in app.sliders():
-            if (seconds := key_to_paint(app, app.control(slider), presses=3)) is not None:
-                steps[slider] = seconds
+            if times := paint_times(app, app.control(slider), presses=1, jumps=2).unforeseen:
+                steps[slider] = statistics.median(times)
             app.reset(slider)
         slowest = max(steps, key=steps.get)
         yield Ratio(f"{title}: {name}, slowest slider ({slowest})", steps[slowest])

@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator, Sequence
 
 from benchmarks.measuring import Ratio, print_ratios
-from benchmarks.painting import Floor, chromium, floor_page, key_to_paint, megabytes
+from benchmarks.painting import Floor, chromium, floor_page, megabytes, paint_times
 from dashboard.learn.lessons import Lesson, load_lessons
 from dashboard.page.pictures import fit_stages, pictures
 from dashboard.page.workspace import sample_source
@@ -55,19 +55,23 @@ def compute_seconds(sample: str, view_name: str) -> Iterator[tuple[str, str, flo
             yield "compute under Advanced" if row.get("advanced") else "compute", name, statistics.median(times)
 
 
-def paint_ratios(app: App, floor: Floor, names: Sequence[str], pause: float = 0.0) -> Iterator[Ratio]:
-    """Each slider starts from the finished picture of the opening settings.
+def paint_ratios(
+    measured: str, app: App, floor: Floor, names: Sequence[str], pause: float = 0.0
+) -> Iterator[tuple[str, Ratio]]:
+    """For each slider, its presses and then its unforeseen moves, from the finished picture of the opening settings.
 
     A shared machine's speed drifts within seconds, so the floor page is measured just before and just after it.
     """
     before = floor() if names else []
     for name in names:
         # The second round, with pauses, goes the other way if it can: the first one's values are remembered.
-        seconds = key_to_paint(app, app.control(name), pause=pause, short_way=pause > 0)
+        paints = paint_times(app, app.control(name), jumps=2, pause=pause, short_way=pause > 0)
         app.reset(name)
         after = floor()
-        if seconds is not None:
-            yield Ratio(name, seconds, "floor page", statistics.median([*before, *after]), within=2)
+        least = statistics.median([*before, *after])
+        for moves, times in ((measured, paints.presses), (f"{measured}, unforeseen", paints.unforeseen)):
+            if times:
+                yield moves, Ratio(name, statistics.median(times), "floor page", least, within=2)
         before = after
 
 
@@ -76,27 +80,27 @@ def view_timings(app: App, floor: Floor, view: str) -> Iterator[tuple[str, Ratio
     if app.tab(TITLES[view]).state() != "finished":
         return
     main = app.sliders()
-    yield from (("key to paint", ratio) for ratio in paint_ratios(app, floor, main))
+    yield from paint_ratios("key to paint", app, floor, main)
     refitting = [name for name in main if name != "date"]
-    yield from (("during a background fit", ratio) for ratio in paint_ratios(app, floor, refitting, pause=0.4))
+    yield from paint_ratios("during a background fit", app, floor, refitting, pause=0.4)
     seen, sections = set(main), app.sections()
     for section in sections[1:]:
         if app.section(section).state() != "finished":
             continue
         further = [name for name in app.sliders() if name not in seen]
         seen.update(further)
-        yield from (("further sections", ratio) for ratio in paint_ratios(app, floor, further))
+        yield from paint_ratios("further sections", app, floor, further)
     if sections:
         app.section(sections[0])
     with app.advanced():
         advanced = [name for name in app.sliders() if name not in seen]
-        yield from (("under Advanced", ratio) for ratio in paint_ratios(app, floor, advanced))
+        yield from paint_ratios("under Advanced", app, floor, advanced)
 
 
-def lesson_timings(app: App, floor: Floor, lesson: Lesson) -> Iterator[Ratio]:
+def lesson_timings(app: App, floor: Floor, lesson: Lesson) -> Iterator[tuple[str, Ratio]]:
     for part in lesson.parts:
         app.page.get_by_role("heading", name=part.title, exact=True, level=2).wait_for()
-        yield from paint_ratios(app, floor, app.settle().sliders())
+        yield from paint_ratios("key to paint", app, floor, app.settle().sliders())
         if part is not lesson.parts[-1]:
             app.page.get_by_role("button", name="Next", exact=True).click()
 
@@ -116,8 +120,8 @@ def each_slider(samples, views, lessons=True) -> Iterator[tuple[str, Ratio]]:
             app.close()
         for lesson in load_lessons()[0] if lessons else []:
             app = App(browser, server.url).open(view="learn", lesson=lesson.name)
-            for ratio in lesson_timings(app, floor, lesson):
-                yield "Learn: key to paint", _named(ratio, f"{lesson.name}, {ratio.task}")
+            for measured, ratio in lesson_timings(app, floor, lesson):
+                yield f"Learn: {measured}", _named(ratio, f"{lesson.name}, {ratio.task}")
             app.close()
         memory = megabytes(server)
     yield "", Ratio("Server memory with every sample and view opened", memory, "budget", 1000, within=1, unit="MB")
