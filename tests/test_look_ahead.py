@@ -1,4 +1,5 @@
 import threading
+from dataclasses import replace
 
 import pytest
 import xarray as xr
@@ -6,7 +7,9 @@ import xarray as xr
 import stmodels
 from dashboard.page import look_ahead
 from dashboard.page.look_ahead import LookAhead
-from dashboard.page.pictures import fit_stages
+from dashboard.page.pictures import fit_stages, pictures, rehearsed
+from dashboard.views import load_view
+from dashboard.views.section import Actions
 from stmodels.executor import stop_if_abandoned
 
 
@@ -38,7 +41,7 @@ def at_rest():
 @pytest.mark.parametrize(("span", "fits"), [(101, [101]), (201, [101, 201])])
 def test_a_right_guess_is_not_fitted_twice_and_no_guess_changes_the_result(begun, wind, span, fits):
     tab, model = LookAhead(), stmodels.Spectral(wind)
-    tab.guess(model, {"span": 101})
+    tab.guess(model, {"span": 101}, replace)
     at_rest()
     stages = list(tab.stages(model, {"span": span}, 7))
     assert [given["span"] for given in begun] == fits
@@ -48,7 +51,7 @@ def test_a_right_guess_is_not_fitted_twice_and_no_guess_changes_the_result(begun
 
 def test_a_guess_is_not_used_for_other_data(begun, wind):
     tab, other = LookAhead(), stmodels.Spectral(stmodels.load_sample("german_pm10"))
-    tab.guess(stmodels.Spectral(wind), {"span": 101})
+    tab.guess(stmodels.Spectral(wind), {"span": 101}, replace)
     at_rest()
     assert next(tab.stages(other, {"span": 101}, 1)).model is other
 
@@ -64,7 +67,7 @@ def test_a_wrong_guess_stops_at_its_next_chunk(begun, monkeypatch):
 
     monkeypatch.setattr(look_ahead, "fit_stages", endless)
     tab = LookAhead()
-    tab.guess(None, {"span": 101})
+    tab.guess(None, {"span": 101}, replace)
     assert running.wait(30)
     tab.stages(None, {"span": 201}, 1)
     try:
@@ -79,6 +82,20 @@ def test_nothing_is_guessed_while_another_tab_is_in_use(begun, wind):
         begun.clear()
         for mover in movers:
             mover.stages(model, {}, 1)
-        tab.guess(model, {"span": 101})
+        tab.guess(model, {"span": 101}, replace)
         at_rest()
         assert begun == guessed
+
+
+def test_rehearsed_numbers_serve_only_the_section_and_the_date_that_they_were_made_for(wind):
+    view = load_view("smoothing")
+    section, other = (view.sections[0](wind, Actions()) for _ in range(2))
+    fit = rehearsed(view, section, next(fit_stages(stmodels.Smoothing(wind), {}, 0)), date="1970-01-01", options={})
+
+    def derived(section, date):
+        return next(pictures(view, section, fit, 0, {}, date=date, options={})).derived
+
+    assert derived(section, "1970-01-01") is fit.rehearsal.derived
+    assert derived(other, "1970-01-01") is not fit.rehearsal.derived
+    xr.testing.assert_identical(derived(other, "1970-01-01").date, fit.rehearsal.derived.date)
+    assert str(derived(section, "1971-06-01").date["time"].values).startswith("1971-06-01")

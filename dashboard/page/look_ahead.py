@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from time import monotonic
@@ -27,13 +27,14 @@ ALONE_SECONDS = 3.0
 class _Guess:
     model: Model
     given: Mapping[str, Any]
+    rehearse: Callable[[Fit], Fit]
     decided: threading.Event = field(default_factory=threading.Event)
     wrong: threading.Event = field(default_factory=threading.Event)
 
     def begin(self) -> tuple[Fit, Iterator[Fit]]:
         self.decided.wait(HEAD_START_SECONDS)
         stages = fit_stages(self.model, self.given, 0)
-        return unless_abandoned(self.wrong, next, stages), stages
+        return unless_abandoned(self.wrong, self.rehearse, unless_abandoned(self.wrong, next, stages)), stages
 
 
 class LookAhead:
@@ -45,10 +46,11 @@ class LookAhead:
     def __init__(self) -> None:
         self._guessed: tuple[_Guess, Future[tuple[Fit, Iterator[Fit]]]] | None = None
 
-    def guess(self, model: Model, given: Mapping[str, Any]) -> None:
+    def guess(self, model: Model, given: Mapping[str, Any], rehearse: Callable[[Fit], Fit]) -> None:
+        """`rehearse` gets the first stage, and may add to it."""
         self.forget()
         if monotonic() >= LookAhead._crowded_until:
-            guess = _Guess(model, given)
+            guess = _Guess(model, given, rehearse)
             self._guessed = guess, _THREAD.submit(guess.begin)
 
     def forget(self) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from types import GeneratorType
 from typing import Any
 
 import xarray as xr
@@ -12,10 +13,19 @@ from dashboard.page.controls import Row, date_row, panel_state, setting_row, sit
 from dashboard.page.latest import explain
 from dashboard.views.section import Offer, Progress, Scene, Section, View
 from dashboard.views.staging import derivations, stage_scene
-from stmodels.errors import SettingError
+from stmodels.errors import SettingError, StmodelsError
 from stmodels.model import Control, Model
 from stmodels.results import is_finished
 from stmodels.settings import TABLE_NAMES
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """What a section derived from a fit ahead of time, and for which date, site, options and reviews."""
+
+    section: Section
+    chosen: Mapping[str, Any]
+    derived: Any
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,7 @@ class Fit:
     notices: Sequence[str] = ()
     result: xr.Dataset | None = None
     error: str = ""
+    rehearsal: Rehearsal | None = None
 
     @property
     def finished(self) -> bool:
@@ -81,6 +92,17 @@ def _readable(model: Model, given: Mapping[str, Any]) -> tuple[dict[str, Any], l
     return usable, notices
 
 
+def rehearsed(view: View, section: Section, fit: Fit, **chosen: Any) -> Fit:
+    """The fit with the numbers for its picture, if they come in one quick piece. `pictures` reports any refusal."""
+    if fit.result is None or section.slow:
+        return fit
+    try:
+        derived = section.derive(stage_scene(view, section, fit.model, fit.result, **chosen)[0])
+    except StmodelsError:
+        return fit
+    return fit if isinstance(derived, GeneratorType) else replace(fit, rehearsal=Rehearsal(section, chosen, derived))
+
+
 def pictures(
     view: View, section: Section, fit: Fit, turn: int, suggested: dict[Any, Any], **chosen: Any
 ) -> Iterator[Picture]:
@@ -117,7 +139,9 @@ def pictures(
             return
     try:
         last, takes_a_while = picture, section.takes_a_while(scene)
-        for derived in derivations(section, scene):
+        ready = fit.rehearsal
+        suits = ready is not None and ready.section is section and ready.chosen == chosen
+        for derived in [ready.derived] if ready and suits else derivations(section, scene):
             if isinstance(derived, Progress):
                 yield replace(picture, progress=derived)
             else:

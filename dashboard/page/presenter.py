@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from time import monotonic
@@ -16,7 +17,7 @@ from dashboard.page.frames import CardGrid
 from dashboard.page.headline import headline, nothing_to_draw, section_links, waiting
 from dashboard.page.latest import Latest
 from dashboard.page.look_ahead import LookAhead
-from dashboard.page.pictures import Fit, Picture, pictures
+from dashboard.page.pictures import Fit, Picture, pictures, rehearsed
 from dashboard.page.playback import Playback
 from dashboard.page.workspace import Workspace
 from dashboard.views import QUESTIONS, load_view
@@ -226,14 +227,13 @@ class Presenter(Actions):
         if self._current is None or (fit := self._fits.get(choices.view)) is None:
             return
         turn = self._turn if fit.turn == self._settings_turn else fit.turn
-        chosen: dict[str, Any] = {
-            "date": choices.date,
-            "site": choices.site,
-            "options": dict(choices.options[choices.view]),
-        }
-        chosen["reviews"] = copy.deepcopy(choices.reviews)
-        view, section = load_view(choices.view), self._current.section
+        view, section, chosen = load_view(choices.view), self._current.section, self._chosen()
         self._drawing.request(lambda: pictures(view, section, fit, turn, self._suggested, **chosen))
+
+    def _chosen(self) -> dict[str, Any]:
+        choices = self.workspace.choices
+        options, reviews = dict(choices.options[choices.view]), copy.deepcopy(choices.reviews)
+        return {"date": choices.date, "site": choices.site, "options": options, "reviews": reviews}
 
     def _paint(self, picture: Picture) -> None:
         opened, scene = self._current, picture.scene
@@ -259,7 +259,9 @@ class Presenter(Actions):
         )
         self._headline.html = headline(question, opened.answer, warnings, stage=stage, progress=progress)
         if self._next_step and picture.fit.turn == self._settings_turn:
-            self._ahead.guess(picture.fit.model, {**picture.fit.given, **self._next_step})
+            view = load_view(self.workspace.choices.view)
+            rehearse = functools.partial(rehearsed, view, opened.section, **self._chosen())
+            self._ahead.guess(picture.fit.model, {**picture.fit.given, **self._next_step}, rehearse)
             self._next_step = {}
 
     def _draw(self, opened: _Opened, scene: Scene, derived: Any) -> None:

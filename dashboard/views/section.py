@@ -162,6 +162,7 @@ class Section:
     def derive(self, scene: Scene) -> Any:
         """Make the model calls that `draw` needs. Runs on a worker thread, so it touches no card.
 
+        It may also be called for a scene that is never drawn, at the same time as for one that is.
         It may be a generator: each value is drawn, and each `Progress` shown. A `StmodelsError` reaches the user.
         """
         return None
