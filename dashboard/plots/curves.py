@@ -17,6 +17,10 @@ from stmodels.data.time_axis import TimeAxis
 
 AxisKind = Literal["linear", "log", "datetime"]
 
+_WRAPPING_LEGEND = """
+:host { width: max-content; max-width: calc(100% + 24px); flex: none; }
+.bk-grid { display: flex; flex-wrap: wrap; width: auto; row-gap: 0; }"""
+
 
 class Curves(Plot):
     """An x-y plot. NaN leaves a gap. A layer with a `label` is in the legend; one with ``scales=False`` may be clipped.
@@ -45,7 +49,7 @@ class Curves(Plot):
         self.figure.update(min_border_right=28, min_border_bottom=30)
         self.label_axes(x_label, y_label)
         self._legend = Legend(orientation="horizontal", location="left", padding=0, margin=0, border_line_alpha=0)
-        self._legend.background_fill_alpha = 0
+        self._legend.update(background_fill_alpha=0, stylesheets=[_WRAPPING_LEGEND])
         self.figure.add_layout(self._legend, "above")
         self._entries: dict[str, Any] = {}
         self._scaling: list[Any] = []

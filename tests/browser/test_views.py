@@ -127,6 +127,13 @@ def test_plots_follow_the_size_of_the_window(app):
         app.page.wait_for_function(f"({misfits})().join() === 'false,false,false,false'")
 
 
+def test_a_legend_wraps_to_stay_in_a_narrow_card(app):
+    app.page.set_viewport_size({"width": 1024, "height": 768})
+    app.open(sample="meningococcal", view="hotspots")
+    label = app.page.locator(".bk-label", has_text="Expected").bounding_box()
+    assert label["x"] + label["width"] < 1008
+
+
 def test_a_site_can_be_left_out_and_brought_back(app):
     whole = app.open(sample="irish_wind", view="data").plotted()["Map"]["values"]["value"]
     app.control("exclude_site").select_option(index=1)
