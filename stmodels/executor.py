@@ -98,7 +98,7 @@ class Threads:
                 pool = self._patient_pool if getattr(_this_thread, "gives_way", False) else self._pool
                 abandoned = getattr(_this_thread, "abandoned", None)
                 for chunk in itertools.islice(waiting, 2 * self.workers - len(ahead)):
-                    ahead.append((chunk, pool.submit(unless_abandoned, abandoned, function, chunk)))
+                    ahead.append((chunk, _submit(pool, abandoned, function, chunk)))
                 if not ahead:
                     return
                 while not ahead[0][1].done() and self._help(function, ahead):
@@ -118,6 +118,16 @@ class Threads:
                 ahead[position] = (chunk, finished)
                 return True
         return False
+
+
+def _submit(
+    pool: ThreadPoolExecutor, abandoned: threading.Event | None, function: Callable[[Chunk], Part], chunk: Chunk
+) -> Future[Part]:
+    """A cancelled task stays in the queue for as long as the pool is busy, so it must let go of its arrays."""
+    work = [functools.partial(function, chunk)]
+    future = pool.submit(lambda: unless_abandoned(abandoned, work[0]))
+    future.add_done_callback(lambda _: work.clear())
+    return future
 
 
 def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:

@@ -2,8 +2,10 @@ import itertools
 import os
 import sys
 import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 import scipy.linalg  # noqa: F401  (loads the second BLAS before it is counted)
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -41,6 +43,19 @@ def test_a_busy_pool_does_not_hold_up_another_caller():
     assert slow.is_alive()
     release.set()
     slow.join()
+
+
+def test_chunks_that_the_caller_ran_itself_are_not_kept_in_the_busy_pools_queue():
+    threads, both, arrays = Threads(2), threading.Barrier(2), weakref.WeakValueDictionary()
+
+    def most_alive(outer):
+        both.wait(60)  # the pool's only thread is now busy
+        chunks = (arrays.setdefault((outer, inner), np.zeros(1)) for inner in range(100))
+        most = max(len(arrays) for _ in threads.map(len, chunks))
+        both.wait(60)
+        return most
+
+    assert max(threads.map(most_alive, range(2))) < 20
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux has priorities by thread.")
