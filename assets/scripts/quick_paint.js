@@ -20,6 +20,7 @@ if (!window.stmodelsQuickPaint) {
   const plots = prototypeOf("models/plots/plot_canvas", "PlotView")
   const legends = prototypeOf("models/annotations/legend", "LegendView")
   const layers = prototypeOf("models/renderers/glyph_renderer", "GlyphRendererView")
+  const axes = prototypeOf("models/axes/axis", "AxisView")
   const polygons = prototypeOf("models/glyphs/multi_polygons", "MultiPolygonsView")
   // A shortcut that calls the method only if something in `stateOf(object)` differs from the last time.
   const whenChanged = (stateOf) => {
@@ -39,8 +40,8 @@ if (!window.stmodelsQuickPaint) {
   // Only sizes in em need the plot's own font size, and ours are in pixels.
   if ("base_font_size" in plots) Object.defineProperty(plots, "base_font_size", {get: () => 13})
 
-  // Each layer has an empty element, which follows its glyphs around at the cost of a style sheet for every paint.
-  replace(layers, "update_position", () => {})
+  // Each layer and axis has an empty element, which follows it around at the cost of a style sheet for every paint.
+  for (const drawn of [layers, axes]) replace(drawn, "update_position", () => {})
 
   // A layer keeps four more glyphs up to date, for selections and for thinning while it is dragged. Ours use neither.
   replace(layers, "lazy_initialize", async (layer, initialize) => {
@@ -110,7 +111,6 @@ if (!window.stmodelsQuickPaint) {
       repaint = null
     }
   })
-  const axes = prototypeOf("models/axes/axis", "AxisView")
   for (const name of ["tick_coords", "extents"]) {
     const compute = Object.getOwnPropertyDescriptor(axes, name)?.get
     if (compute) Object.defineProperty(axes, name, {get() {

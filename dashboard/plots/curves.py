@@ -66,6 +66,8 @@ class Curves(Plot):
             if label is not None:
                 # Bokeh would typeset text between pairs of dollar signs.
                 axis.axis_label = label.replace("$$", "$\u200b$") or None
+        # Room for the usual tick labels, so that the frame stays put when a slider changes them.
+        self.figure.min_border_left = 76 if self.figure.yaxis[0].axis_label else 52
 
     def line(
         self,

@@ -42,3 +42,12 @@ def test_plots_after_some_moves_look_as_they_do_with_no_shortcuts(app, sample, v
     for name in ours:
         assert ours[name].any()
         assert np.mean(np.abs(ours[name] - theirs[name]) > 16) < 0.001, name
+
+
+def test_frames_stay_put_while_a_slider_changes_the_tick_labels(app):
+    frames = """() => [...Bokeh.index.all_views()]
+        .filter(view => view.model.type === "Figure" && view.el.checkVisibility()).map(view => view.frame.bbox.left)"""
+    app.open(sample="flu_bybw", view="matern")
+    before = app.page.evaluate(frames)
+    app.nudge("harmonics", 1)
+    assert len(before) == 4 and app.page.evaluate(frames) == before
