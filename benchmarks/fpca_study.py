@@ -1,9 +1,13 @@
 """The simulation studies of the Components method: ``python -m benchmarks.fpca_study``. About four CPU-minutes."""
 
+import functools
+
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
 
-from stmodels import Fpca, simulate_fpca
+from benchmarks.hotspots_study import districts
+from stmodels import Fpca, SiteSeries, simulate_fpca
 from stmodels.errors import ThinDataError
 from stmodels.executor import LOCAL
 from stmodels.fpca.covariance import fit_eigensystem
@@ -41,6 +45,8 @@ MILD_TARGETS = {
     "Table: ω₂": (0.152, 0.023),
     "Table: ψ₁ error": (0.17, 0.08),
 }
+# Cases, ω, and φ in km.
+RANGE_DESIGNS = ((636, 0.9, 50), (6360, 0.3, 50), (6360, 0.3, 20), (60_000, 0.03, 50), (60_000, 1, 50))
 
 
 def paper_run(seed: int) -> tuple[list[float], list[float], tuple[float, ...], dict[str, float]]:
@@ -90,6 +96,17 @@ def noise_run(seed: int) -> tuple[bool, bool]:
     return result["p_value"].item() <= 0.05, result["aic"].values.argmin() > 0
 
 
+def range_run(design: tuple[int, float, float], seed: int) -> float:
+    """φ for one lasting component with a known range, on the German districts."""
+    (cases, variance, true_range), (sites, people), rng = design, districts(), np.random.default_rng(seed)
+    field = np.linalg.cholesky(variance * np.exp(-cdist(sites.xy, sites.xy) / true_range)) @ rng.standard_normal(
+        len(sites)
+    )
+    counts = rng.poisson(np.tile(cases / 28 * people / people.sum() * np.exp(field - variance / 2), (28, 1)))
+    data = SiteSeries.from_arrays(counts, sites.xy, population=people, is_count=True)
+    return next(Fpca(data).stages(components=1))["spatial_range"].item()
+
+
 def verdict(value: float, bounds: tuple[float, float] | None) -> str:
     if bounds is None:
         return f"{value:.3g} | |"
@@ -125,6 +142,13 @@ def main() -> None:
     print(f"| Exact: ω₁, median | {verdict(np.median(runs[:, 1]), None)} |")
     print(f"| Exact: ω₁, largest | {verdict(runs[:, 1].max(), None)} |")
     print(f"| Table: ψ₁ error without the region weights | {verdict(unweighted, None)} |")
+
+    print("\nRanges on the German districts, 100 runs each\n")
+    print("| Cases | ω | True φ | Median | 10% to 90% | Within a factor of two |\n" + "| --- " * 6 + "|")
+    for design in RANGE_DESIGNS:
+        found = np.array(list(LOCAL.map(functools.partial(range_run, design), range(100))))
+        (low, median, high), close = np.percentile(found, [10, 50, 90]), np.abs(np.log2(found / design[2])) < 1
+        print("| {:,} | {} | {} km".format(*design), f"| {median:.0f} | {low:.0f} to {high:.0f} | {close.mean():.0%} |")
 
     print("\nPoisson noise at exact locations, share of 100 runs" + header)
     passed, by_aic = np.mean(list(LOCAL.map(noise_run, range(100))), axis=0)

@@ -65,8 +65,8 @@ class Fpca(Defaults, CountResults, StationResults):
         -------
         xarray.Dataset
             ``half_eigenfunction``: ψ refitted on each half of the window. For counts and events also ``residual`` and
-            ``covariate`` by site, and ``observed_pairs`` and ``fitted_pairs`` within each ``distance``, as multiples
-            of the Poisson number. For exact locations, the paper's ``observed_k`` and ``fitted_k`` functions too.
+            ``covariate`` by site, and ``observed_pairs`` and ``fitted_pairs`` within each ``distance``, centred and as
+            multiples of the Poisson number. For exact locations, the paper's ``observed_k`` and ``fitted_k`` too.
         """
         settings, whole = settings_of(result), result["eigenfunction"].values
         table, variables = self._table(settings), dict[str, Any]()

@@ -1,4 +1,9 @@
-"""How far in space each component reaches, from pairs binned in rings of distance."""
+"""How far in space each component reaches, from pairs binned in rings of distance.
+
+Places in the middle of the window have more far neighbours than those at its edge. So a plain count of pairs gains a
+term of first order in the middle's risk, which swamps the covariance, of second order. Pairs are therefore centred:
+(Y − E)(Y′ − E′) + E·E′ has the same mean as Y·Y′, and no such term.
+"""
 
 from dataclasses import dataclass
 
@@ -65,15 +70,21 @@ def diameter(points: Floats) -> float:
 
 
 def table_rings(counts: Floats, expected: Floats, bins: Bins, centroids: Floats, reach: float | None = None) -> Rings:
-    """Pairs between different regions out to `reach`, by default a fifth of the diameter. Rows are the bins."""
+    """Centred pairs of regions out to `reach`, by default a fifth of the diameter. Rows are the bins."""
     spacing = float(np.median(KDTree(centroids).query(centroids, k=2)[0][:, 1]))
     reach = reach or max(diameter(centroids) / 5, 1.5 * spacing)
     coarse = bins.coarser(RING_BINS)
-    values = np.stack([coarse.total(counts).T, coarse.total(expected).T]) * np.sqrt(region_weights(expected))[:, None]
+    values = np.stack([coarse.total(counts - expected).T, coarse.total(expected).T])
     edges = np.linspace(0, reach, TABLE_RINGS + 1)[1:]
-    products, distances = ring_products(centroids, values, edges)
+    (excess, chance), distances = ring_products(centroids, values * np.sqrt(region_weights(expected))[:, None], edges)
     lowest = min(spacing / 4, reach) or reach / 100
-    return Rings(Pairs(*products), distances, edges, coarse.midpoints, (lowest, 2 * reach))
+    return Rings(Pairs(excess + chance, chance), distances, edges, coarse.midpoints, (lowest, 2 * reach))
+
+
+def centred_pairs(observed: Floats, mass: Floats, shares: Floats, company: Floats) -> Floats:
+    """Centre pairs of events, given each ring's expected pairs, each bin's expected share, and their `company`."""
+    surplus = (mass[:, None] * (company - shares))[..., None] * shares
+    return observed - surplus - surplus.swapaxes(1, 2)
 
 
 def fit_ranges(rings: Rings, system: Eigensystem, smoothness: float = 0.5) -> Field:

@@ -1,4 +1,4 @@
-"""Pairs of very many events by ring of distance, counted between the squares of a fine grid: none is left out."""
+"""Pairs by ring of distance, counted between the squares of a grid, so that none is left out however many there are."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from stmodels.fpca.ground import Ground
 from stmodels.fpca.splines import Floats, Integers
 from stmodels.fpca.standard_errors import WITHIN_SQUARE
 
-_MOST_ACROSS, _FEWEST_IN_REACH = 256, 10
+_MOST_ACROSS, _FEWEST_IN_REACH, _COMPANY_RINGS = 256, 10, 10
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,12 @@ class SquareRings:
 
     @classmethod
     def over(cls, ground: Ground, edges: Floats) -> "SquareRings | None":
-        """Squares at least as wide as a ring, in whole pixels of the ground; None if the rings need finer ones."""
-        side = max(edges[0], np.ptp(ground.xy, axis=0).max() / _MOST_ACROSS)
-        if ground.side:
-            side = ground.side * np.ceil(side / ground.side)
-        if edges[-1] < _FEWEST_IN_REACH * side:
-            return None
+        """None if the rings need finer squares than the ground allows."""
+        side = _side(ground, edges[0])
+        return None if edges[-1] < _FEWEST_IN_REACH * side else cls.of_side(ground, edges, side)
+
+    @classmethod
+    def of_side(cls, ground: Ground, edges: Floats, side: float) -> "SquareRings":
         column, row = ((ground.xy - ground.corner) / side).astype(np.intp).T
         margin = int(edges[-1] / side) + 1
         columns, rows = (fft.next_fast_len(max(int(i.max()), margin) + margin + 1, real=True) for i in (column, row))
@@ -80,3 +80,28 @@ class SquareRings:
     def mass(self, masses: Floats, distinct: bool) -> Floats:
         """The pairs in each ring when the pieces expect `masses` events."""
         return self.count(np.arange(masses.size), masses, np.zeros(masses.size, np.intp), 1, distinct)[:, 0, 0]
+
+
+def company(ground: Ground, masses: Floats, bins: Integers, size: int, distances: Floats) -> Floats:
+    """The pairs that the events of each bin make with expected events, as a share of all that are expected.
+
+    The shape is (distance, bin). It is worked out in a few wide rings: at any width its mean is the bin's share of the
+    events, so that centring pairs with it adds no bias.
+    """
+    side = _side(ground, distances[-1] / _COMPANY_RINGS)
+    squares = SquareRings.of_side(ground, side * np.arange(1, distances[-1] / side + 2), side)
+    pieces, weights = np.r_[ground.of_event, np.arange(masses.size)], np.r_[np.ones(bins.size), masses]
+    pairs = squares.count(pieces, weights, np.r_[bins, np.full(masses.size, size)], size + 1, distinct=False)[:, size]
+    if not ground.side:  # each case is a piece of the ground, and no company for itself
+        pairs[squares.own_ring] -= np.r_[np.bincount(bins, masses[ground.of_event], size), masses @ masses]
+    filled = pairs[:, size] > 1e-9 * masses.sum() ** 2
+    if not filled.any():
+        return np.tile(np.bincount(bins, minlength=size) / bins.size, (distances.size, 1))
+    shares = pairs[filled, :size] / pairs[filled, size:]
+    return np.column_stack([np.interp(distances, squares.distances[filled], share) for share in shares.T])
+
+
+def _side(ground: Ground, ring_width: float) -> float:
+    """Squares are at least as wide as a ring, and hold whole pixels of the ground."""
+    side = max(ring_width, np.ptp(ground.xy, axis=0).max() / _MOST_ACROSS)
+    return ground.side * np.ceil(side / ground.side) if ground.side else side

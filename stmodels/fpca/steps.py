@@ -17,12 +17,12 @@ from stmodels.fpca.grouping import group_centres, square_groups
 from stmodels.fpca.mean import Mean, MeanProblem, check_identified, covariate_moments, estimable_terms, fit_mean
 from stmodels.fpca.noise_floor import Null, TableNull
 from stmodels.fpca.pattern import Intensity, Trend
-from stmodels.fpca.ranges import RING_BINS, SMOOTHNESS, Field, Rings, diameter, fit_ranges, table_rings
+from stmodels.fpca.ranges import RING_BINS, SMOOTHNESS, Field, Rings, centred_pairs, diameter, fit_ranges, table_rings
 from stmodels.fpca.risk import require_plenty
 from stmodels.fpca.scores import LIVE_LOOKBACK, LIVE_UNITS, Layout, Scores, fit_scores, lay_out
 from stmodels.fpca.seasons import Clock
 from stmodels.fpca.splines import Bins, Floats, spline_basis
-from stmodels.fpca.square_pairs import SquareRings
+from stmodels.fpca.square_pairs import SquareRings, company
 from stmodels.fpca.standard_errors import WITHIN_SQUARE, MeanErrors, MeanGeometry, mean_errors
 from stmodels.fpca.table_pairs import clumping, dispersion, same_region_pairs
 from stmodels.model import Model
@@ -275,6 +275,12 @@ class CountSteps(Model):
         return factor * np.diff(ground.pair_mass(masses, np.array(edges)), prepend=0)
 
     @cached
+    def _company(self, settings: Settings, events: Settings, distances: tuple[float, ...]) -> Floats:
+        intensity, size = self._intensity(settings), self._bins(events).coarser(RING_BINS).size
+        bins = self._ring_points(events, None).bins
+        return company(intensity.ground, intensity.masses, bins, size, np.array(distances))
+
+    @cached
     def _rings(self, settings: Settings) -> tuple[Rings, float]:
         """The pairs behind the ranges, and the share of events used."""
         bins = self._bins(settings)
@@ -284,13 +290,17 @@ class CountSteps(Model):
         weighting = settings.only(*BINNED) if settings.weighted_ranges else None
         key, shares = self._same_ground(settings, EVENTS), self._shares(settings)
         observed, share = self._event_rings(key, tuple(edges), weighting)
-        mass = self._ring_mass(self._same_ground(settings, INTENSITY), key, tuple(edges), weighting is not None)
+        intensity = self._same_ground(settings, INTENSITY)
+        mass = self._ring_mass(intensity, key, tuple(edges), weighting is not None)
         if weighting is not None:
             shares = (shares > 0) / shares.size
         distances, lowest = edges - edges[0] / 2, settings.reach / 100
         if (squares := self._squares(key, tuple(edges))) is not None:
             distances, lowest = squares.distances, max(lowest, squares.side / 4)
-        expected = mass[:, None, None] * np.outer(coarse.total(shares), coarse.total(shares))
+        shares = coarse.total(shares)
+        expected = mass[:, None, None] * np.outer(shares, shares)
+        if weighting is None:
+            observed = centred_pairs(observed, mass, shares, self._company(intensity, key, tuple(distances)))
         return Rings(Pairs(observed, expected), distances, edges, coarse.midpoints, (lowest, 2 * settings.reach)), share
 
     @cached

@@ -18,8 +18,8 @@ from stmodels.fpca.noise_floor import NoiseFloor
 from stmodels.fpca.ranges import Field, Rings, correlation, fit_ranges
 from stmodels.fpca.scores import fit_scores, lay_out
 from stmodels.fpca.splines import Bins, spline_basis
-from stmodels.fpca.square_pairs import SquareRings
-from stmodels.fpca.standard_errors import MeanGeometry, mean_errors
+from stmodels.fpca.square_pairs import SquareRings, company
+from stmodels.fpca.standard_errors import WITHIN_SQUARE, MeanGeometry, mean_errors
 from stmodels.fpca.table_pairs import ring_products
 from tests.fpca import cases, naive
 
@@ -52,6 +52,22 @@ def test_pairs_between_squares_match_all_pairs_of_their_centres(extent):
     # Two points in squares whose centres are d apart lie about √(d² + 1/6) apart.
     slow = naive.count_pairs(xy, bins, weights, np.sqrt(edges**2 - 1 / 6), 4)
     np.testing.assert_allclose(squares.count(pieces, weights, bins, 4), slow, atol=1e-9)
+
+
+@pytest.mark.parametrize("side", [1.0, 0.0], ids=["pixels", "cases and controls"])
+def test_company_matches_all_pairs_of_an_event_and_a_piece(side):
+    rng = np.random.default_rng(6)
+    xy, masses = np.vstack([[0.5, 0.5], rng.integers(0, (40, 31), (299, 2)) + 0.5]), rng.random(300)
+    of_event, bins = rng.choice(300, 120, replace=False), rng.integers(0, 3, 120)
+    ground = Ground(xy, masses, bins, bins, of_event, np.zeros(2), side)
+    between = cdist(xy, xy)
+    apart = np.where(between > 0, np.sqrt(between**2 + 1 / 6), WITHIN_SQUARE)
+    lags = np.sqrt(np.sum((np.indices((21, 21)) - 10) ** 2, axis=0) + 1 / 6)
+    middles = np.array([WITHIN_SQUARE, *(lags[lags.astype(int) == ring].mean() for ring in range(1, 10)), 10])
+    found = company(ground, masses, bins, 3, middles)
+    for ring in range(10):
+        neighbours = ((apart.astype(int) == ring) & (np.eye(300) <= side)) @ masses
+        np.testing.assert_allclose(found[ring], np.bincount(bins, neighbours[of_event]) / (masses @ neighbours))
 
 
 def test_thinning_keeps_pair_counts_unbiased():

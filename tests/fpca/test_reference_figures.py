@@ -1,10 +1,15 @@
 """Real data against the figures of an unpublished prototype, and the simulator against its truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from stmodels import Fpca, load_sample, simulate_fpca
+from stmodels.fpca.covariance import Pairs
+from stmodels.fpca.ranges import RING_BINS, fit_ranges
 from stmodels.fpca.risk import clumping_index, fit_risk, noise_floor
+from stmodels.fpca.table_pairs import region_weights, ring_products
 from stmodels.results import settings_of
 from tests.fpca import cases, scoring
 
@@ -83,12 +88,21 @@ def test_folded_influenza_gives_a_level_and_an_early_against_late_season():
     assert result["p_value"] <= 0.05
 
 
+def uncentred_ranges(model, settings):
+    """The ranges from plain products of counts, as the prototype has them."""
+    (counts, expected), rings = model._binned(settings), model._rings(settings)[0]
+    weighted = model._bins(settings).coarser(RING_BINS).total(counts).T * np.sqrt(region_weights(expected))[:, None]
+    products = ring_products(model._table(settings).sites.xy, weighted[None], rings.edges)[0][0]
+    plain = replace(rings, pairs=Pairs(products, rings.pairs.expected))
+    return fit_ranges(plain, model._field(settings, ()).system).ranges
+
+
 def test_foot_and_mouth(shared_data):
     model = Fpca(cases.foot_and_mouth(shared_data("test-only/foot_and_mouth")))
     table = model.fit(step="7", cell_size=4, locations="table")
     assert (table.sizes["site"], table.sizes["time"], table.sizes["component"]) == (277, 29, 2)
     np.testing.assert_allclose(table["eigenvalue"][:3], [1.106, 0.498, 0.195], atol=0.02)
-    np.testing.assert_allclose(table["spatial_range"], [23, 26], rtol=0.15)
+    np.testing.assert_allclose(uncentred_ranges(model, settings_of(table)), [23, 26], rtol=0.15)
     weekly = table["eigenfunction"].sel(component=1).interp(position=(np.arange(29) + 0.5) / 29).values
     np.testing.assert_allclose(weekly[[0, -1]], [-1.25, 1.06], atol=0.02)
     assert "timing" in table.attrs["summary"]

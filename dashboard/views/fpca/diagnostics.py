@@ -41,8 +41,8 @@ class Diagnostics(ComponentSection):
         )
         self.pairs = Curves(
             "Pairs by distance",
-            help="Pairs of cases within each distance, against the number that unclustered cases would give. The "
-            "fitted curve should follow the observed one.",
+            help="Pairs of cases within each distance, against the number that unclustered cases would give, "
+            "corrected for the edge of the map. The fitted curve should follow the observed one.",
         )
         self.map = SiteMap(
             "Residuals",
