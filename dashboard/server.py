@@ -22,7 +22,7 @@ from tornado.process import task_id
 
 from dashboard.assets import ASSETS
 from dashboard.large_pages import skip_unchanged_models
-from dashboard.memory import share_freed_memory
+from dashboard.memory import leave_sweeping_to_us, share_freed_memory
 from dashboard.page.shell import FIRST_SAMPLE, Shell
 from dashboard.page.workspace import Choices, Source
 from dashboard.sockets import overlook_closed_tabs, send_the_last_redraw, send_without_delay
@@ -59,6 +59,7 @@ def serve(
     send_the_last_redraw()
     skip_unchanged_models()
     share_freed_memory()
+    leave_sweeping_to_us()
     # Models spread their own chunks over the cores; more threads under each would only fight over them.
     threadpool_limits(1)
     # The event loop gives up the interpreter at every read and write, and must get it back from a fit quickly.
