@@ -18,7 +18,7 @@ from stmodels.data.time_axis import TimeAxis
 AxisKind = Literal["linear", "log", "datetime"]
 
 _WRAPPING_LEGEND = """
-:host { width: max-content; max-width: calc(100% + 24px); flex: none; }
+:host { width: max-content; max-width: calc(100% + 24px); flex: none; font-size: var(--st-size, 13px); }
 .bk-grid { display: flex; flex-wrap: wrap; width: auto; row-gap: 0; }"""
 
 

@@ -84,13 +84,21 @@ def test_presenting_enlarges_the_type_and_follows_a_clicker(app):
     def type_size():
         return app.page.locator(".answer:visible").evaluate("text => parseFloat(getComputedStyle(text).fontSize)")
 
+    def tick_label_height():
+        app.page.wait_for_timeout(500)
+        return app.page.evaluate(
+            """() => [...Bokeh.index.all_views()].find(view => view.model.type === "LinearAxis" && view.model.visible
+                && view.dimension === 0 && view.plot_view.el.checkVisibility()).extents.tick_label[0]"""
+        )
+
     app.open(view="learn", lesson="coherence-and-phase")
     app.page.locator(".prose abbr", has_text="Phase").focus()
     assert "cycle" in app.page.get_by_role("tooltip").inner_text()
-    small, still = type_size(), app.fingerprint()
+    small, low, still = type_size(), tick_label_height(), app.fingerprint()
     press(app, "Present")
     app.page.get_by_role("tab", name="Trend").wait_for(state="hidden")
     assert type_size() > 1.3 * small and app.sections() == []
+    assert tick_label_height() > low + 3
     press(app, "Play")
     app.page.wait_for_url(lambda url: "day=" in url)
     press(app, "Play")
@@ -99,7 +107,7 @@ def test_presenting_enlarges_the_type_and_follows_a_clicker(app):
     heading(app, "Why coherence needs smoothing")
     app.page.keyboard.press("Escape")
     app.page.get_by_role("tab", name="Trend").wait_for()
-    assert type_size() == pytest.approx(small)
+    assert type_size() == pytest.approx(small) and tick_label_height() == low
 
 
 def test_a_small_projector_shows_every_lesson_and_the_whole_sentence(app):
