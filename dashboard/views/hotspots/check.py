@@ -120,7 +120,7 @@ class Check(_OneCluster):
         self._colour(scene, derived)
         if derived.rank:
             members = np.flatnonzero(scene.result["member"].values[derived.rank - 1]).tolist()
-            self.map.outline("chosen hot spot", [members], colour=drawing.line_colour(scene), width=3)
+            drawing.outline(self.map, scene, "chosen hot spot", [members], width=3)
             few = len(derived.dots) < 300
             if few:
                 self.map.dots("case halos", derived.dots, colour="white", size=6.5, alpha=1)

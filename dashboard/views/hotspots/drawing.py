@@ -100,13 +100,13 @@ def outline_listed(card: SiteMap, scene: Scene, *, fixed: bool = False) -> None:
     ranks = np.flatnonzero(result["listed"].values)[:MOST_OUTLINES]
     groups = [np.flatnonzero(member).tolist() for member in result["member"].values[ranks]]
     if fixed:
-        card.outline("hot spots", groups, colour=line_colour(scene), width=2)
+        outline(card, scene, "hot spots", groups)
         return
     steps = np.arange(len(scene.table.axis))[:, None]
     lasting = (steps >= result["first_step"].values[ranks]) & (steps <= result["last_step"].values[ranks])
     faint = 0.3 if scene.table.is_count and len(ranks) <= 10 else 0.0
     opacity = np.where(lasting, 1.0, faint)
-    card.outline("hot spots", groups, colour=line_colour(scene), width=2, opacity=opacity, time=scene.time)
+    outline(card, scene, "hot spots", groups, opacity=opacity)
 
 
 def mark_chosen_site(card: SiteMap, scene: Scene) -> None:
@@ -119,9 +119,15 @@ def mark_chosen_site(card: SiteMap, scene: Scene) -> None:
         card.dots("chosen region", sites.xy[scene.site], colour=TEAL, size=8, alpha=1)
 
 
-def line_colour(scene: Scene) -> str:
-    """Dark on filled regions; points leave the page's own background showing, which may be dark too."""
-    return ORANGE if scene.table.sites.shapes is None else INK
+def outline(
+    card: SiteMap, scene: Scene, key: str, groups: list[list[int]], width: float = 2, opacity: Any = None
+) -> None:
+    """Regions get a dark line on a white one, which shows on any colour and at the coast of a dark page."""
+    filled = scene.table.sites.shapes is not None
+    if filled:
+        unless_faint = None if opacity is None else np.floor(opacity)
+        card.outline(f"{key} halo", groups, colour="white", width=width + 2.5, opacity=unless_faint, time=scene.time)
+    card.outline(key, groups, colour=INK if filled else ORANGE, width=width, opacity=opacity, time=scene.time)
 
 
 def draw_course(card: Curves, scene: Scene, course: xr.Dataset, *, recent: bool = False, cursor: bool = True) -> None:
