@@ -92,5 +92,10 @@ def draw_series(card: Curves, scene: Scene, series: xr.Dataset) -> None:
     card.points("observed", times, observed, colour=GREY, size=3 if len(times) > 300 else 4.5, label=label)
     if np.isfinite(lower).any():
         card.band("band", times, lower, upper, label="95% band", alpha=0.28, scales=False)
+        # Where data are few the band can be huge, so it may stretch the axis only by the span of the values.
+        values = np.r_[observed, level]
+        low, high = np.nanmin(values), np.nanmax(values)
+        room = np.clip([np.nanmin(lower), np.nanmax(upper)], 2 * low - high, 2 * high - low)
+        card.points("room", times[[0, 0]], room, alpha=0)
     card.line("level", times, level, label="Trend", width=1.6 if len(times) > 600 else 2.2)
     card.date_cursor(scene.table.axis, scene.time)
