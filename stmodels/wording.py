@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
+_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+
 
 def number(value: float, digits: int = 3) -> str:
     """Round to `digits` significant figures, with thousands separators and no exponent at everyday sizes."""
@@ -33,3 +35,8 @@ def listed(names: Iterable[object], most: int = 5) -> str:
     if len(words) > most + 1:
         words = [*words[:most], f"{len(words) - most:,} more"]
     return " and ".join(filter(None, [comma.join(words[:-1]), *words[-1:]]))
+
+
+def compass(bearing: float) -> str:
+    """The nearest of eight directions to a bearing in degrees."""
+    return _COMPASS[round(bearing / 45) % 8]

@@ -92,7 +92,7 @@ class SiteTimeMap(HeatMap):
         self.show(self._ordered[1], [edges[1] - whole[0], edges[-2] + whole[-1]], [0, order.size], scale)
         stride = -(-order.size // MOST_LABELS)
         rows = np.arange(stride // 2, order.size, stride)
-        names = table.sites.names[order[rows]].tolist()
+        names = (table.sites.names if table.cell_size is None else table.sites.ids)[order[rows]].tolist()
         self.name_ticks(
             y={row + 0.5: name if len(name) <= 16 else name[:15] + "…" for row, name in zip(rows, names, strict=True)}
         )

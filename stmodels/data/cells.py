@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,11 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from stmodels.caching import cache_of
-from stmodels.data.events import Events
+from stmodels.data.events import Events, nearest_region
 from stmodels.data.overlaps import square_overlaps
 from stmodels.data.sites import Sites
 from stmodels.errors import SettingError
+from stmodels.wording import compass
 
 MOST_CELLS = 250_000
 
@@ -68,6 +69,21 @@ def cells_over(events: Events, size: float) -> Cells:
     return cache_of(events).get(("cells", size), lambda: Cells.over(events.window, size))
 
 
+def place_of_cells(events: Events, size: float) -> NDArray[np.str_]:
+    """The name of the region at each cell's centre, or else of its part of the window."""
+    return cache_of(events).get(("places", size), lambda: _places(events, cells_over(events, size).sites.xy))
+
+
+def named_cells(events: Events, size: float) -> Sites:
+    """The cells, with names such as "E02N18 (Aachen)"."""
+
+    def name() -> Sites:
+        sites = cells_over(events, size).sites
+        return replace(sites, names=sites.ids + " (" + place_of_cells(events, size) + ")")
+
+    return cache_of(events).get(("named cells", size), name)
+
+
 def cell_of_events(events: Events, size: float) -> NDArray[np.intp]:
     return cache_of(events).get(("located", size), lambda: cells_over(events, size).locate(events.xy))
 
@@ -75,6 +91,15 @@ def cell_of_events(events: Events, size: float) -> NDArray[np.intp]:
 def region_shares(events: Events, size: float) -> sparse.csr_array:
     """The share of each region's area in each cell, shape (regions, cells)."""
     return cache_of(events).get(("shares", size), lambda: _region_shares(events, size))
+
+
+def _places(events: Events, xy: NDArray[np.float64]) -> NDArray[np.str_]:
+    if events.regions is not None:
+        return events.regions.names[nearest_region(events.regions, xy)]
+    low, high = np.reshape(events.window.bounds, (2, 2))
+    east, north = ((2 * xy - low - high) / (high - low)).T
+    sides = np.array([compass(bearing) for bearing in np.degrees(np.arctan2(east, north)).tolist()], dtype=str)
+    return np.where(np.hypot(east, north) < 1 / 3, "centre", sides)
 
 
 def _region_shares(events: Events, size: float) -> sparse.csr_array:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stmodels.data.cells import cell_of_events, cells_over, region_shares
+from stmodels.data.cells import cell_of_events, cells_over, named_cells, region_shares
 from stmodels.data.events import Events, nearest_region
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
@@ -182,7 +182,7 @@ def _count_events(data: Events, axis: TimeAxis, cell_size: float | None) -> Site
     notes: tuple[str, ...] = ()
     if cell_size is not None:
         grid = cells_over(data, cell_size)
-        sites, site_of_event, site_index = grid.sites, cell_of_events(data, cell_size), None
+        sites, site_of_event, site_index = named_cells(data, cell_size), cell_of_events(data, cell_size), None
         site_of_control = None if data.controls is None else grid.locate(data.controls)
         if data.regions is not None and population is not None:
             population = np.ascontiguousarray(np.nan_to_num(population) @ region_shares(data, cell_size))

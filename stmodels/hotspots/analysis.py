@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from stmodels.caching import Cache, cached
-from stmodels.data.events import Events, nearest_region
+from stmodels.data.cells import cells_over, place_of_cells
+from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.errors import ThinDataError
 from stmodels.executor import Executor, side_by_side
@@ -253,13 +254,10 @@ class Analysis:
 
     @cached
     def _place_names(self, key: Settings) -> NDArray[np.str_] | None:
-        table = self.record(key).table
+        data, table = self.record(key).data, self.record(key).table
         if table.cell_size is None:
             return table.sites.names
-        regions = self._data.regions if isinstance(self._data, Events) else None
-        return None if regions is None else regions.names[self._regions_at(table.sites.xy.tobytes())]
-
-    @cached
-    def _regions_at(self, positions: bytes) -> NDArray[np.intp]:
-        assert isinstance(self._data, Events) and self._data.regions is not None
-        return nearest_region(self._data.regions, np.frombuffer(positions).reshape(-1, 2))
+        if not isinstance(data, Events) or data.regions is None:
+            return None
+        cells = cells_over(data, table.cell_size)
+        return place_of_cells(data, table.cell_size)[cells.locate(table.sites.xy)]

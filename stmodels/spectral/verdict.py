@@ -12,19 +12,14 @@ from stmodels.spectral.pairs import CROWDED
 from stmodels.spectral.phase import is_collinear
 from stmodels.spectral.preparation import FEWEST_SITES, SPARSE_COUNT, Prepared
 from stmodels.spectral.spectrum import SPECTRUM_SPAN
-from stmodels.wording import counted, listed, number
+from stmodels.wording import compass, counted, listed, number
 
 LEVEL = 0.05
-_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 #: Below this many effective blocks, a few episodes hold most of the variation.
 _FEW_EPISODES = 10
 _FAINT_COHERENCE = 0.1
 #: A direction is named only if its 95% interval stays within this many degrees on either side.
 _WIDEST_NAMED_DIRECTION = 45
-
-
-def compass(bearing: float) -> str:
-    return _COMPASS[round(bearing / 45) % 8]
 
 
 def travel_status(result: xr.Dataset, *, tested: bool) -> str:

@@ -110,6 +110,20 @@ def test_events_are_counted_into_cells_as_a_histogram_counts_them():
     np.testing.assert_array_equal(tabulate(data, step="4", cell_size=2).values, expected.reshape(5, 25))
 
 
+def test_cells_are_named_after_their_region_or_their_part_of_the_map():
+    window, xy = shapely.box(0, 0, 30, 30), [[1, 1], [29, 29]]
+    halves = Sites.build(names=["Westside", "Eastside"], shapes=shapely.box([0, 12], 0, [12, 30], 30))
+    for regions, places in (
+        (None, ["south-west", "north-west", "centre", "east"]),
+        (halves, ["Westside"] * 2 + ["Eastside"] * 2),
+    ):
+        sites = tabulate(Events.from_arrays(xy, [0, 1], window=window, regions=regions), cell_size=10).sites
+        ids = ["E1N1", "E1N3", "E2N2", "E3N2"]
+        assert sites.names[sites.index_of(ids)].tolist() == [
+            f"{key} ({place})" for key, place in zip(ids, places, strict=True)
+        ]
+
+
 def test_events_dated_by_the_week_stay_level_in_months_of_four_and_of_five_weeks():
     mondays = pd.date_range("2020-01-06", "2020-12-28", freq="7D").repeat(100)
     data = Events.from_arrays(np.random.default_rng(0).random((mondays.size, 2)), mondays)
