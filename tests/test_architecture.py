@@ -54,3 +54,15 @@ def test_declaring_settings_loads_nothing_heavy():
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.strip()
         == "[]"
     )
+
+
+def test_every_browser_component_is_defined_before_the_first_page_loads():
+    """A page learns the components as it loads. Panel sends a later one only to the tab that happens to import it."""
+    defining = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        for path in (ROOT / "dashboard").rglob("*.py")
+        if " _esm = " in path.read_text(encoding="utf-8")
+    }
+    script = "import sys, dashboard.server; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert defining and defining <= set(loaded)

@@ -5,17 +5,8 @@ from __future__ import annotations
 import html
 from collections.abc import Sequence
 
-from dashboard.assets import asset_text
 from dashboard.learn.lessons import Lesson
 from dashboard.learn.place import Place
-from dashboard.page.components import LiveHtml
-
-
-class LessonHtml(LiveHtml):
-    """It also typesets formulas, copies the page's address, and presses buttons that have a ``data-key``."""
-
-    _esm = asset_text("scripts/tooltips.js", "scripts/lesson_html.js")
-    _stylesheets = [asset_text("styles/content.css", "styles/lesson.css")]  # noqa: RUF012
 
 
 def lesson_links(lessons: Sequence[Lesson], current: Lesson) -> str:

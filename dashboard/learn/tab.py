@@ -13,10 +13,9 @@ import param
 from dashboard.learn import passages
 from dashboard.learn.figures.figure import Data, Outcome
 from dashboard.learn.lessons import load_lessons
-from dashboard.learn.passages import LessonHtml
 from dashboard.learn.place import DRAW, Place
 from dashboard.learn.stage import DESK_PIXELS, LEAST_HEIGHT, PROJECTOR_PIXELS, Stage, type_styles
-from dashboard.page.components import ControlPanel, LiveHtml
+from dashboard.page.components import ControlPanel, LessonHtml, LiveHtml
 from dashboard.page.controls import panel_state, setting_row
 from dashboard.page.headline import headline, nothing_to_draw, waiting
 from dashboard.page.latest import Latest, explain

@@ -1,6 +1,7 @@
-"""Two small browser components for the parts of the page that change at every slider step.
+"""Small browser components for the parts of the page that change at every slider step.
 
 Panel's own panes and widgets make the browser lay out all plots again whenever their text changes. These do not.
+A tab knows only the components that were defined when it loaded, so none may live in a module that is imported later.
 """
 
 from __future__ import annotations
@@ -40,6 +41,13 @@ class LiveHtml(_Component):
 
     _esm = asset_text("scripts/tooltips.js", "scripts/live_html.js")
     _stylesheets = [asset_text("styles/content.css")]  # noqa: RUF012
+
+
+class LessonHtml(LiveHtml):
+    """It also typesets formulas, copies the page's address, and presses buttons that have a ``data-key``."""
+
+    _esm = asset_text("scripts/tooltips.js", "scripts/lesson_html.js")
+    _stylesheets = [asset_text("styles/content.css", "styles/lesson.css")]  # noqa: RUF012
 
 
 class ControlPanel(_Component):

@@ -88,7 +88,7 @@ def test_presenting_enlarges_the_type_and_follows_a_clicker(app):
         app.page.wait_for_timeout(500)
         return app.page.evaluate(
             """() => [...Bokeh.index.all_views()].find(view => view.model.type === "LinearAxis" && view.model.visible
-                && view.dimension === 0 && view.plot_view.el.checkVisibility()).extents.tick_label[0]"""
+                && view.dimension === 0 && view.plot_view.el.checkVisibility()).extents.tick_label"""
         )
 
     app.open(view="learn", lesson="coherence-and-phase")
@@ -125,12 +125,13 @@ def test_a_small_projector_shows_every_lesson_and_the_whole_sentence(app):
     assert lowest_edge(app) <= 768
 
 
-def test_a_faulty_lesson_file_is_named_and_the_first_lesson_is_live(browser, tmp_path):
+def test_a_faulty_lesson_file_is_named_and_the_first_lesson_is_live_in_each_tab(browser, tmp_path):
+    """Both tabs load before anyone on this server has opened Learn."""
     (tmp_path / "faulty.md").write_text("# No front matter")
     with running_server(env={FOLDER_VARIABLE: str(tmp_path)}) as server:
-        app = App(browser, server.url).open(sample="irish_wind", view="data").tab("Learn")
-        heading(app, LESSONS[0].parts[0].title)
-        assert "faulty.md" in app.page.locator(".warnings summary:visible").inner_text()
-        assert app.sections() == [lesson.title for lesson in LESSONS]
-        assert app.plotted()["One site"]["estimate"]["y"] and app.problems == []
-        app.close()
+        for app in [App(browser, server.url).open(sample="irish_wind", view="data") for _ in range(2)]:
+            heading(app.tab("Learn"), LESSONS[0].parts[0].title)
+            assert "faulty.md" in app.page.locator(".warnings summary:visible").inner_text()
+            assert app.sections() == [lesson.title for lesson in LESSONS]
+            assert app.plotted()["One site"]["estimate"]["y"] and app.problems == []
+            app.close()
