@@ -12,10 +12,11 @@ LEAST_HEIGHT = 320
 
 def type_styles(pixels: int) -> dict[str, str]:
     """CSS variables for all text. Plots are sized this way too, because the theme overwrites their own properties."""
-    in_plots = ("--bokeh-font-size", "--bk-axis-label-text-font-size", "--bk-major-label-text-font-size")
-    # On a screen narrower than 1280 pixels, a projector's type shrinks with it.
-    sizes = [f"clamp({share * DESK_PIXELS:.0f}px, {share * 1.55:.2f}vw, {share * pixels:.0f}px)" for share in (1, 0.9)]
-    return {"--st-size": sizes[0]} | dict.fromkeys(in_plots, sizes[1])
+    on_axes = ("--bk-axis-label-text-font-size", "--bk-major-label-text-font-size")
+    # On a screen narrower than 1280 pixels, a projector's type shrinks with it. Bokeh can measure only a plain size.
+    return {"--st-size": f"clamp({DESK_PIXELS}px, 1.55vw, {pixels}px)"} | dict.fromkeys(
+        on_axes, f"{0.9 * pixels:.0f}px"
+    )
 
 
 class Stage(CardGrid):
