@@ -95,7 +95,7 @@ def fit_ranges(rings: Rings, system: Eigensystem, smoothness: float = 0.5) -> Fi
     functions = system.functions(rings.midpoints)
     # The pairs are symmetric in their two times, so one triangle holds everything.
     rows, columns = np.triu_indices(len(functions))
-    twice = np.where(rows == columns, 1.0, 2.0) / max(rings.pairs.observed.sum(), 1e-300)
+    twice = np.where(rows == columns, 1.0, 2.0) / max(rings.pairs.expected.sum(), 1e-300)
     shapes = (system.values * functions[rows] * functions[columns]).T
     observed = (rings.pairs.observed[:, rows, columns] * twice) @ shapes.T
     expected = rings.pairs.expected[:, rows, columns] * twice
