@@ -39,7 +39,7 @@ def test_a_chosen_region_is_not_outlined_like_a_hot_spot(source):
     choices, result = chosen(), source.model(stmodels.Hotspots).fit(replicates=99)
     choices.site = str(result["site"].values[~result["member"].values.any(axis=0)][0])
     layers = drawn(source, choices, "hotspots").section.main.layers
-    assert [key for key, layer in layers.items() if "opacity" in layer.source.data] == ["hot spots"]
+    assert [key for key, layer in layers.items() if "opacity" in layer.source.data] == ["hot spots halo", "hot spots"]
     assert len(layers["chosen region"].source.data["x"]) == 1
 
 

@@ -23,7 +23,18 @@ below_five = functools.partial(Mask.of, 5)
 
 # A layer that is not listed here has not been checked for small counts. Check it, then add it.
 CHECKED_LAYERS = {
-    *("countries", "window", "places", "hot spots", "reach", "reach halo", "centre", "date", "period"),
+    *(
+        "countries",
+        "window",
+        "places",
+        "hot spots",
+        "hot spots halo",
+        "reach",
+        "reach halo",
+        "centre",
+        "date",
+        "period",
+    ),
     *("chosen", "chosen halo", "chosen region", "chosen region halo"),
     *(f"pattern {component}" for component in range(4)),
     *("values", "surface", "image", "observed", "site", "alone", "all", "expected", "usual", "level", "band"),
