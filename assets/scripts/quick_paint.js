@@ -109,12 +109,17 @@ if (!window.stmodelsQuickPaint) {
 
   // In one repaint, an axis and its grid would choose, word and measure the same ticks up to a dozen times.
   let repaint = null
+  // Fitting its ranges to new data makes a plot ask for one more repaint, which need not wait for a frame of its own.
+  let painting = null, again = false
+  replace(plots, "schedule_paint", (plot, schedule) => plot === painting ? again = true : schedule())
   replace(plots, "repaint", (plot, paint) => {
-    repaint = new Map()
+    [repaint, painting, again] = [new Map(), plot, false]
     try {
       paint()
+      painting = null
+      if (again) paint()
     } finally {
-      repaint = null
+      repaint = painting = null
     }
   })
   for (const name of ["tick_coords", "extents"]) {
