@@ -1,3 +1,4 @@
+import functools
 import threading
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from dashboard.page import look_ahead
 from dashboard.page.look_ahead import LookAhead
 from dashboard.page.pictures import fit_stages, pictures, rehearsed
 from dashboard.views import load_view
+from dashboard.views.matern.maps import Forecast
 from dashboard.views.section import Actions
 from stmodels.executor import stop_if_abandoned
 
@@ -87,15 +89,50 @@ def test_nothing_is_guessed_while_another_tab_is_in_use(begun, wind):
         assert begun == guessed
 
 
-def test_rehearsed_numbers_serve_only_the_section_and_the_date_that_they_were_made_for(wind):
+def test_rehearsed_numbers_serve_only_the_section_and_the_date_that_they_were_made_for(wind, monkeypatch):
     view = load_view("smoothing")
     section, other = (view.sections[0](wind, Actions()) for _ in range(2))
     fit = rehearsed(view, section, next(fit_stages(stmodels.Smoothing(wind), {}, 0)), date="1970-01-01", options={})
+    calls = counted_derivations(type(section), monkeypatch)
 
     def derived(section, date):
         return next(pictures(view, section, fit, 0, {}, date=date, options={})).derived
 
-    assert derived(section, "1970-01-01") is fit.rehearsal.derived
-    assert derived(other, "1970-01-01") is not fit.rehearsal.derived
-    xr.testing.assert_identical(derived(other, "1970-01-01").date, fit.rehearsal.derived.date)
+    afresh = derived(other, "1970-01-01")
     assert str(derived(section, "1971-06-01").date["time"].values).startswith("1971-06-01")
+    assert len(calls) == 2
+    for calls_so_far in (2, 3):
+        xr.testing.assert_identical(derived(section, "1970-01-01").date, afresh.date)
+        assert len(calls) == calls_so_far
+
+
+def counted_derivations(section_class, monkeypatch):
+    calls, derive = [], section_class.derive
+    monkeypatch.setattr(section_class, "derive", lambda self, scene: calls.append(scene) or derive(self, scene))
+    return calls
+
+
+@pytest.mark.parametrize(("horizon", "derived_for"), [(3, [3]), (5, [3, 5])])
+def test_a_right_guess_at_an_option_is_not_derived_twice_and_no_guess_changes_the_picture(
+    begun, monkeypatch, horizon, derived_for
+):
+    tab, view, data = LookAhead(), load_view("matern"), stmodels.load_sample("german_pm10")
+    section, fit = Forecast(data, Actions()), next(fit_stages(stmodels.Matern(data), {}, 0))
+    guessed, chosen = ({"options": {"horizon": steps}} for steps in (3, horizon))
+    afresh = next(pictures(view, section, fit, 0, {}, **chosen))
+    calls = counted_derivations(Forecast, monkeypatch)
+    tab.guess(fit, guessed, functools.partial(rehearsed, view, section, **guessed))
+    at_rest()
+    picture = next(pictures(view, section, tab.fit_to_draw(fit, chosen)(), 0, {}, **chosen))
+    assert [scene.options.horizon for scene in calls] == derived_for
+    xr.testing.assert_identical(picture.derived[1], afresh.derived[1])
+
+
+def test_drawing_a_refinement_keeps_the_guess_at_the_next_setting(begun, wind):
+    tab, model = LookAhead(), stmodels.Spectral(wind)
+    fit = next(fit_stages(model, {}, 0))
+    tab.guess(model, {"span": 101}, replace)
+    at_rest()
+    assert tab.fit_to_draw(fit, {})() is fit
+    next(tab.stages(model, {"span": 101}, 1))
+    assert begun == [{"span": 101}]

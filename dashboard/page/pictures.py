@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from types import GeneratorType
 from typing import Any
 
 import xarray as xr
@@ -21,11 +21,14 @@ from stmodels.settings import TABLE_NAMES
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """What a section derived from a fit ahead of time, and for which date, site, options and reviews."""
+    """A section's stream of numbers, begun ahead of time for this date, site, options and reviews. It serves once."""
 
     section: Section
     chosen: Mapping[str, Any]
-    derived: Any
+    unused: list[Iterator[Any]]
+
+    def take(self, section: Section, chosen: Mapping[str, Any]) -> Iterator[Any] | None:
+        return self.unused.pop() if self.unused and section is self.section and chosen == self.chosen else None
 
 
 @dataclass(frozen=True)
@@ -93,14 +96,15 @@ def _readable(model: Model, given: Mapping[str, Any]) -> tuple[dict[str, Any], l
 
 
 def rehearsed(view: View, section: Section, fit: Fit, **chosen: Any) -> Fit:
-    """The fit with the numbers for its picture, if they come in one quick piece. `pictures` reports any refusal."""
+    """The fit with the numbers for its first picture, unless they are slow. `pictures` reports any refusal."""
     if fit.result is None or section.slow:
         return fit
     try:
-        derived = section.derive(stage_scene(view, section, fit.model, fit.result, **chosen)[0])
+        stream = derivations(section, stage_scene(view, section, fit.model, fit.result, **chosen)[0])
+        first = list(itertools.islice(stream, 1))
     except StmodelsError:
         return fit
-    return fit if isinstance(derived, GeneratorType) else replace(fit, rehearsal=Rehearsal(section, chosen, derived))
+    return replace(fit, rehearsal=Rehearsal(section, chosen, [itertools.chain(first, stream)]))
 
 
 def pictures(
@@ -139,9 +143,8 @@ def pictures(
             return
     try:
         last, takes_a_while = picture, section.takes_a_while(scene)
-        ready = fit.rehearsal
-        suits = ready is not None and ready.section is section and ready.chosen == chosen
-        for derived in [ready.derived] if ready and suits else derivations(section, scene):
+        begun = None if fit.rehearsal is None else fit.rehearsal.take(section, chosen)
+        for derived in begun or derivations(section, scene):
             if isinstance(derived, Progress):
                 yield replace(picture, progress=derived)
             else:

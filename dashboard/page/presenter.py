@@ -192,8 +192,7 @@ class Presenter(Actions):
             self.focus(site=str(value))
         else:
             self.change(**{name: value})
-            if "next" in message and name in self.workspace.choices.settings[self.workspace.choices.view]:
-                self._next_step = {name: message["next"]}
+            self._next_step = {name: message["next"]} if "next" in message else {}
 
     def _refit(self) -> None:
         source, name = self.workspace.source, self.workspace.choices.view
@@ -228,7 +227,8 @@ class Presenter(Actions):
             return
         turn = self._turn if fit.turn == self._settings_turn else fit.turn
         view, section, chosen = load_view(choices.view), self._current.section, self._chosen()
-        self._drawing.request(lambda: pictures(view, section, fit, turn, self._suggested, **chosen))
+        ready = self._ahead.fit_to_draw(fit, chosen)
+        self._drawing.request(lambda: pictures(view, section, ready(), turn, self._suggested, **chosen))
 
     def _chosen(self) -> dict[str, Any]:
         choices = self.workspace.choices
@@ -258,11 +258,18 @@ class Presenter(Actions):
             [*self._notices, *attrs["warnings"], *self._reminders],
         )
         self._headline.html = headline(question, opened.answer, warnings, stage=stage, progress=progress)
-        if self._next_step and picture.fit.turn == self._settings_turn:
-            view = load_view(self.workspace.choices.view)
-            rehearse = functools.partial(rehearsed, view, opened.section, **self._chosen())
-            self._ahead.guess(picture.fit.model, {**picture.fit.given, **self._next_step}, rehearse)
-            self._next_step = {}
+        if self._next_step and picture.turn == self._turn:
+            self._prepare_next_step(picture)
+
+    def _prepare_next_step(self, picture: Picture) -> None:
+        name, chosen, step = self.workspace.choices.view, self._chosen(), self._next_step
+        rehearse = functools.partial(rehearsed, load_view(name), picture.section)
+        if step.keys() <= picture.fit.given.keys():
+            self._ahead.guess(picture.fit.model, {**picture.fit.given, **step}, functools.partial(rehearse, **chosen))
+        elif picture.progress is None and not picture.more_to_come:
+            chosen["options"] |= step
+            self._ahead.guess(self._fits[name], chosen, functools.partial(rehearse, **chosen))
+        self._next_step = {}
 
     def _draw(self, opened: _Opened, scene: Scene, derived: Any) -> None:
         section, date = opened.section, scene.table.axis.label(scene.time)
