@@ -209,6 +209,8 @@ class Spectral(Model):
             while ordinates_averaged(span) > fitted / 2:
                 span -= 2
             return Limits(3, span)
+        if name == "pairs":
+            return Limits(high=max(math.comb(len(self._prepared(earlier).sites), 2), 100), strict=False)
         return super()._limits(name, earlier)
 
     def _applies(self, name: str, earlier: Settings) -> bool:
