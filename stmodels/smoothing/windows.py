@@ -23,7 +23,7 @@ RIDGE = 1e-10
 #: The most targets that share one dense matrix of spatial weights.
 TILE = 128
 _REACH_FOR_THREADS = 500
-_RUN, _WIDE, _NARROW = 96, 250, 16
+_RUN, _SHORT_RUN, _WIDE, _NARROW = 96, 24, 250, 16
 
 
 @dataclass(frozen=True)
@@ -164,15 +164,16 @@ def _in_a_run(times: Floats, longer_than: int = _RUN) -> bool:
 
 
 def _sum_over_few_columns(field: Floats, times: Floats, window: Window, degree: int, power: float) -> Floats:
-    """For consecutive times. All blocks have the same weights, so they go side by side into one product."""
-    reach, blocks, columns = window.reach, -(-len(times) // _RUN), field.shape[1]
-    lags = np.arange(-reach, reach + _RUN) - np.arange(_RUN)[:, None]
+    """For consecutive times. All blocks have the same weights, so one call multiplies them all."""
+    reach, blocks, columns = window.reach, -(-len(times) // _SHORT_RUN), field.shape[1]
+    lags = np.arange(-reach, reach + _SHORT_RUN) - np.arange(_SHORT_RUN)[:, None]
     weights = window.in_time(lags, power) * np.array([(lags / window.time) ** order for order in range(degree + 1)])
-    steps = int(times[0]) + _RUN * np.arange(blocks) + lags[0, :, None]
-    padded = np.vstack([field, np.zeros(columns)])
-    pieces = padded[np.where((steps >= 0) & (steps < len(field)), steps, -1)].reshape(len(steps), blocks * columns)
-    sums = (weights @ pieces).reshape(degree + 1, _RUN, blocks, columns).swapaxes(1, 2)
-    return np.ascontiguousarray(sums.reshape(degree + 1, blocks * _RUN, columns)[:, : len(times)])
+    padded, first = np.zeros((blocks * _SHORT_RUN + 2 * reach, columns)), int(times[0]) - reach
+    held = field[max(first, 0) : max(first + len(padded), 0)]
+    padded[max(-first, 0) :][: len(held)] = held
+    pieces = np.lib.stride_tricks.sliding_window_view(padded, lags.shape[1], axis=0)[::_SHORT_RUN].swapaxes(1, 2)
+    sums = (weights[:, None] @ pieces).reshape(degree + 1, blocks * _SHORT_RUN, columns)
+    return np.ascontiguousarray(sums[:, : len(times)])
 
 
 def _sum_over_wide_windows(field: Floats, first_time: int, window: Window, out: Floats) -> Floats:

@@ -30,6 +30,11 @@ def pole_and_cosines(frequencies: Floats, order: int) -> Floats:
     return np.column_stack([-np.log(np.sin(np.pi * frequencies)), cosines(frequencies, order)])
 
 
+def single_outer(rows: Floats, columns: Floats) -> NDArray[np.float32]:
+    """The outer product in single precision. As a matrix product it takes half the time of `numpy.outer`."""
+    return np.dot(rows.astype(np.float32)[:, None], columns.astype(np.float32)[None])
+
+
 def regress(design: Floats, values: Floats) -> Floats:
     """Least-squares coefficients of a curve, or of each row of curves."""
     return np.asarray(np.linalg.solve(design.T @ design, design.T @ values.T).T, float)

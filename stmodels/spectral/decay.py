@@ -7,7 +7,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from stmodels.spectral.coherency import Coherency
-from stmodels.spectral.curves import Floats, cosines, regress, sines
+from stmodels.spectral.curves import Floats, cosines, regress, sines, single_outer
 from stmodels.spectral.pairs import Pairs
 from stmodels.spectral.phase import PhaseFit, model_phase
 
@@ -34,7 +34,7 @@ class DecayFit:
         """The fitted coherence, shape (distances, frequencies); never quite 0, so that it can serve as a weight."""
         typical = np.median(distances)
         rates = np.exp(np.clip(self.p * (cosines(frequencies, len(self.a) - 1) @ self.a + np.log(typical)), -30, 30))
-        exponents = np.outer(((distances / typical) ** self.p).astype(np.float32), -rates.astype(np.float32))
+        exponents = single_outer((distances / typical) ** self.p, -rates)
         values = np.exp(np.maximum(exponents, -12, out=exponents), out=exponents)
         values *= np.float32(1 - self.nugget)
         return values

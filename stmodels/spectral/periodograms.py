@@ -88,9 +88,12 @@ class GappedPeriodograms:
         scales = (self._scales[first] * self._scales[second])[:, None]
 
         def smooth(span: int, nodes: NDArray[np.int64]) -> NDArray[np.complex128]:
-            blocks = kept or self._blocks(first, second)
-            parts = [smooth_rows(block, self.times, span, nodes) for block in blocks]
-            return np.concatenate([np.empty((0, len(nodes))), *parts]) * scales
+            smoothed, done = np.empty((len(first), len(nodes)), np.complex128), 0
+            for block in kept or self._blocks(first, second):
+                rows, done = slice(done, done + len(block)), done + len(block)
+                parts = smooth_rows(block, self.times, span, nodes).view(np.float64)
+                np.multiply(parts, scales[rows], out=smoothed.view(np.float64)[rows])
+            return smoothed
 
         return smooth
 

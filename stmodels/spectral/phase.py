@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stmodels.spectral.coherency import Coherency
-from stmodels.spectral.curves import Floats, regress, sines
+from stmodels.spectral.curves import Floats, regress, sines, single_outer
 from stmodels.spectral.pairs import Pairs
 
 _FEWEST_PAIRS = 10
@@ -54,7 +54,7 @@ def fit_phase(coherency: Coherency, pairs: Pairs, order: int) -> PhaseFit:
 
 def model_phase(along: Floats, theta: Floats) -> np.ndarray:
     """−θ(f)·v·h for each pair (rows) and frequency (columns), in single precision."""
-    return np.outer(along.astype(np.float32), -theta.astype(np.float32))
+    return single_outer(along, -theta)
 
 
 def asymmetry(coherency: Coherency, pairs: Pairs, order: int, weights: Floats | None = None) -> Floats:
