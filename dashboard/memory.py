@@ -1,4 +1,4 @@
-"""Using freed memory again, and giving a departed user's back to the system."""
+"""Having memory ready, using freed memory again, and giving a departed user's back to the system."""
 
 import ctypes
 import gc
@@ -6,13 +6,23 @@ import platform
 import threading
 from time import process_time, sleep
 
+import numpy as np
 import pyarrow
 from panel.io import document as panel_document
 
-_MOST_SECONDS_TO_WAIT, _IDLE_SHARE = 60, 0.05
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+from stmodels.caching import BUDGET_BYTES
 
-_waiting = threading.Lock()
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_LARGEST_IN_HEAP, _MOST_KEPT_FREE = 2**24, BUDGET_BYTES + 2**25
+_IDLE_SHARE = 0.05
+#: In seconds, the lull that a sweep waits for and its longest wait, by whether the closed tab held an upload.
+_LULL_AND_LONGEST_WAIT = {True: (1, 60), False: (30, 120)}
+
+_waiting = {upload: threading.Lock() for upload in _LULL_AND_LONGEST_WAIT}
+
+
+def _has_glibc() -> bool:
+    return platform.libc_ver()[0] == "glibc"
 
 
 def share_freed_memory() -> None:
@@ -20,10 +30,19 @@ def share_freed_memory() -> None:
 
     By default each thread hoards its own, and large arrays get fresh pages, which are slow on a virtual machine.
     """
-    if platform.libc_ver()[0] == "glibc":
+    if _has_glibc():
         pyarrow.set_memory_pool(pyarrow.system_memory_pool())  # Arrow's own heap would hold on to an upload's memory
-        for option, value in ((_M_ARENA_MAX, 1), (_M_MMAP_THRESHOLD, 2**24), (_M_TRIM_THRESHOLD, 2**26)):
+        options = {_M_ARENA_MAX: 1, _M_MMAP_THRESHOLD: _LARGEST_IN_HEAP, _M_TRIM_THRESHOLD: _MOST_KEPT_FREE}
+        for option, value in options.items():
             ctypes.CDLL(None).mallopt(option, value)
+
+
+def grow_the_heap() -> None:
+    """Touch the pages that the caches will fill. Getting them during a slider's first steps can treble their time."""
+    if _has_glibc():
+        size = _LARGEST_IN_HEAP // 2
+        blocks = [np.ones(size, np.uint8) for _ in range(BUDGET_BYTES // size)]
+        blocks.clear()
 
 
 def leave_sweeping_to_us() -> None:
@@ -31,19 +50,24 @@ def leave_sweeping_to_us() -> None:
     panel_document._garbage_collect = lambda: None
 
 
-def release_soon() -> None:
-    """Free what closed tabs left behind. That stops every tab for a third of a second, so it waits for a lull."""
-    if _waiting.acquire(blocking=False):
-        threading.Thread(target=_release, name="stmodels-release", daemon=True).start()
+def release_soon(*, upload: bool) -> None:
+    """Free what closed tabs left behind. That stops every tab for half a second, so it waits for a lull.
+
+    A tab that held no `upload` leaves only its plots, so it can wait for more than a pause between two moves.
+    """
+    if _waiting[upload].acquire(blocking=False):
+        threading.Thread(target=_release, args=(upload,), name="stmodels-release", daemon=True).start()
 
 
-def _release() -> None:
-    for _ in range(_MOST_SECONDS_TO_WAIT):
+def _release(upload: bool) -> None:
+    (lull, longest_wait), idle_seconds = _LULL_AND_LONGEST_WAIT[upload], 0
+    for _ in range(longest_wait):
         used = process_time()
         sleep(1)
-        if process_time() - used < _IDLE_SHARE:
+        idle_seconds = idle_seconds + 1 if process_time() - used < _IDLE_SHARE else 0
+        if idle_seconds == lull:
             break
-    _waiting.release()
+    _waiting[upload].release()
     gc.collect()
-    if platform.libc_ver()[0] == "glibc":
+    if upload and _has_glibc():
         ctypes.CDLL(None).malloc_trim(0)  # or it keeps hundreds of megabytes after a large upload

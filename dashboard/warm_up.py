@@ -13,6 +13,7 @@ from pathlib import Path
 import psutil
 
 import stmodels
+from dashboard.memory import grow_the_heap
 from dashboard.page.workspace import Source, sample_source
 from dashboard.views import TITLES, load_view
 from stmodels.errors import StmodelsError
@@ -32,6 +33,7 @@ def warm_up(source: Source | None, sample: str, view: str, *, compile_others: bo
             _compile_in_background()
         for name in TITLES:
             load_view(name)
+        grow_the_heap()
 
     threading.Thread(target=prepare, name="stmodels-warm-up", daemon=True).start()
 

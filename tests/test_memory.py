@@ -1,5 +1,8 @@
-"""Sweeping up after a closed tab, on a pretended clock."""
+"""The server's heap, and sweeping up after a closed tab on a pretended clock."""
 
+import platform
+import subprocess
+import sys
 import threading
 from types import SimpleNamespace
 
@@ -9,20 +12,45 @@ from panel.io import document as panel_document
 from dashboard import memory
 
 
-@pytest.mark.parametrize(("busy_seconds", "swept_at"), [(0, 1), (7, 8), (1000, 60)])
-def test_tabs_that_close_together_get_one_sweep_at_the_first_lull(monkeypatch, busy_seconds, swept_at):
+@pytest.mark.parametrize(
+    ("upload", "busy", "swept_at"),
+    [
+        (True, [], 1),
+        (True, range(7), 8),
+        (True, range(1000), 60),
+        (False, [], 30),
+        (False, [20, 40], 71),
+        (False, range(0, 1000, 10), 120),
+    ],
+)
+def test_tabs_that_close_together_get_one_sweep_at_the_first_lull(monkeypatch, upload, busy, swept_at):
     seconds, sweeps, all_closed, swept = [], [], threading.Event(), threading.Event()
     monkeypatch.setattr(memory, "sleep", lambda length: all_closed.wait() and seconds.append(length))
-    monkeypatch.setattr(memory, "process_time", lambda: 0.3 * min(sum(seconds), busy_seconds))
+    monkeypatch.setattr(memory, "process_time", lambda: 0.3 * sum(second < sum(seconds) for second in busy))
     monkeypatch.setattr(memory, "gc", SimpleNamespace(collect=lambda: (sweeps.append(sum(seconds)), swept.set())))
-    monkeypatch.setattr(memory, "_waiting", threading.Lock())
+    monkeypatch.setattr(memory, "_waiting", {upload: threading.Lock()})
     for _ in range(3):
-        memory.release_soon()
+        memory.release_soon(upload=upload)
     all_closed.set()
     assert swept.wait(30)
     assert sweeps == [swept_at]
-    assert not memory._waiting.locked()
+    assert not memory._waiting[upload].locked()
 
 
 def test_panel_still_sweeps_through_the_function_that_is_replaced():
     assert "_garbage_collect" in panel_document._destroy_document.__code__.co_names
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc's heap is tuned")
+def test_arrays_made_after_the_heap_has_grown_need_no_fresh_pages():
+    script = """
+import numpy, psutil
+from dashboard import memory
+memory.share_freed_memory()
+memory.grow_the_heap()
+before = psutil.Process().memory_info().rss
+tables = [numpy.ones((2_500, 400)) for _ in range(20)]
+print(psutil.Process().memory_info().rss - before)
+"""
+    grown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert int(grown) < 8_000_000

@@ -123,7 +123,7 @@ class Shell:
         self._loading.cancel()
         self._keep.stop()
         self.presenter.close()
-        release_soon()
+        release_soon(upload=self._shelf.has_upload or self._importer.has_files)
         self._shelf.clear()
         self.workspace.source = None
 
@@ -170,9 +170,9 @@ class Shell:
             margin=(16, 16, 4, 16),
         )
         self._data_menu.param.watch(lambda event: self._choose_data(event.new), "value")
-        importer = ImportDialog(self._imported)
+        self._importer = ImportDialog(self._imported)
         self._data_box = pn.Column(
-            self._data_menu, importer.button, importer.dialog, sizing_mode="stretch_width", margin=0
+            self._data_menu, self._importer.button, self._importer.dialog, sizing_mode="stretch_width", margin=0
         )
         self._main = pn.Column(self.presenter.main, sizing_mode="stretch_both", margin=0)
         self._sidebar = pn.Column(self._data_box, self.presenter.sidebar, sizing_mode="stretch_width", margin=0)
