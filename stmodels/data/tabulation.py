@@ -200,7 +200,7 @@ def _count_events(data: Events, axis: TimeAxis, cell_size: float | None) -> Site
         raise ThinDataError(f"No event falls in {axis.span_label(0, len(axis) - 1)}. Choose another period.")
     table = SiteTable(
         counts,
-        np.repeat(_share_observed(axis)[:, None], shape[1], axis=1),
+        np.broadcast_to(_share_observed(axis)[:, None], shape),
         axis,
         sites,
         data.plane,

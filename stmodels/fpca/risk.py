@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stmodels.errors import ThinDataError
 from stmodels.executor import LOCAL, Executor
@@ -39,8 +40,8 @@ class Risk:
         The index d as estimated; `dispersion` turns it into the ratio to allow for.
     """
 
-    log_risk: Floats
-    log_risk_variance: Floats
+    log_risk: NDArray[np.floating]
+    log_risk_variance: NDArray[np.floating]
     eigenvalues: Floats
     components: int
     clumping: float

@@ -46,9 +46,7 @@ class Maps:
         risk, probability = np.full((2, *usable.shape), np.nan, np.float32)
         if self.risk is not None:
             cells = ... if usable.all() else usable
-            log_risk, variance = (
-                layer[cells].astype(np.float32) for layer in (self.risk.log_risk, self.risk.log_risk_variance)
-            )
+            log_risk, variance = self.risk.log_risk[cells], self.risk.log_risk_variance[cells]
             risk[cells], probability[cells] = np.exp(log_risk), exceedance(log_risk, variance, self.threshold)
         return risk, probability
 

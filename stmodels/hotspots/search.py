@@ -116,7 +116,9 @@ def make_search(table: SiteTable, baseline: Baseline, settings: Mapping[str, Any
     # In a permutation scan a site without cases expects none, but people live there: it is a centre like any other.
     sites = np.flatnonzero((table.coverage if settings["scan"] == "permutation" else baseline.expected).any(axis=0))
     sites = sites[np.argsort(table.sites.ids[sites])]  # so that the order of the rows changes no random draw
-    counts, expected = baseline.counts.take(sites, axis=1), baseline.expected.take(sites, axis=1)
+    counts, expected = baseline.counts, baseline.expected
+    if not np.array_equal(sites, np.arange(counts.shape[1])):
+        counts, expected = counts.take(sites, axis=1), expected.take(sites, axis=1)
     space_only = baseline.points is not None and len(baseline.points) < len(counts)
     if space_only:
         counts, expected = counts.sum(axis=0, keepdims=True), expected.sum(axis=0, keepdims=True)
