@@ -79,7 +79,7 @@ if (!window.stmodelsQuickPaint) {
   }))
   replace(polygons, "_paint", (glyph, paint, context, indices, other) => {
     const {sxs, sys, visuals: {fill, line}} = glyph
-    if (other || !indices.length || !glyph.line_color?.is_scalar || !line.doit) return paint()
+    if (other || !indices.length || !glyph.line_color?.is_scalar || !line.doit || glyph.fill_alpha?.value !== 1) return paint()
     line.set_vectorize(context, indices[0])
     for (const shape of indices) {
       context.beginPath()
@@ -88,7 +88,11 @@ if (!window.stmodelsQuickPaint) {
         context.moveTo(xs[0], ys[0])
         for (let corner = 1; corner < xs.length; corner++) context.lineTo(xs[corner], ys[corner])
       }))
-      fill.apply(context, shape, "evenodd")
+      if (fill.v_doit(shape)) {
+        // The browser reads this form of a colour several times as fast as Bokeh's "rgb(…)".
+        context.fillStyle = `#${(glyph.fill_color.get(shape) >>> 0).toString(16).padStart(8, "0")}`
+        context.fill("evenodd")
+      }
       context.stroke()
     }
   })
