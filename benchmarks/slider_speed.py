@@ -112,10 +112,12 @@ def each_slider(samples, views, lessons=True) -> Iterator[tuple[str, Ratio]]:
         for measured, name, seconds in computed:
             yield f"{TITLES[view]}: {measured}", Ratio(f"{sample}, {name}", seconds, "budget", COMPUTE_BUDGET, within=1)
     with chromium() as browser, running_server() as server, floor_page(browser, server) as floor:
+        memory = []
         for sample in samples:
             app = App(browser, server.url).open(sample=sample, view="data")
             for view in views:
                 for measured, ratio in view_timings(app, floor, view):
+                    memory.append(megabytes(server))
                     yield f"{TITLES[view]}: {measured}", _named(ratio, f"{sample}, {ratio.task}")
             app.close()
         for lesson in load_lessons()[0] if lessons else []:
@@ -123,8 +125,8 @@ def each_slider(samples, views, lessons=True) -> Iterator[tuple[str, Ratio]]:
             for measured, ratio in lesson_timings(app, floor, lesson):
                 yield f"Learn: {measured}", _named(ratio, f"{lesson.name}, {ratio.task}")
             app.close()
-        memory = megabytes(server)
-    yield "", Ratio("Server memory with every sample and view opened", memory, "budget", 1000, within=1, unit="MB")
+        memory.append(megabytes(server))
+    yield "", Ratio("Most server memory after any slider", max(memory), "budget", 1000, within=1, unit="MB")
 
 
 def measure() -> list[Ratio]:
