@@ -22,7 +22,7 @@ from tornado.process import task_id
 
 from dashboard.assets import ASSETS
 from dashboard.large_pages import skip_unchanged_models
-from dashboard.memory import leave_sweeping_to_us, share_freed_memory
+from dashboard.memory import leave_sweeping_to_us
 from dashboard.page.shell import FIRST_SAMPLE, Shell
 from dashboard.page.workspace import Choices, Source
 from dashboard.sockets import overlook_closed_tabs, send_the_last_redraw, send_without_delay
@@ -58,7 +58,6 @@ def serve(
     send_without_delay()
     send_the_last_redraw()
     skip_unchanged_models()
-    share_freed_memory()
     leave_sweeping_to_us()
     # Models spread their own chunks over the cores; more threads under each would only fight over them.
     threadpool_limits(1)

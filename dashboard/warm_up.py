@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 
 import stmodels
-from dashboard.memory import grow_the_heap
+from dashboard.heap import grow_the_heap
 from dashboard.page.workspace import Source, sample_source
 from dashboard.views import TITLES, load_view
 from stmodels.errors import StmodelsError

@@ -1,8 +1,5 @@
-"""The server's heap, and sweeping up after a closed tab on a pretended clock."""
+"""Sweeping up after a closed tab, on a pretended clock."""
 
-import platform
-import subprocess
-import sys
 import threading
 from types import SimpleNamespace
 
@@ -39,18 +36,3 @@ def test_tabs_that_close_together_get_one_sweep_at_the_first_lull(monkeypatch, u
 
 def test_panel_still_sweeps_through_the_function_that_is_replaced():
     assert "_garbage_collect" in panel_document._destroy_document.__code__.co_names
-
-
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc's heap is tuned")
-def test_arrays_made_after_the_heap_has_grown_need_no_fresh_pages():
-    script = """
-import numpy, psutil
-from dashboard import memory
-memory.share_freed_memory()
-memory.grow_the_heap()
-before = psutil.Process().memory_info().rss
-tables = [numpy.ones((2_500, 400)) for _ in range(20)]
-print(psutil.Process().memory_info().rss - before)
-"""
-    grown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert int(grown) < 8_000_000

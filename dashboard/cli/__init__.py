@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from dashboard.cli.arguments import parse_arguments
+from dashboard.heap import share_the_heap
 from stmodels.errors import AmbiguousInputError, SettingError, StmodelsError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -23,6 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     # Python's default spends a tenth of the start-up sweeping the libraries' objects.
     gc.set_threshold(50_000, 20, 20)
+    if arguments.command == "serve":
+        share_the_heap()
     try:
         from dashboard.cli import commands
 
