@@ -38,6 +38,6 @@ def grow_the_heap() -> None:
 
 
 def trim_the_heap() -> None:
-    """Give free pages back to the system; glibc would keep hundreds of megabytes after a large upload."""
+    """Give free pages back to the system; glibc would keep the most that any tab has needed."""
     if _has_glibc():
         ctypes.CDLL(None).malloc_trim(0)

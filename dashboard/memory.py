@@ -39,5 +39,4 @@ def _release(upload: bool) -> None:
             break
     _waiting[upload].release()
     gc.collect()
-    if upload:
-        trim_the_heap()
+    trim_the_heap()
