@@ -21,7 +21,7 @@ def leave_sweeping_to_us() -> None:
 
 
 def release_soon(*, upload: bool) -> None:
-    """Free what closed tabs left behind. That stops every tab for half a second, so it waits for a lull.
+    """Free what closed tabs left behind. That stops every tab for up to a second, so it waits for a lull.
 
     A tab that held no `upload` leaves only its plots, so it can wait for more than a pause between two moves.
     """
