@@ -2,9 +2,11 @@ import asyncio
 import contextlib
 import threading
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from dashboard.page import latest
@@ -17,7 +19,13 @@ def follow(monkeypatch):
     monkeypatch.setattr(latest, "QUIET_SECONDS", 0)
     monkeypatch.setattr(latest, "event_loop_of", lambda _: asyncio.get_running_loop())
     monkeypatch.setattr(latest, "set_curdoc", contextlib.nullcontext)
-    page = SimpleNamespace(session_context=None, add_next_tick_callback=lambda paint: asyncio.ensure_future(paint()))
+    callbacks = []  # Bokeh's outlive their call too, until the garbage collector runs
+
+    def next_tick(paint):
+        callbacks.append(paint)
+        asyncio.ensure_future(paint())  # noqa: RUF006
+
+    page = SimpleNamespace(session_context=None, add_next_tick_callback=next_tick)
     panel = SimpleNamespace(state=SimpleNamespace(curdoc=page), io=SimpleNamespace(hold=contextlib.nullcontext))
     monkeypatch.setattr(latest, "pn", panel)
 
@@ -72,3 +80,10 @@ def test_a_newer_request_stops_the_refinement_that_is_under_way(follow):
         "new result",
     ]
     assert stopped
+
+
+def test_nothing_keeps_a_value_once_it_has_been_shown(follow):
+    shown = follow(lambda: (np.zeros(3) for _ in range(4)), pace=0)
+    watched = [weakref.ref(value) for value in shown]
+    shown.clear()
+    assert [value() is None for value in watched] == [True] * 4

@@ -146,10 +146,11 @@ class Latest:
         return not self._interrupted.is_set()
 
     async def _paint(self, callback: Callable[[Any], None], value: Any, era: int) -> None:
-        painted = self._loop.create_future()
+        # Bokeh ties each callback into a cycle, which would keep every step's arrays until the collector next ran.
+        painted, unpainted = self._loop.create_future(), [value]
 
         async def paint() -> None:
-            outcome = None
+            outcome, value = None, unpainted.pop()
             try:
                 if era == self._cancellations:
                     with set_curdoc(self._document), pn.io.hold(self._document):
