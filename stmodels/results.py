@@ -15,6 +15,8 @@ from stmodels.settings import Settings
 RESULT_FORMAT = 1
 
 _MOST_REMEMBERED_BYTES = 2**20
+# Private to xarray: should it go, results are merely slower to make.
+_ASSEMBLE: Any = getattr(xr.Dataset, "_construct_direct", None)
 
 
 def labelled(
@@ -22,34 +24,35 @@ def labelled(
 ) -> xr.Dataset:
     """`xarray.Dataset` for results that follow a slider; `coords` holds arrays, or (dimension, array[, attributes]).
 
-    Indexing the coordinates is most of the cost of a small Dataset, and they seldom change, so they are remembered.
+    Indexing and aligning the coordinates is most of the cost of a small Dataset. They seldom change, so they are
+    remembered; and variables that are given as tuples have nothing to align.
     """
-    described, size = [], 0
-    for name, coord in coords.items():
-        dim, values, *attributes = coord if isinstance(coord, tuple) else (name, coord)
-        values = np.asarray(values)
-        if (size := size + values.nbytes) > _MOST_REMEMBERED_BYTES or values.dtype.hasobject:
-            return xr.Dataset(variables, coords, attrs)
-        about: tuple[Any, ...] = tuple(dict(*attributes).items())
-        described.append((name, dim if values.ndim else (), values.dtype, values.shape, values.tobytes(), about))
-    return xr.Dataset(variables, _coordinates(tuple(described)), attrs)
-
-
-@lru_cache(maxsize=32)
-def _coordinates(described: tuple[Any, ...]) -> xr.Coordinates:
-    variables: dict[Any, Any] = {}
+    if not _ASSEMBLE or not all(isinstance(variable, tuple) for variable in variables.values()):
+        return xr.Dataset(variables, coords, attrs)
+    parts: dict[Any, xr.Variable] = {}
     indexes: dict[Any, Any] = {}
-    for one in described:
-        name, alone = one[0], _coordinate(*one)
-        variables[name] = alone.variables[name]
-        indexes.update(alone.xindexes)
-    return xr.Coordinates(variables, indexes)
+    for name, given in [*variables.items(), *coords.items()]:
+        dims, values, *attributes = given if isinstance(given, tuple) else (name, given)
+        values = np.asarray(values)
+        if dims not in (name, (name,)) or not values.ndim:
+            if name in coords:  # they are the data's own
+                values = values.copy()
+                values.flags.writeable = False
+            parts[name] = xr.Variable(dims if values.ndim else (), values, *attributes)
+        elif values.nbytes > _MOST_REMEMBERED_BYTES or values.dtype.hasobject:
+            return xr.Dataset(variables, coords, attrs)
+        else:
+            labels, indexes[name] = _indexed(name, values.dtype, values.tobytes())
+            parts[name] = labels.copy(deep=False)
+            parts[name].attrs = dict(*attributes)
+    return _ASSEMBLE(parts, {*coords, *indexes}, attrs=dict(attrs or {}), indexes=indexes)
 
 
 @lru_cache(maxsize=64)
-def _coordinate(name: str, dim: Any, dtype: Any, shape: tuple[int, ...], content: bytes, about: Any) -> xr.Coordinates:
+def _indexed(name: str, dtype: Any, content: bytes) -> tuple[xr.Variable, Any]:
     """The array is read-only, so that no one result can change the others."""
-    return xr.Coordinates({name: (dim, np.frombuffer(content, dtype).reshape(shape), dict(about))})
+    alone = xr.Coordinates({name: np.frombuffer(content, dtype)})
+    return alone.variables[name], alone.xindexes[name]
 
 
 def stamp(

@@ -7,9 +7,10 @@ A tab knows only the components that were defined when it loaded, so none may li
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping, Set
+from typing import Any, ClassVar
 
+import panel as pn
 import param
 from panel.custom import JSComponent
 from panel.io.state import set_curdoc
@@ -20,9 +21,24 @@ from dashboard.assets import asset_text
 class _Component(JSComponent):
     __abstract = True
 
+    _live: ClassVar[Set[str]] = frozenset({"html", "rows", "stops", "newer_stops", "turn"})
+
     def __init__(self, on_message: Callable[[Any], None] | None = None, **params: Any) -> None:
         super().__init__(**{"margin": 0, "sizing_mode": "stretch_width", **params})
         self._on_message = on_message
+
+    def _param_change(self, *events: Any) -> None:
+        """During a redraw, hand the component's own values straight to Bokeh. Panel's way takes a millisecond each."""
+        models, document = [model for model, _ in self._models.values()], pn.state.curdoc
+        values = {event.name: event.new for event in events}
+        if document and document.callbacks.hold_value and values.keys() <= self._live:
+            if [model.document for model in models] == [document]:
+                models[0].data.update(**values)
+                return
+        super()._param_change(*events)
+
+    def _link_props(self, *arguments: Any, **options: Any) -> None:
+        """The browser changes none of the values, so there is nothing to listen for."""
 
     def _process_bokeh_event(self, document: Any, event: Any) -> None:
         """As Panel does it, but without marking the server as busy: nothing shows that, and it delays each step."""
@@ -63,12 +79,14 @@ class ControlPanel(_Component):
 
     _esm = asset_text(*(f"scripts/{name}.js" for name in ("quick_paint", "tooltips", "playback", "control_panel")))
     _stylesheets = [asset_text("styles/controls.css")]  # noqa: RUF012
+    _first_stops: Mapping[str, Any] = {}
 
     def show(self, rows: str, stops: str, turn: int) -> None:
         """A list of dates is long and seldom changes, so only the stops that differ from the first ones are sent."""
-        first, wanted = json.loads(self.stops), json.loads(stops)
+        first = self._first_stops
+        wanted = first if stops == self.stops else json.loads(stops)
         if first.keys() == wanted.keys():
             stops, newer = self.stops, {name: own for name, own in wanted.items() if own != first[name]}
         else:
-            newer = {}
+            self._first_stops, newer = wanted, {}
         self.param.update(rows=rows, stops=stops, newer_stops=json.dumps(newer), turn=turn)

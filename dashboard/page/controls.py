@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import functools
 import json
 import math
@@ -80,7 +81,7 @@ def setting_row(
             index = 0 if near is None else int(np.argmin(np.abs(np.subtract(values, near))))
             shown |= {"type": "slider", "index": index}
     elif setting.kind == "time" and values:
-        position = len(values) - 1 if value is None else min(int(np.searchsorted(values, value)), len(values) - 1)
+        position = len(values) - 1 if value is None else min(bisect.bisect_left(values, value), len(values) - 1)
         shown |= {"type": "slider", "plays": "server", "index": values.index(value) if value in values else position}
     elif setting.kind == "names":
         shown["type"] = "chips"

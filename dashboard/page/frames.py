@@ -86,4 +86,5 @@ class CardGrid:
 
     def dim(self, stale: bool) -> None:
         """Fade plots that no longer show what the controls say."""
-        self._grid.styles = self._styles | {"opacity": "0.4" if stale else "1"}
+        if (styles := self._styles | {"opacity": "0.4" if stale else "1"}) != self._grid.styles:
+            self._grid.styles = styles
