@@ -19,11 +19,11 @@ from stmodels.matern.fitting import RECORD_NAMES, RESPONSE_NAMES, MaternFitting
 from stmodels.matern.kriging import Targets
 from stmodels.matern.orders import search_orders
 from stmodels.matern.parameters import Shape
-from stmodels.matern.prediction import Grid, Prediction, describe, predict, with_own_counts
+from stmodels.matern.prediction import Grid, Prediction, SparseGrid, describe, predict, with_own_counts
 from stmodels.matern.reporting import Subject, variable
 from stmodels.matern.settings import HELD_OUT_SHARE, HELD_OUT_TIMES, HORIZON, LIMIT, LONGEST_HORIZON
 from stmodels.matern.vecchia import Work
-from stmodels.results import settings_of
+from stmodels.results import labelled, settings_of
 from stmodels.settings import TABLE_NAMES, Setting, Settings
 from stmodels.wording import counted, number
 
@@ -89,6 +89,13 @@ class Matern(MaternFitting):
             `mean` and `standard_error` of the field on the scale of analysis; `level`, `lower` and `upper` on the
             data's scale; and with a limit, `exceedance`. The interval and the probability include the nugget.
         """
+        return self._krige(result, time, at, limit, Grid)
+
+    def _rough_map(self, result: xr.Dataset, time: Time, limit: float | None) -> xr.Dataset:
+        """As `krige` on the grid, from about a quarter of its pixels."""
+        return self._krige(result, time, "grid", limit, SparseGrid)
+
+    def _krige(self, result: xr.Dataset, time: Time, at: Any, limit: float | None, pixels: type[Grid]) -> xr.Dataset:
         settings, (subject, covariance) = settings_of(result), self._fitted(result)
         subject.require_enough_cases("to krige")
         step, table, field = self._step_of(subject, time, LONGEST_HORIZON), self._table(settings), subject.record.field
@@ -101,8 +108,11 @@ class Matern(MaternFitting):
             coords: dict[str, Any] = {"x": ("point", points[:, 0], length), "y": ("point", points[:, 1], length)}
             prediction = predict(subject.record, covariance, Targets(field, points), step)
         elif at == "grid":
-            grid = self._cache.get(("grid", settings.only(*TABLE_NAMES)), lambda: Grid(table))
-            targets = self._cache.get((at, settings.only(*RESPONSE_NAMES)), lambda: Targets(field, grid.points))
+            kind = pixels.__name__
+            grid = self._cache.get((kind, settings.only(*TABLE_NAMES)), lambda: pixels(table))
+            targets = self._cache.get(
+                (kind, "targets", settings.only(*RESPONSE_NAMES)), lambda: Targets(field, grid.points)
+            )
             dims = ("northing", "easting")
             coords = {name: (name, getattr(grid, name), length) for name in dims}
             prediction = Prediction(*map(grid.spread, predict(subject.record, covariance, targets, step)))
@@ -196,7 +206,7 @@ class Matern(MaternFitting):
             limit=_checked(LIMIT, limit),
         )
         caveat = "The errors take the fitted mean and covariance as known, so they are somewhat too small."
-        return self._result(xr.Dataset(variables, coords), settings, "Simple kriging of the residuals.", [caveat])
+        return self._result(labelled(variables, coords), settings, "Simple kriging of the residuals.", [caveat])
 
     def _forecast(
         self, result: xr.Dataset, horizon: int, limit: float | None, site: int | None = None

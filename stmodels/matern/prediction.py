@@ -51,6 +51,21 @@ class Grid:
         return image
 
 
+class SparseGrid(Grid):
+    """The same pixels, interpolated between `points` at every second one in each direction."""
+
+    def __init__(self, table: SiteTable) -> None:
+        super().__init__(table)
+        pixels, size = np.argwhere(self.inside), self.easting[1] - self.easting[0]
+        corners = np.concatenate([(pixels + shift) // 2 * 2 for shift in ((0, 0), (0, 1), (1, 0), (1, 1))])
+        nodes, node_of_corner = np.unique(corners, axis=0, return_inverse=True)
+        self._around = node_of_corner.reshape(4, -1)
+        self.points = np.array([self.easting[0], self.northing[0]]) + size * nodes[:, ::-1]
+
+    def spread(self, values: Floats) -> Floats:
+        return super().spread(values[self._around].mean(axis=0))
+
+
 def predict(record: Record, covariance: Covariance, targets: Targets, time: int) -> Prediction:
     residual, variance = krige(record.field, covariance, targets, time)
     return Prediction(record.mean.at(time, targets.points) + residual, variance, variance + covariance.nugget)

@@ -33,6 +33,10 @@ def _is_relative(scene: Scene) -> bool:
     return scene.table.is_count and scene.settings.transform == "log"
 
 
+def _has_surface(scene: Scene) -> bool:
+    return scene.table.sites.shapes is None and not scene.table.is_count
+
+
 def _sample(table: SiteTable) -> np.ndarray:
     values = table.values.ravel()[:: table.values.size // 20_011 * 2 + 1]
     return values[np.isfinite(values)]
@@ -60,12 +64,19 @@ class _Predicted(Section):
             return {"limit": Offer(USUAL_RISK_LIMIT)}
         return {"limit": Offer(float(f"{np.quantile(_sample(scene.table), 0.9):.2g}"))}
 
-    def predictions(self, scene: Scene, time: Any) -> tuple[xr.Dataset, xr.Dataset]:
-        """Return the predictions at the sites, and those to map."""
-        at_sites = scene.model.krige(scene.result, time, limit=scene.options.limit)
-        if scene.table.sites.shapes is not None or scene.table.is_count:
-            return at_sites, at_sites
-        return at_sites, scene.model.krige(scene.result, time, at="grid", limit=scene.options.limit)
+    def takes_a_while(self, scene: Scene) -> bool:
+        return _has_surface(scene)
+
+    def predictions(self, scene: Scene, time: Any) -> Iterator[tuple[xr.Dataset, xr.Dataset]]:
+        """Yield the predictions at the sites with those to map. A surface comes roughly first, to follow a slider."""
+        model, result, limit = scene.model, scene.result, scene.options.limit
+        at_sites = model.krige(result, time, limit=limit)
+        if not _has_surface(scene):
+            yield at_sites, at_sites
+            return
+        yield at_sites, model._rough_map(result, time, limit)
+        if scene.finished:
+            yield at_sites, model.krige(result, time, at="grid", limit=limit)
 
     def level_scale(self, scene: Scene, level: xr.DataArray) -> Scale:
         if _is_relative(scene):
@@ -110,7 +121,7 @@ class Maps(_Predicted):
         )
         self.cards = [self.level, self.error, self.chance]
 
-    def derive(self, scene: Scene) -> tuple[xr.Dataset, xr.Dataset]:
+    def derive(self, scene: Scene) -> Iterator[tuple[xr.Dataset, xr.Dataset]]:
         return self.predictions(scene, scene.table.axis.starts[scene.time])
 
     def draw(self, scene: Scene, derived: Any) -> None:
@@ -168,9 +179,10 @@ class Forecast(_Predicted):
         work = model._forecast(scene.result, LONGEST_HORIZON, None, scene.site)
         forecast = (yield from with_progress(work, "fitting the constant model", 15)) if scene.finished else None
         time = axis.step.shift(axis.starts[-1], np.arange(1, LONGEST_HORIZON + 1))
-        at_sites, mapped = self.predictions(scene, time[scene.options.horizon - 1])
         past = slice(max(len(axis) - STEPS_BEFORE_FORECAST, 0), len(axis))
-        yield at_sites, mapped, forecast, time, axis.starts[past], model._observed(scene.settings, past, scene.site)
+        observed = model._observed(scene.settings, past, scene.site)
+        for at_sites, mapped in self.predictions(scene, time[scene.options.horizon - 1]):
+            yield at_sites, mapped, forecast, time, axis.starts[past], observed
 
     def draw(self, scene: Scene, derived: Any) -> None:
         at_sites, mapped, forecast, time, past, observed = derived
