@@ -193,8 +193,13 @@ def largest_ratios(
     prospective: bool,
     cases: float,
     controls: float,
-) -> Floats:
-    """The exact largest log likelihood ratio of each of many tables (site × time × table) that share ``expected``.
+    first_centre: int,
+    stop_centre: int,
+    best: Floats,
+) -> None:
+    """Raise ``best`` to the exact largest log likelihood ratio around these centres, in each of many tables.
+
+    The tables (site × time × table) share ``expected``.
 
     The ratio is convex in (observed, expected), so the count needed to beat a table's best so far is a concave
     function of the expected count, and lies above its chords. Whether *any* run of a circle rises above a straight
@@ -203,7 +208,6 @@ def largest_ratios(
     """
     sites, steps, count = tables.shape
     lines, padding = edges.size - 1, -steps % 4
-    best = np.zeros(count)
     slopes, table_heights = np.zeros(lines), np.zeros(lines)
     heights = np.zeros((lines, count), np.float32)
     zone, zone_expected = np.zeros((padding + steps, count), np.float32), np.zeros(padding + steps)
@@ -211,8 +215,8 @@ def largest_ratios(
     ending, peak, rise = np.zeros(count, np.float32), np.zeros(count, np.float32), np.zeros(count, np.float32)
     screened = ending if prospective else peak
     running, running_expected = np.zeros(steps + 1), np.zeros(steps + 1)
-    next_tuning = 0
-    for centre in range(sites):
+    next_tuning = first_centre
+    for centre in range(first_centre, stop_centre):
         if centre == next_tuning:  # any slopes give the right answer; chords at the typical best screen most sharply
             next_tuning = 4 * centre + 1
             typical = 1.0
@@ -268,4 +272,3 @@ def largest_ratios(
                     _set_heights(table_heights, edges, slopes, ratio, cases, controls)
                     for line in range(lines):
                         heights[line, table] = table_heights[line]
-    return best

@@ -1,6 +1,7 @@
 """Tables of counts drawn under "no hot spot", against which a scan is tested."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -28,8 +29,12 @@ class PoissonNull:
     fixed_step_totals: bool
     clumping: float = 1.0
 
+    @cached_property
+    def _levels(self) -> NDArray[np.float64]:
+        return self.expected.sum(axis=0)
+
     def draw(self, rng: np.random.Generator, first_step: int) -> Counts:
-        levels = self.expected.sum(axis=0)
+        levels = self._levels
         if self.fixed_step_totals:
             totals = np.rint(levels).astype(np.int64)
         else:

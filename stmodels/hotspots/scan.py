@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from stmodels.executor import chunk_generator
+from stmodels.executor import chunk_generator, spans, stop_if_abandoned
 from stmodels.hotspots.cylinders import best_cylinders, largest_ratios, range_edges
 from stmodels.hotspots.replicates import Null
 from stmodels.hotspots.zones import Zones
@@ -16,6 +16,8 @@ from stmodels.hotspots.zones import Zones
 # Replicates are searched side by side, in batches that fill vector registers without filling the memory.
 _BATCH_CELLS = 2**24
 _SMALLEST_BATCH, _LARGEST_BATCH = 16, 64
+# A search that nobody wants any more stops within this many cells of circles, or about 10 ms.
+_CELLS_AT_ONCE = 2**24
 # A preview searches about this many runs; setting out from a start costs as much as a dozen.
 _PREVIEW_RUNS, _RUNS_PER_START = 12_000_000, 12
 _WIDEST_STRIDE, _SMALL_CIRCLE = 8, 5
@@ -75,19 +77,14 @@ class Scan:
     def largest_ratios(self, tables: NDArray[np.float32]) -> NDArray[np.float64]:
         """The largest log likelihood ratio in each table (site × step from `first_step` on × table)."""
         expected = np.array(self.expected[:, self.first_step :], dtype=np.float64, order="C")
-        zones = self.zones
-        return largest_ratios(
-            tables,
-            expected,
-            zones.offsets,
-            zones.members,
-            zones.closes,
-            range_edges(self.cases),
-            self.longest,
-            self.prospective,
-            self.cases,
-            float(self.controls),
-        )
+        zones, best = self.zones, np.zeros(tables.shape[2])
+        circles = (zones.offsets, zones.members, zones.closes)
+        rules = (range_edges(self.cases), self.longest, self.prospective, self.cases, float(self.controls))
+        centres_at_once = max(_CELLS_AT_ONCE * len(tables) // (zones.members.size * tables[0].size), 1)
+        for first, stop in spans(len(tables), centres_at_once):
+            stop_if_abandoned()
+            largest_ratios(tables, expected, *circles, *rules, first, stop, best)
+        return best
 
     @property
     def preview_stride(self) -> int:
@@ -145,6 +142,7 @@ def replicate_batch(scan: Scan, seed: int, batch: tuple[int, int]) -> NDArray[np
     padded = -(-size // _SMALLEST_BATCH) * _SMALLEST_BATCH  # whole vectors are quicker than a ragged end
     tables = np.zeros((*scan.counts[:, scan.first_step :].shape, padded), np.float32)
     for index in range(size):
+        stop_if_abandoned()
         tables[:, :, index] = scan.null.draw(rng, scan.first_step)
     return scan.largest_ratios(tables)[:size]
 

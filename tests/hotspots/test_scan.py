@@ -1,6 +1,10 @@
+import threading
+
 import numpy as np
 import pytest
 
+from stmodels.executor import Abandoned, unless_abandoned
+from stmodels.hotspots import scan as scanning
 from stmodels.hotspots.replicates import BernoulliNull, PermutationNull, PoissonNull
 from stmodels.hotspots.scan import Scan, p_value, replicate_batch
 from stmodels.hotspots.zones import build_zones
@@ -66,6 +70,19 @@ def test_screened_maxima_equal_the_full_search(cases, clumping, prospective):
     exact = [next((cluster.log_likelihood_ratio for cluster in search), 0.0) for search in searches]
     stacked = np.stack(tables, axis=-1)[:, scan.first_step :].astype(np.float32, order="C")
     np.testing.assert_allclose(scan.largest_ratios(stacked), exact, atol=1e-6)
+
+
+def test_replicates_are_searched_in_pieces_that_change_nothing_and_let_the_work_stop(monkeypatch):
+    scan = random_scan(0, 150, sites=30, steps=22, longest=9)
+    whole = replicate_batch(scan, 0, (0, 20))
+    monkeypatch.setattr(scanning, "_CELLS_AT_ONCE", 1)
+    np.testing.assert_allclose(replicate_batch(scan, 0, (0, 20)), whole, rtol=1e-11)
+
+    unwanted, pieces = threading.Event(), []
+    monkeypatch.setattr(scanning, "largest_ratios", lambda *_: (pieces.append(1), unwanted.set()))
+    with pytest.raises(Abandoned):
+        unless_abandoned(unwanted, replicate_batch, scan, 0, (0, 20))
+    assert len(pieces) == 1
 
 
 @pytest.mark.parametrize(("steps", "share_of_cases"), [(1, 0.2), (5, 0.2), (5, 0.85)])
