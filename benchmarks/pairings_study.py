@@ -111,7 +111,7 @@ def _faults(source: Source, words: list[str], view_name: str) -> Iterator[str]:
     settings, tried = {setting.name for setting in model._declared}, set()
     for section in (kind(data, Actions()) for kind in view.sections if kind.applies(data)):
         picture = yield from _faults_in_drawing(view, section, fit, {}, seconds)
-        stops = json.loads(picture.panel["stops"])
+        stops = picture.panel["stops"]
         for row in json.loads(picture.panel["rows"]):
             name = row["name"]
             if row["type"] != "slider" or name in tried or name == "date" or (section.slow and name in settings):

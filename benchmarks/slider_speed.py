@@ -35,7 +35,7 @@ def compute_seconds(sample: str, view_name: str) -> Iterator[tuple[str, str, flo
     opening = next(pictures(view, section, fit, 0, {}, **chosen))
     if opening.error:
         return
-    stops = json.loads(opening.panel["stops"])
+    stops = opening.panel["stops"]
     for row in json.loads(opening.panel["rows"]):
         if row["type"] != "slider":
             continue

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 import threading
 import weakref
 from collections import OrderedDict
@@ -104,7 +105,9 @@ def held_bytes() -> int:
 def size_of(value: Any, depth: int = 5) -> int:
     """Roughly the bytes in the arrays that `value` holds."""
     if isinstance(size := getattr(value, "nbytes", None), int):
-        return size
+        # An array that was broadcast holds its values only once.
+        axes = zip(getattr(value, "shape", ()), getattr(value, "strides", ()), strict=False)
+        return size // max(math.prod(length for length, stride in axes if not stride), 1)
     if hasattr(value, "memory_usage"):
         return int(value.memory_usage().sum())
     if depth == 0:

@@ -25,13 +25,14 @@ def labelled(
     """`xarray.Dataset` for results that follow a slider; `coords` holds arrays, or (dimension, array[, attributes]).
 
     Indexing and aligning the coordinates is most of the cost of a small Dataset. They seldom change, so they are
-    remembered; and variables that are given as tuples have nothing to align.
+    remembered; and variables that carry no coordinates have nothing to align.
     """
-    if not _ASSEMBLE or not all(isinstance(variable, tuple) for variable in variables.values()):
+    if not _ASSEMBLE or not all(isinstance(one, tuple | xr.Variable) for one in variables.values()):
         return xr.Dataset(variables, coords, attrs)
     parts: dict[Any, xr.Variable] = {}
     indexes: dict[Any, Any] = {}
     for name, given in [*variables.items(), *coords.items()]:
+        given = (given.dims, given.data, given.attrs) if isinstance(given, xr.Variable) else given
         dims, values, *attributes = given if isinstance(given, tuple) else (name, given)
         values = np.asarray(values)
         if dims not in (name, (name,)) or not values.ndim:

@@ -1,6 +1,7 @@
 import gc
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def test_threads_that_ask_together_share_one_computation():
 def test_all_caches_together_keep_to_the_budget_and_drop_the_least_recently_used(monkeypatch):
     monkeypatch.setattr(caching, "BUDGET_BYTES", caching.held_bytes() + 10**9)
     first, second = Cache(), Cache()
-    huge = np.broadcast_to(np.uint8(0), 4 * 10**8)
+    huge = SimpleNamespace(nbytes=4 * 10**8)
     first.put("old", huge)
     first.put("used", huge)
     first.put("small", 3.5)
@@ -35,7 +36,7 @@ def test_all_caches_together_keep_to_the_budget_and_drop_the_least_recently_used
 
 
 def test_large_entries_stretch_the_budget_only_so_far():
-    cache, large = Cache(), np.broadcast_to(np.uint8(0), caching.BUDGET_BYTES - 10**6)
+    cache, large = Cache(), SimpleNamespace(nbytes=caching.BUDGET_BYTES - 10**6)
     for key in range(9):
         cache.put(key, large)
     assert caching.BUDGET_BYTES < caching.held_bytes() <= caching.MOST_BYTES
@@ -48,3 +49,9 @@ def test_entries_go_with_their_owner():
     assert caching.held_bytes() > before
     del cache
     assert caching.held_bytes() <= before
+
+
+def test_a_broadcast_array_counts_its_values_once():
+    row = np.zeros(50)
+    assert caching.size_of(np.broadcast_to(row, (1_000, 50))) == row.nbytes
+    assert caching.size_of(np.tile(row, (1_000, 1))) == 1_000 * row.nbytes

@@ -86,4 +86,7 @@ def test_nothing_keeps_a_value_once_it_has_been_shown(follow):
     shown = follow(lambda: (np.zeros(3) for _ in range(4)), pace=0)
     watched = [weakref.ref(value) for value in shown]
     shown.clear()
+    deadline = time.monotonic() + 10  # the thread that made the last one may not have moved on yet
+    while any(value() is not None for value in watched) and time.monotonic() < deadline:
+        time.sleep(0.01)
     assert [value() is None for value in watched] == [True] * 4

@@ -37,6 +37,6 @@ def test_only_stops_that_changed_are_sent_again():
         ({"date": dates, "site": {"labels": ["A"]}}, []),
         ({"site": {"labels": ["B"]}}, []),
     ):
-        panel.show("[]", json.dumps(stops), turn=0)
+        panel.show("[]", stops, turn=0)
         assert json.loads(panel.stops) | json.loads(panel.newer_stops) == stops
         assert list(json.loads(panel.newer_stops)) == newer

@@ -31,11 +31,11 @@ class _Component(JSComponent):
         """During a redraw, hand the component's own values straight to Bokeh. Panel's way takes a millisecond each."""
         models, document = [model for model, _ in self._models.values()], pn.state.curdoc
         values = {event.name: event.new for event in events}
-        if document and document.callbacks.hold_value and values.keys() <= self._live:
-            if [model.document for model in models] == [document]:
-                models[0].data.update(**values)
-                return
-        super()._param_change(*events)
+        redrawing = document and document.callbacks.hold_value and [model.document for model in models] == [document]
+        if redrawing and values.keys() <= self._live:
+            models[0].data.update(**values)
+        else:
+            super()._param_change(*events)
 
     def _link_props(self, *arguments: Any, **options: Any) -> None:
         """The browser changes none of the values, so there is nothing to listen for."""
@@ -81,12 +81,10 @@ class ControlPanel(_Component):
     _stylesheets = [asset_text("styles/controls.css")]  # noqa: RUF012
     _first_stops: Mapping[str, Any] = {}
 
-    def show(self, rows: str, stops: str, turn: int) -> None:
+    def show(self, rows: str, stops: Mapping[str, Any], turn: int) -> None:
         """A list of dates is long and seldom changes, so only the stops that differ from the first ones are sent."""
-        first = self._first_stops
-        wanted = first if stops == self.stops else json.loads(stops)
-        if first.keys() == wanted.keys():
-            stops, newer = self.stops, {name: own for name, own in wanted.items() if own != first[name]}
-        else:
-            self._first_stops, newer = wanted, {}
-        self.param.update(rows=rows, stops=stops, newer_stops=json.dumps(newer), turn=turn)
+        first = self.stops
+        if self._first_stops.keys() != stops.keys():
+            self._first_stops, first = stops, json.dumps(stops)
+        newer = {name: own for name, own in stops.items() if own != self._first_stops[name]}
+        self.param.update(rows=rows, stops=first, newer_stops=json.dumps(newer), turn=turn)

@@ -110,13 +110,13 @@ def site_row(table: SiteTable, site: int) -> Row:
     return Row(shown, {"values": table.sites.ids[order].tolist(), "labels": table.sites.names[order].tolist()})
 
 
-def panel_state(rows: Iterable[Row], main: Sequence[str]) -> dict[str, str]:
+def panel_state(rows: Iterable[Row], main: Sequence[str]) -> dict[str, Any]:
     """The `rows` and `stops` of a `ControlPanel`: those named in `main` first, the others under Advanced."""
     by_name = {row.name: row for row in rows}
     shown = [by_name[name].shown for name in main if name in by_name]
     shown += [row.shown | {"advanced": True} for name, row in by_name.items() if name not in main]
     stops = {name: row.stops for name, row in by_name.items() if row.stops}
-    return {"rows": json.dumps(shown, default=lambda value: value.item()), "stops": json.dumps(stops)}
+    return {"rows": json.dumps(shown, default=lambda value: value.item()), "stops": stops}
 
 
 @functools.lru_cache(maxsize=256)

@@ -59,7 +59,7 @@ class Picture:
     section: Section
     fit: Fit
     turn: int
-    panel: Mapping[str, str] = field(default_factory=dict)
+    panel: Mapping[str, Any] = field(default_factory=dict)
     scene: Scene | None = None
     derived: Any = None
     progress: Progress | None = None

@@ -13,7 +13,13 @@ from bokeh.models import ColumnDataSource, CustomJS, CustomJSHover, DataRange1d,
 from numpy.typing import ArrayLike, NDArray
 
 from dashboard.plots.colours import GREY, INK, ORANGE, ColourKey, Scale, extremes_of
-from dashboard.plots.outlines import border_line, country_borders, polygon_coordinates, polygon_texts, simplified_border
+from dashboard.plots.outlines import (
+    country_borders,
+    group_border,
+    polygon_coordinates,
+    polygon_texts,
+    simplified_border,
+)
 from dashboard.plots.plot import Layer, Plot
 from stmodels.data.sites import Sites
 from stmodels.data.table import SiteTable
@@ -53,7 +59,6 @@ class SiteMap(Plot):
         self._bounds = self._view = self._fitted = (0.0, 0.0, 1.0, 1.0)
         self._context: dict[str, Any] = {}
         self._encoded: tuple[Any, Any, Any, Any] = (None, None, None, None)
-        self._borders: dict[tuple[int, ...], Array] = {}
         self._on_site, self._on_point = on_site, on_point
         if on_site or on_point:
             self.figure.on_event(Tap, self._tapped)
@@ -180,7 +185,7 @@ class SiteMap(Plot):
                 for key in {"values", "places"} & self.layers.keys():
                     self.figure.renderers.remove(self.layers.pop(key).renderer)
                 self._hover.renderers = []
-            self._bounds, self._borders = _bounds_of(table), {}
+            self._bounds = _bounds_of(table)
             self._context = {"countries": country_borders(table.plane, self._bounds), "window": np.empty((0, 2))}
             if table.outline is not None:
                 self._context["window"] = simplified_border(table.outline, self._extent / 700)
@@ -213,17 +218,7 @@ class SiteMap(Plot):
 
     def _border(self, group: tuple[int, ...]) -> Array:
         assert self._table is not None
-        if group not in self._borders:
-            sites, index, gap = self._table.sites, list(group), self._extent / 1000
-            if sites.shapes is None:
-                shape = shapely.multipoints(sites.xy[index]).convex_hull.buffer(self._extent / 24, quad_segs=8)
-            else:
-                # Growing the regions a little closes the slivers between simplified neighbours.
-                shape = shapely.union_all(shapely.buffer(sites.shapes[index], gap, quad_segs=1))
-            self._borders = dict(list(self._borders.items())[-200:]) | {
-                group: border_line(shapely.simplify(shape, gap))
-            }
-        return self._borders[group]
+        return group_border(self._table.sites, group, self._extent)
 
     def _after_redraw(self) -> None:
         if self._view != self._fitted:
@@ -258,7 +253,7 @@ def _site_columns(sites: Sites) -> dict[str, Any]:
 
 def _bounds_of(table: SiteTable) -> tuple[float, float, float, float]:
     sites = table.sites
-    parts = [sites.xy] if sites.shapes is None else [shapely.total_bounds(sites.shapes).reshape(2, 2)]
+    parts = [sites.xy] if sites.shapes is None else [shapely.bounds(sites.shapes).reshape(-1, 2)]
     if table.outline is not None:
         parts.append(np.reshape(table.outline.bounds, (2, 2)))
     points = np.vstack(parts)

@@ -14,7 +14,9 @@ from bokeh.models import CustomJSTransform
 from numpy.typing import NDArray
 
 from dashboard.assets import ASSETS, asset_text
+from stmodels.caching import cache_of
 from stmodels.data.plane import Plane
+from stmodels.data.sites import Sites
 
 Array = NDArray[np.float64]
 
@@ -47,6 +49,21 @@ def border_line(shape: Any) -> Array:
     rings = shapely.get_rings(shapely.get_parts(shapely.get_parts(shape)))
     gap = np.full((1, 2), np.nan)
     return np.concatenate([np.empty((0, 2)), *(np.vstack([shapely.get_coordinates(ring), gap]) for ring in rings)])
+
+
+def group_border(sites: Sites, group: tuple[int, ...], extent: float) -> Array:
+    """A line around the sites with these indices, on a map that is `extent` wide. Maps of the same sites share it."""
+
+    def trace() -> Array:
+        index, gap = list(group), extent / 1000
+        if sites.shapes is None:
+            shape = shapely.multipoints(sites.xy[index]).convex_hull.buffer(extent / 24, quad_segs=8)
+        else:
+            # Growing the regions a little closes the slivers between simplified neighbours.
+            shape = shapely.union_all(shapely.buffer(sites.shapes[index], gap, quad_segs=1))
+        return border_line(shapely.simplify(shape, gap))
+
+    return cache_of(sites).get(("border", group, extent), trace)
 
 
 @functools.lru_cache(maxsize=4)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -42,11 +43,10 @@ class Population:
         return Population(self.records[np.asarray(rows)], self.strata, self.census)
 
     def on(self, axis: TimeAxis, site_count: int) -> Array:
-        """The mean population during each bin, shape (times, sites). NaN where there is no record."""
+        """The mean population during each bin, shape (times, sites). NaN where there is no record. Do not modify it."""
+        if "time" not in self.records:
+            return np.broadcast_to(self._totals.reindex(range(site_count)).to_numpy(), (len(axis), site_count))
         known = self.records[self.records["population"].notna()]
-        if "time" not in known:
-            totals = known.groupby("site")["population"].sum().reindex(range(site_count))
-            return np.tile(totals.to_numpy(dtype=float), (len(axis), 1))
         if not self.census:
             return _mean_of_steps(known, axis, site_count)
         people = np.full((len(axis), site_count), np.nan)
@@ -57,6 +57,10 @@ class Population:
             mean = _mean_between_censuses(times, np.bincount(index, counts["population"]).astype(float), edges)
             people[:, site] = np.nan_to_num(people[:, site]) + mean
         return people
+
+    @cached_property
+    def _totals(self) -> pd.Series:
+        return self.records.groupby("site")["population"].sum(min_count=1).astype(float)
 
 
 def _mean_of_steps(records: pd.DataFrame, axis: TimeAxis, site_count: int) -> Array:

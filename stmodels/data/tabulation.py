@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from stmodels.caching import cache_of
 from stmodels.data.cells import cell_of_events, cells_over, named_cells, region_shares
 from stmodels.data.events import Events, nearest_region
 from stmodels.data.site_series import SiteSeries
@@ -40,7 +41,7 @@ def tabulate(
         if np.unique(excluded).size == len(table.sites):
             raise SettingError("Every site is left out. Keep at least one.", "exclude_site")
         table = table.take_sites(~np.isin(np.arange(len(table.sites)), excluded))
-    if np.isnan(table.values).all():
+    if table.has_gaps and np.isnan(table.values).all():
         raise ThinDataError(f"Nothing was observed in {axis.span_label(0, len(axis) - 1)}. Choose another period.")
     return table
 
@@ -113,12 +114,7 @@ def _tabulate_series(data: SiteSeries, axis: TimeAxis) -> SiteTable:
     values = data.rows["value"].to_numpy(dtype=float)
     cells = _cells(axis, times, sites, shape[1])
 
-    # Rows that share a site and one of the data's own steps make one observation.
-    observation = pd.factorize(pd.factorize(times)[0].astype(np.int64) * shape[1] + sites)[0]
-    known = np.bincount(observation, ~np.isnan(values))[observation]
-    present = np.bincount(observation)[observation]
-    # A count with a stratum missing is not the total, so it is missing too.
-    used = (known == present) if data.is_count else ~np.isnan(values)
+    used, known = cache_of(data).get("observations", lambda: _observations(data))
     cells = np.where(used, cells, -1)
     share = 1 / np.maximum(known, 1)
     steps = np.round(_sums(cells, shape, share))
@@ -158,6 +154,16 @@ def _tabulate_series(data: SiteSeries, axis: TimeAxis) -> SiteTable:
     )
 
 
+def _observations(data: SiteSeries) -> tuple[NDArray[np.bool_], NDArray[np.int32]]:
+    """For each row, whether it counts, and how many known values share its site and its step of the data's own."""
+    sites, times = data.rows["site"].to_numpy(dtype=np.intp), data.rows["time"].to_numpy()
+    has_value = ~np.isnan(data.rows["value"].to_numpy(dtype=float))
+    observation = pd.factorize(pd.factorize(times)[0].astype(np.int64) * len(data.sites) + sites)[0]
+    known = np.bincount(observation, has_value).astype(np.int32)[observation]
+    # A count with a stratum missing is not the total, so it is missing too.
+    return (known == np.bincount(observation)[observation]) if data.is_count else has_value, known
+
+
 def _steps_per_bin(axis: TimeAxis) -> Array:
     """How many of the data's own steps would fill each bin, were it whole."""
     if axis.step == axis.resolution:
@@ -184,8 +190,10 @@ def _count_events(data: Events, axis: TimeAxis, cell_size: float | None) -> Site
         grid = cells_over(data, cell_size)
         sites, site_of_event, site_index = named_cells(data, cell_size), cell_of_events(data, cell_size), None
         site_of_control = None if data.controls is None else grid.locate(data.controls)
-        if data.regions is not None and population is not None:
-            population = np.ascontiguousarray(np.nan_to_num(population) @ region_shares(data, cell_size))
+        if data.population is not None and population is not None:
+            steady = "time" not in data.population.records
+            spread = np.nan_to_num(population[: 1 if steady else None]) @ region_shares(data, cell_size)
+            population = np.broadcast_to(np.ascontiguousarray(spread), (len(axis), len(sites)))
             notes = ("Each region's population is spread evenly over its cells.",)
     elif data.regions is not None and data.region_index is not None:
         sites, site_of_event, site_index = data.regions, data.region_index, np.arange(len(data.regions))

@@ -31,7 +31,7 @@ class Risk:
     Attributes
     ----------
     log_risk, log_risk_variance : ndarray, shape (time, site)
-        Both are 0 everywhere when no eigenvalue is positive.
+        In single precision, as they are mapped. Both are 0 everywhere when no eigenvalue is positive.
     eigenvalues : ndarray
         All of them, descending, negative ones included.
     components : int
@@ -110,9 +110,9 @@ def fit_risk(
     layout = lay_out(centroids, LIVE_UNITS, LIVE_LOOKBACK) if preview else lay_out(centroids)
     ratio = dispersion(index)
     scores = fit_scores(counts / ratio, expected / ratio, bins.midpoints, layout, field, preview)
-    mean, variance = scores.log_risk(kept.functions(bins.positions), kept.values)
+    mean, variance = scores.log_risk(kept.functions(bins.positions), kept.values, np.float32)
     if kept.values.size:
-        mean += typical[bins.index, None]
+        mean += typical.astype(np.float32)[bins.index, None]
     return Risk(mean, variance, system.values, kept.values.size, index)
 
 
@@ -120,10 +120,10 @@ def clumping_index(
     counts: Floats, expected: Floats, *, covariance_splines: int = COVARIANCE_SPLINES, penalty: float = PENALTY
 ) -> float:
     """The clumping index d alone. It takes any table: with under 8 steps the covariance is taken as constant."""
-    if not (counts.any() and expected.any()):
-        return 1.0
     bins = Bins.in_order(len(counts))
     counts, expected = bins.total(counts), bins.total(expected)
+    if not (counts.any() and expected.any()):
+        return 1.0
     expected = expected * np.exp(typical_log_risk(counts, expected, bins))[:, None]
     pairs = same_region_pairs(counts, expected)
     if bins.size < LEAST_BINS:

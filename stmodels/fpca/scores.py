@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 from numba import njit
+from numpy.typing import DTypeLike
 from scipy import sparse
 
+from stmodels.caching import Cache
 from stmodels.fpca import banded
 from stmodels.fpca.ascent import MAX_NEWTON_STEPS, capped_exp, climb
 from stmodels.fpca.grouping import equal_groups, group_centres, summing_matrix
@@ -20,6 +22,8 @@ LIVE_UNITS = 700
 MAX_UNITS = 10_000
 # How far back in their order units look for neighbours, in multiples of √U. The work grows with its square.
 LOOKBACK, LIVE_LOOKBACK = 4.0, 1.5
+
+_layouts = Cache()
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,10 @@ class Layout:
 
 def lay_out(centroids: Floats, limit: int = MAX_UNITS, lookback: float = LOOKBACK) -> Layout:
     """Merge places into at most `limit` units, and give each its 10 nearest among the units just before it."""
+    return _layouts.get((centroids.tobytes(), limit, lookback), lambda: _lay_out(centroids, limit, lookback))
+
+
+def _lay_out(centroids: Floats, limit: int, lookback: float) -> Layout:
     points, unit = np.unique(centroids, axis=0, return_inverse=True)
     if len(points) > limit:
         groups = equal_groups(points, limit)
@@ -192,12 +200,14 @@ class Scores:
         """The paper's estimate, which lies above the mean."""
         return Scores(self.mode, self.mode, self.covariance)
 
-    def log_risk(self, functions: Floats, eigenvalues: Floats) -> tuple[Floats, Floats]:
+    def log_risk(self, functions: Floats, eigenvalues: Floats, precision: DTypeLike = float) -> tuple[Floats, Floats]:
         """Posterior mean and variance of log relative risk, shape (time, place), given ψ at those times."""
         products = (functions[:, :, None] * functions[:, None, :]).reshape(len(functions), eigenvalues.size**2)
-        mean = functions @ self.mean.T
-        mean -= (functions**2 @ eigenvalues / 2)[:, None]
-        return mean, products @ self.covariance.reshape(len(self.mean), eigenvalues.size**2).T
+        # The column of ones takes off half the prior variance within the same product.
+        by_time = np.column_stack([functions, -(functions**2) @ eigenvalues / 2]).astype(precision)
+        by_place = np.column_stack([self.mean, np.ones(len(self.mean))]).astype(precision)
+        covariances = self.covariance.reshape(len(self.mean), eigenvalues.size**2)
+        return by_time @ by_place.T, products.astype(precision) @ covariances.astype(precision).T
 
 
 def fit_scores(

@@ -244,11 +244,9 @@ class Analysis:
         table = self.record(key).table
         counts, expected = table.zero_filled, self.exposure(key).by_step
         try:
-            risk = fit_risk(counts, expected, table.sites.xy, components=components, preview=preview)
+            return fit_risk(counts, expected, table.sites.xy, components=components, preview=preview), ()
         except ThinDataError as thin:
             return None, (f"There is no risk model, so the list comes from the scan alone. {thin}",)
-        mean, variance = risk.log_risk.astype(np.float32), risk.log_risk_variance.astype(np.float32)  # as it is mapped
-        return replace(risk, log_risk=mean, log_risk_variance=variance), ()
 
     @cached
     def _touching(self, key: Settings) -> sparse.csr_array:

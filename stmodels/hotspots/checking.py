@@ -28,6 +28,7 @@ def count_quantile(level: float, means: NDArray[np.float64], dispersion: float) 
 
     By bisection below Cantelli's bound: `scipy.stats` would add a second to every launch.
     """
+    means, positions = np.unique(means, return_inverse=True)  # in a long record, many steps have the same total
     low, high = np.full(means.shape, -1.0), np.ceil(means + np.sqrt(dispersion * means * level / (1 - level)))
     while (high - low > 1).any():
         middle = np.ceil((low + high) / 2)
@@ -36,7 +37,7 @@ def count_quantile(level: float, means: NDArray[np.float64], dispersion: float) 
         else:
             reached = special.betainc(means / (dispersion - 1), middle + 1, 1 / dispersion) >= level
         low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-    return high
+    return high[positions]
 
 
 def course(result: xr.Dataset, table: SiteTable, members: Mask, inside: Mask) -> xr.Dataset:
@@ -67,7 +68,7 @@ def course(result: xr.Dataset, table: SiteTable, members: Mask, inside: Mask) ->
         "site_ratio": ("site", site_observed / divisor, ratio_units),
     }
     if table.is_count:
-        ratio, positive = float(result["dispersion"]), np.nan_to_num(means) + 1e-9
+        ratio, positive = float(result["dispersion"]), np.nan_to_num(means).round(9) + 1e-9
         for name, level in (("usual_low", 0.025), ("usual_high", 0.975)):
             variables[name] = ("time", np.where(np.isnan(means), np.nan, count_quantile(level, positive, ratio)), units)
         fitted = result["relative_risk"].values[:, members] * expected

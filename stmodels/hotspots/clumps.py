@@ -28,5 +28,5 @@ def measure_clumping(counts: NDArray[np.float64], expected: NDArray[np.float64])
     if index <= _SLIGHT_CLUMPING:
         return Clumping(index, 1.0)
     weights = region_weights(expected)
-    error = np.sqrt(2 * weights**2 @ (expected**2).sum(axis=0)) / (weights @ expected.sum(axis=0))
+    error = np.sqrt(2 * weights**2 @ np.einsum("ts,ts->s", expected, expected)) / (weights @ expected.sum(axis=0))
     return Clumping(index, index if index > min(CLUMPING_LIMIT, 1 + _STANDARD_ERRORS * error) else 1.0)

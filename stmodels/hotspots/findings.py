@@ -23,6 +23,7 @@ from stmodels.wording import counted, number
 Floats = NDArray[np.float64]
 
 _CELLS = ("time", "site")
+_CELLS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True)
@@ -40,19 +41,31 @@ class Maps:
         return self.record.reported(self.baseline.expected)
 
     @cached_property
+    def usable(self) -> NDArray[np.bool_]:
+        return self.baseline.expected > 0
+
+    @cached_property
+    def informative(self) -> NDArray[np.intp]:
+        """The steps in which any case is expected."""
+        return np.flatnonzero(self.usable.any(axis=1))
+
+    @cached_property
     def modelled(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """Relative risk, and the probability that it exceeds the threshold; NaN where no case is expected."""
-        usable = self.baseline.expected > 0
-        risk, probability = np.full((2, *usable.shape), np.nan, np.float32)
+        risk, probability = np.full((2, *self.usable.shape), np.nan, np.float32)
         if self.risk is not None:
-            cells = ... if usable.all() else usable
-            log_risk, variance = self.risk.log_risk[cells], self.risk.log_risk_variance[cells]
-            risk[cells], probability[cells] = np.exp(log_risk), exceedance(log_risk, variance, self.threshold)
+            # A few steps at a time stay in the processor's cache, and most steps of a sparse record have no case.
+            steps = self.informative
+            for part in np.array_split(steps, steps.size * risk.shape[1] // _CELLS_AT_ONCE + 1):
+                log_risk, variance = self.risk.log_risk[part], self.risk.log_risk_variance[part]
+                if not (usable := self.usable[part]).all():
+                    log_risk, variance = np.where(usable, log_risk, np.nan), np.where(usable, variance, 1)
+                risk[part], probability[part] = np.exp(log_risk), exceedance(log_risk, variance, self.threshold)
         return risk, probability
 
     @cached_property
     def hot(self) -> NDArray[np.bool_]:
-        return hot_cells(self.modelled[1], self.baseline.expected > 0, self.false_share)
+        return hot_cells(self.modelled[1], self.usable, self.false_share)
 
     @cached_property
     def variables(self) -> dict[str, Any]:
@@ -101,15 +114,14 @@ class Findings:
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
         table = self.maps.record.table
-        informative = np.flatnonzero(self.maps.baseline.expected.any(axis=1))
         recent = max(len(table.axis) // 10, 1)
         if self.search.scan.prospective:  # every run is recent beside a long history
             recent = min(recent, max(self.search.scan.longest // 4, 1))
-        return [self._row(cluster, int(informative[-1]), recent) for cluster in self.clusters]
+        return [self._row(cluster, int(self.maps.informative[-1]), recent) for cluster in self.clusters]
 
     def _row(self, cluster: Cluster, last_step: int, recent: int) -> dict[str, Any]:
         table, baseline, cells = self.maps.record.table, self.maps.baseline, cluster.cells
-        observed, expected = (np.nan_to_num(layer.ravel()[cells]) for layer in self.maps.reported)
+        observed, expected = (np.nan_to_num(layer.take(cells), copy=False) for layer in self.maps.reported)
         counts, means = baseline.counts.ravel()[cells], baseline.expected.ravel()[cells]
         row = locate(table, cells, observed - expected, self.names) | {
             "grade": cluster.grade,
@@ -209,8 +221,11 @@ class Findings:
 
 def telling_ratio(observed: Floats, expected: Floats) -> NDArray[np.float32]:
     """Observed over expected; NaN where both are so few that it is mostly chance."""
-    telling = ((observed >= grading.FEWEST_CASES) & (expected > 0)) | (expected >= grading.FEWEST_CASES)
-    return np.divide(observed, expected, out=np.full(expected.shape, np.nan, np.float32), where=telling)
+    ratio = np.full(expected.shape, np.nan, np.float32)
+    telling = np.flatnonzero((observed >= grading.FEWEST_CASES) | (expected >= grading.FEWEST_CASES))
+    means = expected.take(telling)
+    ratio.put(telling, observed.take(telling) / np.where(means > 0, means, np.nan))
+    return ratio
 
 
 def p_text(p_value: float) -> str:

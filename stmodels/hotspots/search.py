@@ -52,8 +52,10 @@ def make_baseline(table: SiteTable, exposure: Exposure, settings: Mapping[str, A
         if settings["weekday"] and weekday_applies(table, scan):
             groups = np.arange(len(counts)) % 7
         expected = from_margins(counts, table.coverage, groups)
-        seen = table.coverage[np.ix_(counts.any(axis=1), counts.any(axis=0))]
-        even = bool(np.all(seen == seen[:, :1]))
+        even = bool(np.all(table.coverage == table.coverage[:, :1]))
+        if not even:  # steps and sites with no case do not matter
+            seen = table.coverage[np.ix_(counts.any(axis=1), counts.any(axis=0))]
+            even = bool(np.all(seen == seen[:, :1]))
         return Baseline(counts, expected, measure_clumping(counts, expected), groups if even else None)
     clumping = measure_clumping(counts, exposure.by_step)
     if scan == "poisson":
@@ -114,7 +116,8 @@ class Search:
 def make_search(table: SiteTable, baseline: Baseline, settings: Mapping[str, Any]) -> Search:
     """Set up the circles and the null hypothesis."""
     # In a permutation scan a site without cases expects none, but people live there: it is a centre like any other.
-    sites = np.flatnonzero((table.coverage if settings["scan"] == "permutation" else baseline.expected).any(axis=0))
+    totals = baseline.expected.sum(axis=0)
+    sites = np.flatnonzero(table.coverage.any(axis=0) if settings["scan"] == "permutation" else totals)
     sites = sites[np.argsort(table.sites.ids[sites])]  # so that the order of the rows changes no random draw
     counts, expected = baseline.counts, baseline.expected
     if not np.array_equal(sites, np.arange(counts.shape[1])):
@@ -143,7 +146,7 @@ def make_search(table: SiteTable, baseline: Baseline, settings: Mapping[str, Any
         radius = 2 * EARTH_RADIUS_KM * np.sin(min(radius / EARTH_RADIUS_KM, np.pi) / 2)
     zones = build_zones(
         positions,
-        means.sum(axis=1),
+        totals[sites],
         max_share=settings["max_share"],
         max_radius=radius,
         max_sites=settings["max_sites"],

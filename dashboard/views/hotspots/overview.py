@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
 import xarray as xr
 
 from dashboard.plots.cards import TableCard
@@ -124,8 +123,9 @@ class Replay(Overview):
         steps = len(scene.table.axis)
         if scene.table.is_count:
             # Risk is relative to the other places, so a step with no case anywhere has none.
-            latest = np.flatnonzero(scene.result["expected"].values.any(axis=1))[-1]
-            derived.maps[0].draw(self.second, scene, int(latest))
+            expected = scene.result["expected"].values
+            latest = next(step for step in reversed(range(steps)) if expected[step].any())
+            derived.maps[0].draw(self.second, scene, latest)
             self._draw_recent(scene, derived.rank)
         else:
             for card, colouring in zip((self.main, self.second), derived.maps, strict=True):
