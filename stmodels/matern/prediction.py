@@ -60,7 +60,8 @@ class SparseGrid(Grid):
         corners = np.concatenate([(pixels + shift) // 2 * 2 for shift in ((0, 0), (0, 1), (1, 0), (1, 1))])
         nodes, node_of_corner = np.unique(corners, axis=0, return_inverse=True)
         self._around = node_of_corner.reshape(4, -1)
-        self.points = np.array([self.easting[0], self.northing[0]]) + size * nodes[:, ::-1]
+        east, north = (np.append(centres, centres[-1] + size) for centres in (self.easting, self.northing))
+        self.points = np.column_stack([east[nodes[:, 1]], north[nodes[:, 0]]])
 
     def spread(self, values: Floats) -> Floats:
         return super().spread(values[self._around].mean(axis=0))
