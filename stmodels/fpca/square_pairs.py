@@ -21,7 +21,7 @@ class SquareRings:
     square
         Of each piece of the ground, as a flat index into `shape`, which leaves a margin as wide as the last ring.
     filters : ndarray, shape (ring, frequency)
-        Turn a product of two Fourier transforms into the sum over the ring's lags.
+        Turn a product of two Fourier transforms, with eastward and westward waves added, into the sum over a ring.
     distances
         Between two points, on average over each ring's lags.
     own_ring
@@ -46,18 +46,20 @@ class SquareRings:
         column, row = ((ground.xy - ground.corner) / side).astype(np.intp).T
         margin = int(edges[-1] / side) + 1
         columns, rows = (fft.next_fast_len(max(int(i.max()), margin) + margin + 1, real=True) for i in (column, row))
-        lags = np.hypot(*np.meshgrid(*(fft.fftfreq(size, 1 / size) for size in (columns, rows)), indexing="ij"))
+        # A ring is the same in all four quadrants, and so is its transform: one quadrant of each will do.
+        steps = np.arange(margin + 1)
+        lags, twins = np.hypot(steps[:, None], steps), np.where(steps > 0, 2, 1)
         apart = side * np.where(lags > 0, np.sqrt(lags**2 + 1 / 6), WITHIN_SQUARE)
-        ring = np.searchsorted(edges, apart, "right")
-        inside = ring == np.arange(edges.size)[:, None, None]
+        ring, copies = np.searchsorted(edges, apart, "right"), np.outer(twins, twins)
+        inside = (ring == np.arange(edges.size)[:, None, None]) * copies
+        across, up = (np.cos(2 * np.pi / size * np.outer(np.arange(size // 2 + 1), steps)) for size in (columns, rows))
         # The real transform holds half of the frequencies, so those that have a twin count twice.
-        twins = np.where(2 * np.arange(rows // 2 + 1) % rows == 0, 1, 2)
-        filters = (fft.rfft2(inside).real * twins / lags.size).reshape(edges.size, -1)
+        up *= np.where(2 * np.arange(len(up)) % rows == 0, 1, 2)[:, None] / (columns * rows)
+        filters = (across @ inside @ up.T).reshape(edges.size, -1)
         sizes, sums = (
-            np.bincount(ring.ravel(), weights, edges.size)[: edges.size] for weights in (None, apart.ravel())
+            np.bincount(ring.ravel(), weights.ravel(), edges.size)[: edges.size] for weights in (copies, copies * apart)
         )
         distances = np.where(sizes > 0, sums / np.maximum(sizes, 1), edges)
-        filters[sizes == 0] = 0
         return cls(column * rows + row, float(side), (columns, rows), filters, distances, int(ring[0, 0]))
 
     def count(self, pieces: Integers, weights: Floats, bins: Integers, size: int, distinct: bool = True) -> Floats:
@@ -67,11 +69,13 @@ class SquareRings:
         """
         squares = self.shape[0] * self.shape[1]
         maps = np.bincount(bins * squares + self.square[pieces], weights, size * squares)
-        waves = fft.rfft2(maps.reshape(size, *self.shape)).reshape(size, -1)
-        real, imaginary = np.ascontiguousarray(waves.real), np.ascontiguousarray(waves.imag)
+        waves = fft.rfft2(maps.reshape(size, *self.shape))
+        east = np.arange(self.shape[0] // 2 + 1)
+        eastward, westward = waves[:, : east.size], waves[:, -east] * (2 * east % self.shape[0] > 0)[:, None]
+        parts = np.stack([eastward.real, eastward.imag, westward.real, westward.imag], axis=1).reshape(size, 4, -1)
         pairs = np.empty((len(self.filters), size, size))
         for one in range(size):
-            products = real[one] * real[one:] + imaginary[one] * imaginary[one:]
+            products = np.einsum("pf,bpf->bf", parts[one], parts[one:])
             pairs[:, one, one:] = pairs[:, one:, one] = self.filters @ products.T
         if distinct:
             pairs[self.own_ring] -= np.diag(np.bincount(bins, weights**2, size))

@@ -8,6 +8,7 @@ import shapely
 from stmodels.caching import cached
 from stmodels.data.events import Events
 from stmodels.errors import ThinDataError
+from stmodels.executor import side_by_side
 from stmodels.fpca.centring import typical_log_risk
 from stmodels.fpca.covariance import Eigensystem, Pairs, fit_eigensystem
 from stmodels.fpca.design import Design, chosen_covariates, table_design
@@ -289,18 +290,21 @@ class CountSteps(Model):
         edges, coarse = np.linspace(0, settings.reach, EVENT_RINGS + 1)[1:], bins.coarser(RING_BINS)
         weighting = settings.only(*BINNED) if settings.weighted_ranges else None
         key, shares = self._same_ground(settings, EVENTS), self._shares(settings)
-        observed, share = self._event_rings(key, tuple(edges), weighting)
         intensity = self._same_ground(settings, INTENSITY)
-        mass = self._ring_mass(intensity, key, tuple(edges), weighting is not None)
-        if weighting is not None:
-            shares = (shares > 0) / shares.size
         distances, lowest = edges - edges[0] / 2, settings.reach / 100
         if (squares := self._squares(key, tuple(edges))) is not None:
             distances, lowest = squares.distances, max(lowest, squares.side / 4)
+        (observed, share), mass, neighbours = side_by_side(
+            lambda: self._event_rings(key, tuple(edges), weighting),
+            lambda: self._ring_mass(intensity, key, tuple(edges), weighting is not None),
+            lambda: self._company(intensity, key, tuple(distances)) if weighting is None else None,
+        )
+        if weighting is not None:
+            shares = (shares > 0) / shares.size
         shares = coarse.total(shares)
         expected = mass[:, None, None] * np.outer(shares, shares)
         if weighting is None:
-            observed = centred_pairs(observed, mass, shares, self._company(intensity, key, tuple(distances)))
+            observed = centred_pairs(observed, mass, shares, neighbours)
         return Rings(Pairs(observed, expected), distances, edges, coarse.midpoints, (lowest, 2 * settings.reach)), share
 
     @cached
