@@ -5,6 +5,11 @@ const make = (tag, properties = {}, ...children) => {
   return element
 }
 
+// Even setting what is already there would make the browser style the element and lay it out again.
+const change = (element, properties) => {
+  for (const [name, value] of Object.entries(properties)) if (element[name] !== value) element[name] = value
+}
+
 const LONG_MENU = 100
 
 // Sends one change at a time and keeps only the newest of the rest, so that a fast drag never builds a backlog.
@@ -90,7 +95,8 @@ class Row {
   }
 
   showPosition(text = this.stops.labels[this.input.value]) {
-    this.output.textContent = this.input.ariaValueText = text
+    change(this.output, {textContent: text})
+    change(this.input, {ariaValueText: text})
     this.input.style.setProperty("--filled", `${100 * this.input.value / (Number(this.input.max) || 1)}%`)
   }
 
@@ -120,31 +126,28 @@ class Row {
       if (labels.join("\n") !== this.listed || this.completeMenu) this.listOptions(labels, this.chosenOption())
       this.listed = labels.join("\n")
     }
-    const write = (element, text) => {
-      if (element.textContent !== text) element.textContent = text
-      element.hidden = !text
-    }
+    const write = (element, text) => change(element, {textContent: text, hidden: !text})
     write(this.label, shown.label + (type === "slider" ? ": " : ""))
     write(this.help, shown.help)
     write(this.reset, shown.reset ?? "")
     write(this.hint, shown.hint?.text ?? "")
-    this.hint.disabled = shown.hint?.value == null
-    this.play.hidden = !shown.plays
-    if (type === "slider") input.max = stops.labels.length - 1
+    change(this.hint, {disabled: shown.hint?.value == null})
+    change(this.play, {hidden: !shown.plays})
+    if (type === "slider") change(input, {max: String(stops.labels.length - 1)})
     if (!fresh && (!settled || this.player)) return
     if (type === "slider") {
-      input.value = this.position = shown.index
+      change(input, {value: String(this.position = shown.index)})
       this.showPosition(shown.text)
     } else if (type === "switch") {
       input.checked = shown.value
     } else if (type === "menu") {
-      if (!this.completeMenu) input.selectedIndex = this.chosenOption()
+      if (!this.completeMenu) change(input, {selectedIndex: this.chosenOption()})
     } else if (type === "chips") {
       const without = (name) => this.link.send(this.name, shown.value.filter((other) => other !== name))
       const chip = (name) => make("button", {ariaLabel: `Remove ${name}`, onclick: () => without(name)}, name)
       this.chips.replaceChildren(...(shown.value ?? []).map(chip))
     } else if (input.getRootNode().activeElement !== input) {
-      Object.assign(input, {value: shown.value ?? "", placeholder: shown.value == null ? shown.text : ""})
+      change(input, {value: shown.value ?? "", placeholder: shown.value == null ? shown.text : ""})
     }
   }
 }

@@ -175,15 +175,17 @@ if (!window.stmodelsQuickPaint) {
     if (legend.panel?.side !== "above" || height !== legend.laidOutHeight) request()
     legend.laidOutHeight = height
   })
-  // Each new label would build the whole legend again, with a canvas for every swatch.
+  // Each new label, dash or hidden entry would build the whole legend again, with a canvas for every swatch.
   replace(legends, "_render_items", (legend, render) => {
     const {entries, model: {items}} = legend
     const labels = items.map((item) => item.get_labels_list_from_label_prop())
     const stands = (entry, index) => entry.item === items[index] && labels[index].length === 1 && entry.el.isConnected
-      && entry.el.classList.contains("bk-hidden") !== entry.item.visible
     if (!entries?.length || entries.length !== items.length || !entries.every(stands)) return render()
-    if (entries.every((entry, index) => entry.label === labels[index][0])) return render()
-    entries.forEach((entry, index) => entry.label_el.textContent = entry.label = labels[index][0])
+    entries.forEach((entry, index) => {
+      if (entry.label !== labels[index][0]) entry.label_el.textContent = entry.label = labels[index][0]
+      entry.el.classList.toggle("bk-hidden", !entry.item.visible)
+    })
+    legend.entries = [...entries]  // so that the swatches are drawn again
   })
   replace(legends, "_paint_glyphs", whenChanged((legend) => [legend.entries, legend.plot_view.renderer_views.size, devicePixelRatio]))
 }

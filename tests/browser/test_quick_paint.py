@@ -10,9 +10,17 @@ PIXELS = """() => Object.fromEntries([...Bokeh.index.all_views()]
     .map(({model, canvas_view: {primary: {canvas}}}) =>
         [model.name, canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.join()]))"""
 
+# Bokeh clears only half of a swatch's first row and column, so those depend on how often it was drawn.
 LEGENDS = """() => [...Bokeh.index.all_views()]
     .filter(view => view.model.type === "Legend" && view.el.checkVisibility())
-    .map(view => view.entries.filter(entry => entry.el.checkVisibility()).map(entry => entry.el.textContent))"""
+    .map(view => view.entries.filter(entry => entry.el.checkVisibility())
+        .map(({el, glyph: {ctx, canvas}}) =>
+            [el.textContent, ctx.getImageData(1, 1, canvas.width - 1, canvas.height - 1).data.join()]))"""
+
+RESTYLE = """() => [...Bokeh.index.all_views()].filter(view => view.model.type === "Legend").forEach(({model}) => {
+    model.items[0]?.setv({visible: false}, {sync: false})
+    for (const {renderers: [{glyph}]} of model.items) glyph.setv({line_dash: [2, 5]}, {sync: false})
+})"""
 
 
 def pixels(app):
@@ -36,8 +44,14 @@ def test_plots_after_some_moves_look_as_they_do_with_no_shortcuts(app, sample, v
             tab.nudge(name, stops)
     ours, theirs = pixels(app), pixels(plain)
     legends = [tab.page.evaluate(LEGENDS) for tab in (app, plain)]
+    for tab in (app, plain):
+        tab.page.evaluate(RESTYLE)
+        tab.page.wait_for_timeout(500)
+    restyled = [tab.page.evaluate(LEGENDS) for tab in (app, plain)]
     plain.close()
     assert any(legends[0]) and legends[0] == legends[1]
+    assert restyled[0] == restyled[1]
+    assert any(entry not in before for now, before in zip(restyled[0], legends[0], strict=True) for entry in now)
     assert len(ours) == 4 and ours.keys() == theirs.keys()
     for name in ours:
         assert ours[name].any()
