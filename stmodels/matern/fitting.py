@@ -70,7 +70,7 @@ class MaternFitting(Model):
     def _estimates(self, record: Record, settings: Settings) -> Generator[Fit | None, None, Fit]:
         shape = self._shape(settings)
         if record.finished(shape) is None:
-            first, latest = record.preview(shape), self._cache.peek(_latest_key(settings, record))
+            first, latest = record.preview(shape), self._cache.peek(_latest_key(settings))
             yield record.preview_near(shape, latest) if first is None and latest is not None else first
         fit = yield from record.climb(shape, self._executor)
         if settings.estimator == "vecchia":
@@ -92,7 +92,7 @@ class MaternFitting(Model):
 
     def _present(self, subject: Subject, settings: Settings, fit: Fit, state: str) -> xr.Dataset:
         finished = state.endswith("converged")
-        self._cache.put(_latest_key(settings, subject.record), fit.vector)
+        self._cache.put(_latest_key(settings), fit.vector)
         result, reading = report(subject, fit, finished=finished)
         result.attrs["state"] = state
         stage, progress = ("finished", 1.0) if finished else (state, 0.0)
@@ -203,6 +203,6 @@ class MaternFitting(Model):
         return super()._applies(name, earlier)
 
 
-def _latest_key(settings: Settings, record: Record) -> tuple[Any, ...]:
+def _latest_key(settings: Settings) -> tuple[Any, ...]:
     """Another mean or other cells leave much the same covariance, so the last estimate shown leads to a preview."""
-    return "latest", settings.only(*RESPONSE_NAMES).replace(cell_size=None), record.basis.size
+    return "latest", settings.only(*RESPONSE_NAMES).replace(cell_size=None)

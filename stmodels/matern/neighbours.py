@@ -28,7 +28,11 @@ def choose_terms(field: Field, budget: int) -> np.ndarray:
     typical = field.size / len(times)
     share = min(1.0, max(budget / field.size, _FEWEST_PER_TIME / typical))
     chosen = np.zeros_like(field.observed)
-    for time in times[spread_out(len(times), max(2, round(budget / (share * typical))))]:
+    times = times[spread_out(len(times), max(2, round(budget / (share * typical))))]
+    if share == 1:
+        chosen[times] = field.observed[times]
+        return chosen
+    for time in times.tolist():
         sites = np.flatnonzero(field.observed[time])
         chosen[time, sites[spread_out(len(sites), max(1, round(share * len(sites))), time)]] = True
     return chosen

@@ -79,6 +79,12 @@ class Basis:
         """View the curves' part of a vector with one row per curve."""
         return vector[:MEAN_ALPHA].reshape(3, self.width)
 
+    def adopt(self, vector: Floats) -> Floats:
+        """Carry over a vector from a basis with or without harmonics."""
+        own, curves = np.append(np.zeros(3 * self.width), vector[MEAN_ALPHA:]), vector[:MEAN_ALPHA].reshape(3, -1)
+        self.by_curve(own)[:, : curves.shape[1]] = curves[:, : self.width]
+        return own
+
     def curves(self, vector: Floats) -> Floats:
         """Return log α, log ν and log σ over the span of the data."""
         return self.fitted @ self.by_curve(vector).T

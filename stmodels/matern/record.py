@@ -112,11 +112,9 @@ class Record:
 
     def preview_near(self, shape: Shape, start: Floats) -> Fit | None:
         """Estimate a model by one rough pass at `start`, the estimate for like values. None if that is too far off."""
-        if start.size != self.basis.size:
-            return None
         parameters = Parameters(self.basis, shape)
         glance = Vecchia(self.field, self.basis, _ROUGH_NEIGHBOURS, min(_ROUGH_TERMS[0], self.design.max_values))
-        fit = finish(maximise(glance.evaluate, parameters, start, most_passes=1))
+        fit = finish(maximise(glance.evaluate, parameters, self.basis.adopt(start), most_passes=1))
         return replace(preview(parameters, [fit.anchor]), loglik=np.nan) if _is_worth_showing(fit, glance) else None
 
     def climb(self, shape: Shape, executor: Executor = LOCAL) -> Climb:
