@@ -13,8 +13,9 @@ from stmodels.hotspots import grading
 from stmodels.hotspots.listing import list_variables, locate
 from stmodels.hotspots.patches import join_patches, neighbours
 from stmodels.hotspots.record import last_date
-from stmodels.results import is_finished, labelled, settings_of
+from stmodels.results import labelled
 from stmodels.settings import TABLE_NAMES, Settings
+from stmodels.smoothing.anomalies import discoveries
 from stmodels.smoothing.model import Smoothing
 from stmodels.wording import counted, number
 
@@ -45,39 +46,38 @@ class Readings:
         self._smoothing = Smoothing(replace(data, recommended={}), scheduler=scheduler)
 
     def stages(self, settings: Settings, table: SiteTable) -> Iterator[Anomalies]:
-        """A list from the smoother's first trend, and another once it has chosen its bandwidths."""
+        """A list from bandwidths by rule of thumb, and another once the smoother has chosen its own."""
         given = dict(settings.only(*TABLE_NAMES, "transform", *_BANDWIDTHS))
         given["end"] = last_date(self._data, settings.start, settings.end, settings.as_of)
+        scope = "map" if settings.as_of is not None else settings.scope
+        asked = self._smoothing._resolve(given | {"false_discovery_rate": settings.level, "scope": scope})
         found = None
-        for trend in self._smoothing.stages(**given):
+        for smoothing, done in self._smoothing._bandwidths(asked):
             if found is None:
-                found = self._search(trend, settings, table, _FIRST_LISTED)
+                found = self._search(smoothing, settings, table, _FIRST_LISTED)
                 if found.dataset.sizes["cluster"] == _FIRST_LISTED:
-                    yield replace(found, name="listing the weaker episodes", progress=trend.attrs["progress"] / 2)
-                    found = self._search(trend, settings, table)
-            elif is_finished(trend):
-                found = self._search(trend, settings, table)
-            yield replace(found, name=trend.attrs["stage"], progress=trend.attrs["progress"])
+                    yield replace(found, name="listing the weaker episodes", progress=done / 2)
+                    found = self._search(smoothing, settings, table)
+            elif done == 1:
+                found = self._search(smoothing, settings, table)
+            yield replace(found, name="finished" if done == 1 else "choosing the bandwidths", progress=done)
 
-    def _tests(self, trend: xr.Dataset, level: float, scope: str, table: SiteTable) -> xr.Dataset:
+    def _tests(self, smoothing: Settings, table: SiteTable) -> xr.Dataset:
         """Sites that the smoother left out are not flagged."""
-        tests = self._smoothing.anomalies(trend, false_discovery_rate=level, scope=scope)
+        tests = self._smoothing._anomalies(smoothing)
         if np.array_equal(tests["site"].values, table.sites.ids):
             return tests
         return tests.reindex(site=table.sites.ids, fill_value={"flagged": False})
 
     def _search(
-        self, trend: xr.Dataset, settings: Settings, table: SiteTable, most: int = grading.MOST_LISTED
+        self, smoothing: Settings, settings: Settings, table: SiteTable, most: int = grading.MOST_LISTED
     ) -> Anomalies:
-        prospective = settings.as_of is not None
-        scope = "map" if prospective else settings.scope
-        tests = self._tests(trend, settings.level, scope, table)
+        prospective, tests = settings.as_of is not None, self._tests(smoothing, table)
         observed, expected, q_values, scores = (
             tests[name].values.ravel() for name in ("observed", "expected", "q_value", "z")
         )
         flagged, steps = tests["flagged"].values, len(table.axis)
-        overall = tests if scope == "record" else self._tests(trend, settings.level, "record", table)
-        outstanding = overall["flagged"].values.ravel()
+        outstanding = discoveries(tests["p_value"].values, settings.level).ravel()
         patches = join_patches(flagged, neighbours(table.sites), np.ones(steps, bool))
         patches = [cells for cells in patches if not prospective or cells[-1] // len(table.sites) == steps - 1]
         if patches:
@@ -105,7 +105,7 @@ class Readings:
             rows.append(row)
 
         warnings = list(tests.attrs["warnings"])
-        if scope == "map" and not prospective:
+        if smoothing.scope == "map" and not prospective:
             warnings.append(
                 f"Each date is tested alone, so up to 1 quiet date in {1 / settings.level:.0f} shows a flag."
             )
@@ -117,7 +117,7 @@ class Readings:
         layers = {name: tests[name].variable for name in ("observed", "expected", "z", "q_value")}
         layers["hot"] = tests["flagged"].variable
         dataset = labelled(layers | list_variables(table, rows), table.coords)
-        chosen = settings.replace(**settings_of(trend).only(*_BANDWIDTHS))
+        chosen = settings.replace(**smoothing.only(*_BANDWIDTHS))
         return Anomalies(dataset, chosen, _sentence(table, rows, len(patches), prospective), tuple(warnings), "", 0.0)
 
 

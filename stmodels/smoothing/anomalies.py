@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from stmodels.executor import LOCAL, side_by_side
@@ -155,3 +156,10 @@ def adjusted(p_value: Floats, whole_record: bool = False) -> Floats:
     q_value = np.empty(families.shape)
     np.put_along_axis(q_value, order, np.fmin.accumulate(scaled[:, ::-1], axis=1)[:, ::-1], axis=1)
     return q_value.reshape(p_value.shape)
+
+
+def discoveries(p_value: Floats, rate: float) -> NDArray[np.bool_]:
+    """Where `adjusted` over the whole table is at most `rate`. Only p-values under the rate need sorting for that."""
+    small = np.sort(p_value[p_value <= rate])
+    passing = small[small / np.arange(1, small.size + 1) * np.isfinite(p_value).sum() <= rate]
+    return p_value <= passing.max(initial=-1.0)

@@ -102,7 +102,9 @@ class Smoothing(SmoothingSteps):
             Benjamini-Hochberg over the scope) and ``flagged``. Missing values are not tested.
         """
         given = {name: value for name, value in changes.items() if value is not None}
-        settings = self._resolve({**self._settings(result), **given})
+        return self._anomalies(self._resolve({**self._settings(result), **given}))
+
+    def _anomalies(self, settings: Settings) -> xr.Dataset:
         study, key = self._study(settings), settings.only(*_TESTED)
         tails, q_value = self._tails(key), self._adjusted(key, settings.scope)
         found, sentence = flags.flags_dataset(study, tails, q_value, settings.false_discovery_rate, settings.scope)

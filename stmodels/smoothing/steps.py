@@ -89,6 +89,23 @@ class SmoothingSteps(Model):
             notes += _persistence(settings, result, len(study.axis))
         return self._result(result, settings, sentence, [*notes, *study.notes])
 
+    def _bandwidths(self, settings: Settings) -> Iterator[tuple[Settings, float]]:
+        """Yield settings with every bandwidth filled in, and the share of the search done, without fitting a trend.
+
+        Until the share is 1, the mean's are by rule of thumb. The covariance's always are.
+        """
+        study, chosen = self._study(settings), None
+        settings = _settled(settings, "covariance_", _rule_for_covariance(study))
+        rough = _settled(settings, "", _rule_for_mean(study))
+        if rough != settings:
+            work = self._search(settings, settings.selector)
+            try:
+                while True:
+                    yield rough, next(work)
+            except StopIteration as end:
+                chosen = _least(end.value)
+        yield rough if chosen is None else _settled(settings, "", chosen), 1.0
+
     @cached
     def _labelled(self, settings: Settings) -> tuple[xr.Dataset, str]:
         """The step-1 trend, or the three-step one if `settings` includes those of the refit."""

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from stmodels.smoothing import bootstrap, selection, windows
-from stmodels.smoothing.anomalies import adjusted, count_tails, measurement_tails, student_tail
+from stmodels.smoothing.anomalies import adjusted, count_tails, discoveries, measurement_tails, student_tail
 from stmodels.smoothing.covariance import Patch, around, repaired
 from stmodels.smoothing.kriging import Neighbourhood, krige
 from stmodels.smoothing.mean import local_mean
@@ -199,6 +199,15 @@ def test_false_discovery_control_skips_untested_cells():
     p_values = np.array([[0.01, 0.04, np.nan, 0.03], [0.5, np.nan, np.nan, np.nan], [np.nan] * 4])
     assert_close(adjusted(p_values)[:, [0, 1, 3]], [[0.03, 0.04, 0.04], [0.5, np.nan, np.nan], [np.nan] * 3])
     assert_close(adjusted(p_values, whole_record=True)[0], [0.04, 0.16 / 3, np.nan, 0.16 / 3])
+
+
+@pytest.mark.parametrize("rate", [1e-30, 0.01, 0.2])
+def test_discoveries_are_those_that_scipy_makes_among_the_tested_cells(rate):
+    p_values = np.random.default_rng(0).random((60, 9)) ** 4
+    p_values[::7, ::2] = np.nan
+    tested, expected = np.isfinite(p_values), np.zeros(p_values.shape, bool)
+    expected[tested] = stats.false_discovery_control(p_values[tested]) <= rate
+    np.testing.assert_array_equal(discoveries(p_values, rate), expected)
 
 
 def test_false_discovery_control_matches_scipy():
