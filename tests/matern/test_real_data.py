@@ -258,14 +258,16 @@ def test_another_mean_is_previewed_from_the_last_estimate_and_finishes_without_i
     xr.testing.assert_identical(last, fresh.fit(**LINEAR, mean_order=2))
 
 
-@pytest.mark.parametrize("cycles", [(4, 1_000), (1_000, 4)])
-def test_the_last_estimate_leads_to_a_preview_when_a_cycle_adds_or_removes_the_harmonics(sample, cycles, monkeypatch):
-    model = Matern(SiteSeries.from_arrays(*sample))
-    before = model.fit(**LINEAR, cycle=cycles[0])
-    monkeypatch.setattr("stmodels.matern.record.Record.climb", None)
-    first = next(model.stages(**LINEAR, cycle=cycles[1]))
-    assert first["coefficients"].size != before["coefficients"].size
-    np.testing.assert_allclose(first["half_distance"], before["half_distance"], rtol=0.1)
+@pytest.mark.parametrize(("alike", "unlike", "cycle"), [(2_000, 4, 1_000), (5, 1_000, 4)])
+def test_a_cycle_that_adds_or_removes_the_harmonics_is_previewed_like_any_other(sample, alike, unlike, cycle):
+    previews, sizes = [], []
+    for earlier in (alike, unlike):
+        model = Matern(SiteSeries.from_arrays(*sample))
+        sizes.append(model.fit(**LINEAR, cycle=earlier)["coefficients"].size)
+        previews.append(next(model.stages(**LINEAR, cycle=cycle))["half_distance"])
+    cold = next(Matern(SiteSeries.from_arrays(*sample)).stages(**LINEAR, cycle=cycle))["half_distance"]
+    assert sizes[0] != sizes[1] and not np.allclose(previews[0], cold, rtol=1e-3)
+    np.testing.assert_allclose(*previews, rtol=1e-6)
 
 
 def test_other_cells_are_previewed_from_the_last_estimate_provisionally_and_finish_without_it():
