@@ -9,7 +9,7 @@ from tests.browser.driver import App, launch_chromium, running_server
 @pytest.fixture(scope="session")
 def browser():
     with sync_playwright() as playwright:
-        chromium = launch_chromium(playwright)
+        chromium = launch_chromium(playwright, light=True)
         if chromium is None:
             give_up = pytest.fail if os.environ.get("CI") else pytest.skip
             give_up("no browser: install Chromium, or run `uv run playwright install chromium`")

@@ -61,9 +61,13 @@ def running_server(*arguments, command=(sys.executable, "-m", "dashboard.cli", "
                 process.kill()
 
 
-def launch_chromium(playwright):
-    """The system's Chromium or Chrome, else Playwright's own; None if there is neither."""
-    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+def launch_chromium(playwright, light=False):
+    """The system's Chromium or Chrome, else Playwright's own; None if there is neither.
+
+    `light` prefers the headless shell, which builds no window and toolbar for each tab.
+    """
+    names = ["chromium-headless-shell"] * light + ["chromium", "chromium-browser", "google-chrome"]
+    found = next(filter(None, map(shutil.which, names)), None)
     try:
         return playwright.chromium.launch(executable_path=found, args=_QUIET_BROWSER)
     except PlaywrightError:
