@@ -61,7 +61,7 @@ def lesson(browser) -> list[Ratio]:
         busiest = megabytes(server)
         for tab in tabs:
             tab.close()
-        time.sleep(30)
+        time.sleep(60)  # the sweep waits for a lull of 30 s
         after = megabytes(server)
     return [
         Ratio(f"Move to new numbers in the browser, median of {latencies.size} moves", float(np.median(latencies))),
@@ -69,7 +69,7 @@ def lesson(browser) -> list[Ratio]:
         Ratio("Errors in the browsers and the server", errors, unit=""),
         Ratio("Server memory per further user", per_student, unit="MB"),
         Ratio(f"Server memory with {STUDENTS} users", busiest, unit="MB"),
-        Ratio("Server memory 30 s after they left", after, unit="MB"),
+        Ratio("Server memory a minute after they left", after, unit="MB"),
     ]
 
 
