@@ -16,7 +16,7 @@ from bokeh.document.models import DocumentModelManager
 from bokeh.model import Model
 from bokeh.model.util import visit_immediate_value_references
 
-_PARTS = "_stmodels_parts"
+PARTS = "_stmodels_parts"
 
 
 @functools.cache
@@ -26,7 +26,7 @@ def skip_unchanged_models() -> None:
 
     @functools.wraps(announce)
     def forget_and_announce(model: Model, *arguments: Any, **options: Any) -> None:
-        vars(model).pop(_PARTS, None)
+        vars(model).pop(PARTS, None)
         announce(model, *arguments, **options)
 
     Model.trigger, Model.references = forget_and_announce, _references
@@ -42,10 +42,10 @@ def _references(root: Model) -> set[Model]:
     found, waiting = {root}, [root]
     while waiting:
         model = waiting.pop()
-        if (parts := vars(model).get(_PARTS)) is None:
+        if (parts := vars(model).get(PARTS)) is None:
             parts = set()
             visit_immediate_value_references(model, parts.add)
-            vars(model)[_PARTS] = parts
+            vars(model)[PARTS] = parts
         fresh = parts - found
         found |= fresh
         waiting += fresh

@@ -123,9 +123,10 @@ class Shell:
         self._loading.cancel()
         self._keep.stop()
         self.presenter.close()
-        release_soon(upload=self._shelf.has_upload or self._importer.has_files)
+        upload = self._shelf.has_upload or self._importer.has_files
         self._shelf.clear()
         self.workspace.source = None
+        release_soon(upload=upload)
 
     def _last(self, name: str) -> str | None:
         return self._query[name][-1] if self._query.get(name) else None
