@@ -14,6 +14,7 @@ from dashboard.large_pages import PARTS
 MOST_UNSWEPT_TABS = 20
 
 _IDLE_SHARE = 0.05
+_SECONDS_BETWEEN_TRIMS = 120
 #: In seconds, the lull that a sweep waits for and its longest wait, by whether it is urgent.
 _LULL_AND_LONGEST_WAIT = {True: (1, 60), False: (30, None)}
 
@@ -57,6 +58,8 @@ def _release(urgent: bool) -> None:
         idle_seconds = idle_seconds + 1 if process_time() - used < _IDLE_SHARE else 0
         if idle_seconds == lull or waited == longest_wait:
             break
+        if waited % _SECONDS_BETWEEN_TRIMS == 0:
+            trim_the_heap()
     _unswept_tabs = 0
     _waiting[urgent].release()
     gc.collect()

@@ -26,17 +26,19 @@ from dashboard import memory
     ],
 )
 def test_tabs_that_close_together_get_one_sweep_at_the_first_lull(monkeypatch, upload, busy, swept_at):
-    seconds, sweeps, all_closed, swept = [], [], threading.Event(), threading.Event()
+    seconds, sweeps, trims, all_closed, swept = [], [], [], threading.Event(), threading.Event()
     monkeypatch.setattr(memory, "sleep", lambda length: all_closed.wait() and seconds.append(length))
     monkeypatch.setattr(memory, "process_time", lambda: 0.3 * sum(second < len(seconds) for second in busy))
     monkeypatch.setattr(memory, "gc", SimpleNamespace(collect=lambda: (sweeps.append(sum(seconds)), swept.set())))
     monkeypatch.setattr(memory, "_waiting", {upload: threading.Lock()})
     monkeypatch.setattr(memory, "_unswept_tabs", 0)
+    monkeypatch.setattr(memory, "trim_the_heap", lambda: trims.append(sum(seconds)))
     for _ in range(3):
         memory.release_soon(upload=upload)
     all_closed.set()
     assert swept.wait(30)
     assert sweeps == [swept_at]
+    assert [second for second in trims if second < swept_at] == [0, 0, 0, *range(120, swept_at, 120)]
     assert not memory._waiting[upload].locked()
     assert memory._unswept_tabs == 0
 
