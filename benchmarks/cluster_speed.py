@@ -2,7 +2,8 @@
 
 from benchmarks.measuring import Ratio, seconds
 from stmodels import Hotspots, load_sample
-from stmodels.executor import LOCAL, executor_for
+from stmodels.running.executors import executor_for
+from stmodels.running.threads import LOCAL
 from tests.dask_cluster import running_cluster
 
 TASKS = 300

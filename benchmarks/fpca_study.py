@@ -9,10 +9,10 @@ from scipy.spatial.distance import cdist
 from benchmarks.hotspots_study import districts
 from stmodels import Fpca, SiteSeries, simulate_fpca
 from stmodels.errors import ThinDataError
-from stmodels.executor import LOCAL
 from stmodels.fpca.covariance import fit_eigensystem
 from stmodels.fpca.splines import Bins
 from stmodels.fpca.table_pairs import same_region_pairs
+from stmodels.running.threads import LOCAL
 from tests.fpca import scoring
 
 # Bounds on the median of 50 runs (on the share of runs, for AIC): with the paper's estimator, and with the defaults.

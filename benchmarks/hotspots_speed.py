@@ -18,8 +18,8 @@ from numba import njit
 
 import stmodels
 from benchmarks.measuring import Ratio, print_ratios, r_seconds, run_watched, seconds
-from stmodels.executor import LOCAL, Threads
 from stmodels.hotspots.scan import Scan, replicate_batch
+from stmodels.running.threads import LOCAL, Threads
 from tests.conftest import REFERENCE_DATA
 
 REPLICATES = 999

@@ -21,8 +21,8 @@ from stmodels.data.events import Events
 from stmodels.data.population import Population
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.sites import Sites
-from stmodels.executor import executor_for
 from stmodels.hotspots.grading import SCAN_AND_MODEL
+from stmodels.running.executors import executor_for
 
 STEPS = 28
 SEASON = 1 + 0.4 * np.cos(np.pi * np.arange(STEPS) / 2)

@@ -16,12 +16,12 @@ from scipy.spatial.distance import cdist
 
 import stmodels
 from benchmarks.measuring import Ratio, print_ratios, r_seconds, run_watched, seconds
-from stmodels.executor import finish
 from stmodels.matern.composite import Blocking, draw_blocks
 from stmodels.matern.correlation import matern
 from stmodels.matern.kriging import Targets, krige
 from stmodels.matern.simulate import case_covariance, draw_fields, grid_points
 from stmodels.results import settings_of
+from stmodels.running.work import finish
 from tests.matern import naive
 
 PAPER = {"nugget": False, "fixed_a": 10}

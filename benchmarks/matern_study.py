@@ -9,7 +9,6 @@ from itertools import product
 import numpy as np
 
 import stmodels
-from stmodels.executor import finish
 from stmodels.matern.composite import Block, Blocking, BlockLikelihood, Composite, draw_blocks
 from stmodels.matern.covariance import ALPHA, NU, SIGMA
 from stmodels.matern.field import Field, Network
@@ -21,7 +20,8 @@ from stmodels.matern.scoring import Fit, maximise
 from stmodels.matern.simulate import case_covariance, draw_fields, grid_points
 from stmodels.matern.uncertainty import Uncertainty
 from stmodels.matern.vecchia import Pass
-from stmodels.scores import prediction_scores
+from stmodels.prediction import prediction_scores
+from stmodels.running.work import finish
 from tests.matern import stations
 from tests.matern.examples import OZONE_FIGURES, PM10_FIGURES
 

@@ -24,8 +24,8 @@ import stmodels
 from dashboard.cli import commands
 from dashboard.cli.arguments import parse_arguments
 from dashboard.page.pictures import Fit, fit_stages, pictures
-from dashboard.page.workspace import Source
 from dashboard.plots.plot import Plot
+from dashboard.state.workspace import Source
 from dashboard.views import TITLES, load_view
 from dashboard.views.section import Actions
 from stmodels.samples import SAMPLES

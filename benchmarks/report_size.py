@@ -10,8 +10,8 @@ import sys
 import time
 from pathlib import Path
 
-from dashboard.page.workspace import Choices, model_class, sample_source
-from dashboard.report.document import report_stages
+from dashboard.export.report.document import report_stages
+from dashboard.state.workspace import Choices, model_class, sample_source
 from dashboard.views import TITLES
 from stmodels.errors import StmodelsError
 from stmodels.samples import SAMPLES

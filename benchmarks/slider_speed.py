@@ -14,11 +14,11 @@ from benchmarks.measuring import Ratio, print_ratios
 from benchmarks.painting import Floor, chromium, floor_page, megabytes, paint_times
 from dashboard.learn.lessons import Lesson, load_lessons
 from dashboard.page.pictures import fit_stages, pictures
-from dashboard.page.workspace import sample_source
+from dashboard.state.workspace import sample_source
 from dashboard.views import TITLES, load_view
 from dashboard.views.section import Actions
 from stmodels.data.time_axis import time_text
-from stmodels.executor import ONE_BLAS_THREAD
+from stmodels.running.blas import ONE_BLAS_THREAD
 from stmodels.samples import SAMPLES
 from tests.browser.driver import App, running_server
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stmodels.executor import LOCAL
+from stmodels.running.threads import LOCAL
 from stmodels.smoothing import selection
 from stmodels.smoothing.kriging import Neighbourhood, krige, sample_observed
 from stmodels.smoothing.mean import local_mean

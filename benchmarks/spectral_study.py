@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stmodels import Spectral, load_sample
-from stmodels.executor import LOCAL
+from stmodels.running.threads import LOCAL
 from stmodels.spectral import jackknife
 from stmodels.spectral.anomalies import remove_baseline
 from stmodels.spectral.curves import Floats

@@ -5,7 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import Any
 
-_HOMES = {"explore": "notebook", "plot": "result_plots"}
+_HOMES = {"explore": "notebook", "plot": "plots.results"}
 
 __all__ = sorted(_HOMES)
 

@@ -14,13 +14,13 @@ import panel as pn
 from panel.io.server import get_server
 
 import stmodels
-from dashboard.page.shell import Shell
-from dashboard.page.workspace import Source
+from dashboard.shell.app import Shell
+from dashboard.state.workspace import Source
 from dashboard.views import TITLES
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.errors import SettingError
-from stmodels.executor import executor_for
+from stmodels.running.executors import executor_for
 
 _LOOPBACK = "127.0.0.1"
 

@@ -21,14 +21,14 @@ from tornado.ioloop import PeriodicCallback
 from tornado.process import task_id
 
 from dashboard.assets import ASSETS
-from dashboard.large_pages import skip_unchanged_models
-from dashboard.memory import leave_sweeping_to_us
-from dashboard.page.shell import FIRST_SAMPLE, Shell
-from dashboard.page.workspace import Choices, Source
-from dashboard.sockets import overlook_closed_tabs, send_the_last_redraw, send_without_delay
+from dashboard.compat.large_pages import skip_unchanged_models
+from dashboard.compat.memory import leave_sweeping_to_us
+from dashboard.compat.sockets import overlook_closed_tabs, send_the_last_redraw, send_without_delay
+from dashboard.shell.app import FIRST_SAMPLE, Shell
+from dashboard.state.workspace import Choices, Source
 from dashboard.warm_up import warm_up
 from stmodels.errors import StmodelsError
-from stmodels.executor import executor_for
+from stmodels.running.executors import executor_for
 
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 EVERY_INTERFACE = ("0.0.0.0", "::")

@@ -13,8 +13,8 @@ from pathlib import Path
 import psutil
 
 import stmodels
-from dashboard.heap import grow_the_heap
-from dashboard.page.workspace import Source, sample_source
+from dashboard.compat.heap import grow_the_heap
+from dashboard.state.workspace import Source, sample_source
 from dashboard.views import TITLES, load_view
 from stmodels.errors import StmodelsError
 from stmodels.methods import METHODS

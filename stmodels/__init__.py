@@ -13,8 +13,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "read": "io.reading",
     "load_sample": "samples",
-    "read_result": "io.result_file",
-    "write_result": "io.result_file",
+    "read_result": "io.formats.result_file",
+    "write_result": "io.formats.result_file",
     "SiteSeries": "data.site_series",
     "Events": "data.events",
     "Overview": "overview",

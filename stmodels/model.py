@@ -11,15 +11,16 @@ from typing import Any, ClassVar
 
 import xarray as xr
 
-from stmodels.caching import Cache, cached
 from stmodels.data.coarsening import Plenty, cell_size_limits, choose_cell_size, choose_step, step_choices
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.tabulation import tabulate
 from stmodels.errors import InputError, SettingError
-from stmodels.executor import ONE_BLAS_THREAD, executor_for
 from stmodels.results import stamp
+from stmodels.running.blas import ONE_BLAS_THREAD
+from stmodels.running.cache import Cache, cached
+from stmodels.running.executors import executor_for
 from stmodels.settings import TABLE_NAMES, Limits, Setting, Settings
 
 MOST_SITES_LISTED = 5_000

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from stmodels.caching import cached
 from stmodels.data.coarsening import Plenty
 from stmodels.data.events import Events
 from stmodels.data.moving_sites import average_in_cells, has_moving_sites
@@ -18,6 +17,7 @@ from stmodels.data.table import SiteTable
 from stmodels.data.tabulation import time_axis
 from stmodels.data.time_axis import ticks, time_text
 from stmodels.model import Model
+from stmodels.running.cache import cached
 from stmodels.settings import TABLE_NAMES, TABLE_SETTINGS, Settings
 from stmodels.wording import counted, number
 

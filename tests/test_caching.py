@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from stmodels import caching
-from stmodels.caching import Cache
+from stmodels.running import cache as caching
+from stmodels.running.cache import Cache
 
 
 def test_threads_that_ask_together_share_one_computation():

@@ -6,8 +6,9 @@ import pytest
 import xarray as xr
 
 import stmodels
-from stmodels import executor
 from stmodels.methods import METHODS
+from stmodels.running import cluster as clusters
+from stmodels.running.executors import executor_for
 from tests.dask_cluster import running_cluster
 from tests.small_data import quick_settings, small
 
@@ -16,7 +17,7 @@ from tests.small_data import quick_settings, small
 def cluster():
     with running_cluster() as started:
         yield started
-        executor.executor_for(started.address).close()
+        executor_for(started.address).close()
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -27,21 +28,21 @@ def test_a_cluster_gives_the_local_result(cluster, method):
 
 
 def test_the_workers_do_the_work(cluster):
-    process_ids = set(executor.executor_for(cluster.address).map(lambda _: os.getpid(), range(40)))
+    process_ids = set(executor_for(cluster.address).map(lambda _: os.getpid(), range(40)))
     assert process_ids and process_ids <= {worker.pid for worker in cluster.workers}
 
 
 def test_workers_with_another_version_are_refused(cluster, monkeypatch):
     monkeypatch.setattr(stmodels, "__version__", "0.0.1")
     with pytest.raises(stmodels.StmodelsError, match=r"Install 0\.0\.1 for every worker"):
-        list(executor.executor_for(cluster.address).map(abs, [1]))
+        list(executor_for(cluster.address).map(abs, [1]))
 
 
 def test_a_cluster_that_lacks_the_code_says_what_to_install(cluster, monkeypatch, tmp_path):
     (tmp_path / "only_here.py").write_text("def work(chunk):\n    return chunk\n")
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(stmodels.StmodelsError, match="for its scheduler and for every worker"):
-        list(executor.executor_for(cluster.address).map(import_module("only_here").work, [1]))
+        list(executor_for(cluster.address).map(import_module("only_here").work, [1]))
 
 
 def test_a_worker_killed_midway_changes_nothing(cluster):
@@ -55,7 +56,7 @@ def test_a_worker_killed_midway_changes_nothing(cluster):
 
 
 def test_a_scheduler_lost_midway_is_named(cluster):
-    parts = executor.executor_for(cluster.address).map(abs, range(10_000))
+    parts = executor_for(cluster.address).map(abs, range(10_000))
     next(parts)
     cluster.scheduler.kill()
     with pytest.raises(stmodels.StmodelsError, match=cluster.address):
@@ -63,7 +64,7 @@ def test_a_scheduler_lost_midway_is_named(cluster):
 
 
 def test_an_unreachable_scheduler_is_named(monkeypatch):
-    monkeypatch.setattr(executor, "CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(clusters, "CONNECT_SECONDS", 0.5)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
@@ -73,8 +74,8 @@ def test_an_unreachable_scheduler_is_named(monkeypatch):
 
 def test_a_scheduler_without_workers_says_how_to_start_them(monkeypatch):
     with running_cluster(workers=0) as empty:
-        remote = executor.Cluster(empty.address)
-        monkeypatch.setattr(executor, "CONNECT_SECONDS", 0.5)
+        remote = clusters.Cluster(empty.address)
+        monkeypatch.setattr(clusters, "CONNECT_SECONDS", 0.5)
         with pytest.raises(stmodels.StmodelsError, match="dask worker"):
             list(remote.map(abs, [1]))
         remote.close()

@@ -13,10 +13,10 @@ import xarray as xr
 
 from stmodels import SiteSeries, StmodelsError
 from stmodels.errors import SettingError
-from stmodels.executor import Threads
-from stmodels.io.result_file import write_result
+from stmodels.io.formats.result_file import write_result
 from stmodels.methods import METHODS
 from stmodels.results import settings_of
+from stmodels.running.threads import Threads
 from tests.small_data import KINDS, quick_settings, small
 
 every_method = pytest.mark.parametrize("method", METHODS)

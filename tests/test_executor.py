@@ -10,7 +10,10 @@ import pytest
 import scipy.linalg  # noqa: F401  (loads the second BLAS before it is counted)
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from stmodels.executor import ONE_BLAS_THREAD, Abandoned, Threads, chunk_generator, give_way, spans, unless_abandoned
+from stmodels.running.blas import ONE_BLAS_THREAD
+from stmodels.running.cancelling import Abandoned, unless_abandoned
+from stmodels.running.chunks import chunk_generator, spans
+from stmodels.running.threads import Threads, give_way
 
 
 @pytest.mark.parametrize("workers", [1, 2, 5])

@@ -9,7 +9,7 @@ import pytest
 SCRIPT = """
 from concurrent.futures import ThreadPoolExecutor
 import dashboard.cli
-from dashboard import heap
+from dashboard.compat import heap
 heap.share_the_heap()
 import numpy, psutil
 heap.grow_the_heap()

@@ -10,7 +10,7 @@ from bokeh.models import Column, CustomJS, FixedTicker, Legend, LegendItem
 from bokeh.plotting import figure
 from bokeh.protocol.messages.patch_doc import patch_doc
 
-from dashboard.large_pages import skip_unchanged_models
+from dashboard.compat.large_pages import skip_unchanged_models
 
 
 def change_a_page():

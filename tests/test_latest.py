@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from dashboard.page import latest
-from stmodels.executor import Abandoned, stop_if_abandoned
+from stmodels.running.cancelling import Abandoned, stop_if_abandoned
 
 
 @pytest.fixture

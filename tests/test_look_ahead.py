@@ -12,7 +12,7 @@ from dashboard.page.pictures import fit_stages, pictures, rehearsed
 from dashboard.views import load_view
 from dashboard.views.matern.maps import Forecast
 from dashboard.views.section import Actions
-from stmodels.executor import stop_if_abandoned
+from stmodels.running.cancelling import stop_if_abandoned
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from bokeh.model import Model
 from bokeh.plotting import figure
 from panel.io import document as panel_document
 
-from dashboard import memory
+from dashboard.compat import memory
 
 
 @pytest.mark.parametrize(

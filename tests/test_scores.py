@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from stmodels.scores import prediction_scores
+from stmodels.prediction import prediction_scores
 
 
 def test_scores_match_their_definitions():

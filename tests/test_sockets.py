@@ -7,7 +7,7 @@ from bokeh.document import Document
 from panel.io import document as panel_document
 from tornado.websocket import WebSocketClosedError
 
-from dashboard.sockets import overlook_closed_tabs, send_the_last_redraw
+from dashboard.compat.sockets import overlook_closed_tabs, send_the_last_redraw
 
 
 class Connection:

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from dashboard.cli.arguments import parse_arguments
-from dashboard.heap import share_the_heap
+from dashboard.compat.heap import share_the_heap
 from stmodels.errors import AmbiguousInputError, SettingError, StmodelsError
 
 BAD_INPUT, INTERRUPTED = 2, 130

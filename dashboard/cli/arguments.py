@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import stmodels
-from dashboard.keeping.settings import MASK
+from dashboard.export.settings import MASK
 from stmodels.io.options import INPUT_OPTIONS
 from stmodels.methods import METHODS
 from stmodels.samples import SAMPLES

@@ -10,18 +10,18 @@ from typing import Any
 import xarray as xr
 
 from dashboard.cli.printing import print_json, print_summary, print_warnings, show_progress
-from dashboard.keeping.analysis import analysis_bytes
-from dashboard.keeping.masking import Mask
-from dashboard.keeping.reopening import read_source, reopen_path
-from dashboard.keeping.settings import MASK
-from dashboard.page.workspace import Choices, Source, declared_settings, model_class, sample_source
+from dashboard.export.masking import Mask
+from dashboard.export.settings import MASK
+from dashboard.state.reopening import read_source, reopen_path
+from dashboard.state.saved_analysis import analysis_bytes
+from dashboard.state.workspace import Choices, Source, declared_settings, model_class, sample_source
 from stmodels.errors import InputError
-from stmodels.executor import executor_for
-from stmodels.io.atomic import check_writable, replacing
-from stmodels.io.result_file import write_result
+from stmodels.io.formats.atomic import check_writable, replacing
+from stmodels.io.formats.result_file import write_result
 from stmodels.model import Model
 from stmodels.overview import describe
 from stmodels.results import settings_of
+from stmodels.running.executors import executor_for
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -124,7 +124,7 @@ def _fit(model: Model, settings: dict[str, Any]) -> xr.Dataset:
 def _report(
     arguments: argparse.Namespace, source: Source, choices: Choices, result: xr.Dataset, notices: Sequence[str]
 ) -> bytes:
-    from dashboard.report.document import report_stages
+    from dashboard.export.report.document import report_stages
 
     details = {"mask": arguments.mask, "notices": notices, "scheduler": arguments.scheduler}
     for stage in report_stages(source, choices, choices.views, {choices.view: result}, **details):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import panel as pn
 
 from dashboard.assets import asset_text
-from dashboard.keeping.exports import formats_of
+from dashboard.export.downloads import formats_of
 from dashboard.page.components import LiveHtml
 from dashboard.plots.cards import Card, TableCard, TextCard
 from dashboard.plots.plot import Plot

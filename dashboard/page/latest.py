@@ -15,7 +15,8 @@ import panel as pn
 from panel.io.state import set_curdoc
 
 from stmodels.errors import StmodelsError
-from stmodels.executor import give_way, unless_abandoned
+from stmodels.running.cancelling import unless_abandoned
+from stmodels.running.threads import give_way
 
 _LIVE = ThreadPoolExecutor(8, thread_name_prefix="stmodels-live")
 _BACKGROUND = ThreadPoolExecutor(max(os.cpu_count() or 1, 2) + 1, "stmodels-background", give_way)

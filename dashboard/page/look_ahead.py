@@ -10,8 +10,8 @@ from time import monotonic
 from typing import Any, ClassVar
 
 from dashboard.page.pictures import Fit, fit_stages
-from stmodels.executor import unless_abandoned
 from stmodels.model import Model
+from stmodels.running.cancelling import unless_abandoned
 
 # At normal priority, since a user may come to wait for it.
 _THREAD = ThreadPoolExecutor(1, thread_name_prefix="stmodels-ahead")

@@ -19,7 +19,7 @@ from dashboard.page.latest import Latest
 from dashboard.page.look_ahead import LookAhead
 from dashboard.page.pictures import Fit, Picture, pictures, rehearsed
 from dashboard.page.playback import Playback
-from dashboard.page.workspace import Workspace
+from dashboard.state.workspace import Workspace
 from dashboard.views import QUESTIONS, load_view
 from dashboard.views.section import Actions, Scene, Section
 from stmodels.data.time_axis import Time, TimeAxis, time_text

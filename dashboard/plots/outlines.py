@@ -14,9 +14,9 @@ from bokeh.models import CustomJSTransform
 from numpy.typing import NDArray
 
 from dashboard.assets import ASSETS, asset_text
-from stmodels.caching import cache_of
 from stmodels.data.plane import Plane
 from stmodels.data.sites import Sites
+from stmodels.running.cache import cache_of
 
 Array = NDArray[np.float64]
 

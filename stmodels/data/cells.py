@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from stmodels.caching import cache_of
 from stmodels.data.events import Events, nearest_region
 from stmodels.data.overlaps import square_overlaps
 from stmodels.data.sites import Sites
 from stmodels.errors import SettingError
+from stmodels.running.cache import cache_of
 from stmodels.wording import compass
 
 MOST_CELLS = 250_000

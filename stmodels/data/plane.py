@@ -11,7 +11,7 @@ import pyproj
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from stmodels.executor import LOCAL
+from stmodels.running.threads import LOCAL
 
 Array = NDArray[np.float64]
 

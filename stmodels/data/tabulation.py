@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stmodels.caching import cache_of
 from stmodels.data.cells import cell_of_events, cells_over, named_cells, region_shares
 from stmodels.data.events import Events, nearest_region
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import Step, Time, TimeAxis, parse_period, ticks, time_text
 from stmodels.errors import SettingError, ThinDataError
+from stmodels.running.cache import cache_of
 from stmodels.wording import counted
 
 Array = NDArray[np.float64]

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from stmodels.caching import cached
 from stmodels.data.coarsening import Plenty, choose_step, step_choices
 from stmodels.data.events import Events
 from stmodels.fpca.covariance import PENALTY
@@ -16,6 +15,7 @@ from stmodels.fpca.settings import SEASONAL
 from stmodels.fpca.splines import MAX_BINS
 from stmodels.fpca.steps import PATH, TABLE, CountSteps
 from stmodels.model import Control
+from stmodels.running.cache import cached
 from stmodels.settings import Limits, Settings
 
 _FOR_ALL_DATA = (*TABLE, "covariance_splines", "components")

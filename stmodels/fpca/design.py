@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from stmodels.caching import cache_of
 from stmodels.data.covariates import Covariates
 from stmodels.data.events import Events, nearest_region
 from stmodels.data.site_series import SiteSeries
@@ -15,6 +14,7 @@ from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import Time
 from stmodels.errors import SettingError
 from stmodels.fpca.splines import Floats
+from stmodels.running.cache import cache_of
 from stmodels.wording import counted, listed
 
 MOST_CLASSES = 30

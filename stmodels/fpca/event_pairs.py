@@ -6,8 +6,8 @@ import numpy as np
 from numba import njit
 from scipy.spatial import KDTree
 
-from stmodels.executor import LOCAL
 from stmodels.fpca.splines import Floats, Integers
+from stmodels.running.threads import LOCAL
 
 MOST_PAIRS = 20_000_000
 MOST_REPEATS = 0.05

@@ -10,7 +10,6 @@ import xarray as xr
 
 from stmodels.data.events import Events
 from stmodels.errors import SettingError, ThinDataError
-from stmodels.executor import chunk_generator
 from stmodels.fpca import checks
 from stmodels.fpca.count_results import CountResults
 from stmodels.fpca.covariance import fit_eigensystem
@@ -25,6 +24,7 @@ from stmodels.fpca.standard_errors import WITHIN_SQUARE
 from stmodels.fpca.station_results import StationResults
 from stmodels.fpca.steps import CLOCK, FIELD, INTENSITY, MEAN, PATH, RINGS, SYSTEM, TABLE
 from stmodels.results import settings_of
+from stmodels.running.chunks import chunk_generator
 from stmodels.settings import Setting, Settings
 
 # With more events than this, a preview reads δ off a ladder of distances that is counted once.

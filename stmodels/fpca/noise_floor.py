@@ -8,11 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
-from stmodels.executor import Executor, chunk_generator, spans
 from stmodels.fpca.covariance import SMALLEST_EIGENVALUE, Pairs, fit_eigensystem
 from stmodels.fpca.mean import fit_levels
 from stmodels.fpca.splines import Bins, Floats
 from stmodels.fpca.table_pairs import same_region_pairs
+from stmodels.running.chunks import Executor, chunk_generator, spans
 
 REPLICATES = 199
 _CHUNK = 5

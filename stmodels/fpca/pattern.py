@@ -9,10 +9,10 @@ from stmodels.data.table import SiteTable
 from stmodels.fpca.covariance import Pairs
 from stmodels.fpca.design import Design, chosen_covariates
 from stmodels.fpca.event_pairs import Points, count_pairs
-from stmodels.fpca.ground import Ground
 from stmodels.fpca.grouping import square_groups
 from stmodels.fpca.mean import MeanProblem, check_identified, estimable_terms, fit_levels, fit_mean
 from stmodels.fpca.noise_floor import Null
+from stmodels.fpca.quadrature import Ground
 from stmodels.fpca.splines import Floats, Integers
 
 # Above this many events, replicates draw the pair counts from their large-sample law instead of placing events.

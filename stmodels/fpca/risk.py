@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stmodels.errors import ThinDataError
-from stmodels.executor import LOCAL, Executor
 from stmodels.fpca.centring import typical_log_risk
 from stmodels.fpca.covariance import PENALTY, Pairs, fit_eigensystem, supported_components
 from stmodels.fpca.noise_floor import REPLICATES, NoiseFloor, TableNull, simulate_floor
@@ -18,6 +17,8 @@ from stmodels.fpca.ranges import fit_ranges, table_rings
 from stmodels.fpca.scores import LIVE_LOOKBACK, LIVE_UNITS, fit_scores, lay_out
 from stmodels.fpca.splines import Bins, Floats
 from stmodels.fpca.table_pairs import clumping, dispersion, same_region_pairs
+from stmodels.running.chunks import Executor
+from stmodels.running.threads import LOCAL
 from stmodels.wording import counted
 
 LEAST_CASES, LEAST_PAIRS, LEAST_UNITS, LEAST_BINS = 100, 200, 20, 8

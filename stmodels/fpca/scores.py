@@ -8,12 +8,12 @@ from numba import njit
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from stmodels.caching import Cache
 from stmodels.fpca import banded
 from stmodels.fpca.ascent import MAX_NEWTON_STEPS, capped_exp, climb
 from stmodels.fpca.grouping import equal_groups, group_centres, summing_matrix
 from stmodels.fpca.ranges import Field, correlation
 from stmodels.fpca.splines import Floats, Integers
+from stmodels.running.cache import Cache
 
 NEIGHBOURS = 10
 # A trace of independent variation keeps the prior proper when centroids all but coincide.

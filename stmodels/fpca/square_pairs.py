@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from stmodels.fpca.ground import Ground
+from stmodels.fpca.quadrature import Ground
 from stmodels.fpca.splines import Floats, Integers
 from stmodels.fpca.standard_errors import WITHIN_SQUARE
 

@@ -3,7 +3,6 @@
 import numpy as np
 import xarray as xr
 
-from stmodels.caching import cached
 from stmodels.data.transforms import apply_transform, transformed_units
 from stmodels.errors import SettingError
 from stmodels.fpca.covariance import supported_components
@@ -11,6 +10,7 @@ from stmodels.fpca.stations import Curves, fit_curves
 from stmodels.fpca.steps import CLOCK, CountSteps
 from stmodels.fpca.summary import about, component_coords, component_variables, describe_first
 from stmodels.results import labelled
+from stmodels.running.cache import cached
 from stmodels.settings import Settings
 from stmodels.wording import counted, listed
 

@@ -5,19 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from stmodels.caching import cached
 from stmodels.data.events import Events
 from stmodels.errors import ThinDataError
-from stmodels.executor import side_by_side
 from stmodels.fpca.centring import typical_log_risk
 from stmodels.fpca.covariance import Eigensystem, Pairs, fit_eigensystem
 from stmodels.fpca.design import Design, chosen_covariates, table_design
 from stmodels.fpca.event_pairs import Points, count_pairs, draw_lots, repeated_positions, share_kept
-from stmodels.fpca.ground import Ground, lay_ground
 from stmodels.fpca.grouping import group_centres, square_groups
 from stmodels.fpca.mean import Mean, MeanProblem, check_identified, covariate_moments, estimable_terms, fit_mean
 from stmodels.fpca.noise_floor import Null, TableNull
 from stmodels.fpca.pattern import Intensity, Trend
+from stmodels.fpca.quadrature import Ground, lay_ground
 from stmodels.fpca.ranges import RING_BINS, SMOOTHNESS, Field, Rings, centred_pairs, diameter, fit_ranges, table_rings
 from stmodels.fpca.risk import require_plenty
 from stmodels.fpca.scores import LIVE_LOOKBACK, LIVE_UNITS, Layout, Scores, fit_scores, lay_out
@@ -27,6 +25,8 @@ from stmodels.fpca.square_pairs import SquareRings, company
 from stmodels.fpca.standard_errors import WITHIN_SQUARE, MeanErrors, MeanGeometry, mean_errors
 from stmodels.fpca.table_pairs import clumping, dispersion, same_region_pairs
 from stmodels.model import Model
+from stmodels.running.cache import cached
+from stmodels.running.threads import side_by_side
 from stmodels.settings import TABLE_NAMES, Settings
 
 # What each step depends on. A step's list holds those of the steps that it calls.

@@ -14,8 +14,8 @@ from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import Step
-from stmodels.hotspots.findings import telling_ratio
 from stmodels.hotspots.record import Record
+from stmodels.hotspots.result import telling_ratio
 from stmodels.results import labelled
 from stmodels.settings import Settings
 from stmodels.wording import number

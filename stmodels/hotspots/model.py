@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stmodels.caching import cached
 from stmodels.data.coarsening import choose_step
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
@@ -18,20 +17,21 @@ from stmodels.data.table import SiteTable
 from stmodels.data.tabulation import time_axis
 from stmodels.data.time_axis import parse_period, time_text
 from stmodels.errors import SettingError, StmodelsError, ThinDataError
-from stmodels.executor import ONE_BLAS_THREAD
 from stmodels.hotspots import budget, checking, marks
-from stmodels.hotspots.analysis import Analysis, Stage
+from stmodels.hotspots.episodes import Readings
 from stmodels.hotspots.expected import share_out, usable_strata
 from stmodels.hotspots.grading import MODEL_ONLY
 from stmodels.hotspots.kernel_inputs import KernelInputs, edges_in_steps, kernel_inputs
 from stmodels.hotspots.listing import cells_of_rank, cluster_table
-from stmodels.hotspots.readings import Readings
 from stmodels.hotspots.record import last_date
 from stmodels.hotspots.search import weekday_applies
 from stmodels.hotspots.settings import EXPOSURE_NAMES, SCANS, SETTINGS
+from stmodels.hotspots.steps import Analysis, Stage
 from stmodels.hotspots.surface import kernel_risk
 from stmodels.model import Control, Model
 from stmodels.results import settings_of
+from stmodels.running.blas import ONE_BLAS_THREAD
+from stmodels.running.cache import cached
 from stmodels.settings import TABLE_NAMES, Limits, Settings
 
 _SENSITIVITY_REPLICATES = 199

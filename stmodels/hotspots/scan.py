@@ -8,10 +8,11 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from stmodels.executor import chunk_generator, spans, stop_if_abandoned
 from stmodels.hotspots.cylinders import best_cylinders, largest_ratios, range_edges
 from stmodels.hotspots.replicates import Null
 from stmodels.hotspots.zones import Zones
+from stmodels.running.cancelling import stop_if_abandoned
+from stmodels.running.chunks import chunk_generator, spans
 
 # Replicates are searched side by side, in batches that fill vector registers without filling the memory.
 _BATCH_CELLS = 2**24

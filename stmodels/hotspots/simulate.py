@@ -12,7 +12,7 @@ from stmodels.data.population import Population
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.sites import Sites
 from stmodels.errors import SettingError
-from stmodels.executor import chunk_generator
+from stmodels.running.chunks import chunk_generator
 
 _REGION_KM = 10.0
 _FIRST_MONDAY = np.datetime64("2024-01-01", "s")

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from stmodels.caching import Cache
-from stmodels.executor import LOCAL
+from stmodels.running.cache import Cache
+from stmodels.running.threads import LOCAL
 
 # Distances that differ by less than this share of the map's extent are equal: their sites enter a circle together.
 _TIE = 1e-9

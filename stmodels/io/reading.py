@@ -7,17 +7,17 @@ from typing import Any
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.errors import InputError
-from stmodels.io.cases import build_events, count_events
-from stmodels.io.coordinates import is_planar
-from stmodels.io.files import Upload
-from stmodels.io.gathering import Inputs, gather
-from stmodels.io.layout import split_positions, to_long
-from stmodels.io.notes import Notes
+from stmodels.io.assembly.cases import build_events, count_events
+from stmodels.io.assembly.coordinates import is_planar
+from stmodels.io.assembly.gathering import Inputs, gather
+from stmodels.io.assembly.series import build_series
+from stmodels.io.common.notes import Notes
+from stmodels.io.common.table import Table, listing
+from stmodels.io.formats.files import Upload
 from stmodels.io.options import FILE_OPTIONS, parse_options
-from stmodels.io.roles import Roles, assign_roles
-from stmodels.io.series import build_series
-from stmodels.io.table import Table, listing
-from stmodels.io.tidying import apply_filters, tidy
+from stmodels.io.parsing.tidying import apply_filters, tidy
+from stmodels.io.roles.columns import Roles, assign_roles
+from stmodels.io.roles.layout import split_positions, to_long
 
 __all__ = ["Import", "Upload", "read"]
 

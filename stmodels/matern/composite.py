@@ -11,7 +11,6 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import spsolve_triangular
 
 from stmodels.errors import SettingError, StmodelsError
-from stmodels.executor import LOCAL, Executor, chunk_generator
 from stmodels.matern.conditioning import condition
 from stmodels.matern.correlation import Floats
 from stmodels.matern.covariance import Covariance, Integers, dense_covariances
@@ -20,6 +19,8 @@ from stmodels.matern.neighbours import earlier_neighbours
 from stmodels.matern.parameters import MEAN_ALPHA, NUGGET, Basis
 from stmodels.matern.scoring import Fit, maximise
 from stmodels.matern.vecchia import Pass, Work, chunks_of
+from stmodels.running.chunks import Executor, chunk_generator
+from stmodels.running.threads import LOCAL
 
 LARGEST_BLOCK = 2_600
 MOST_VALUES = 150_000

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from stmodels.executor import LOCAL
 from stmodels.matern.conditioning import Neighbourhoods, condition
 from stmodels.matern.correlation import Floats
 from stmodels.matern.covariance import Covariance, Integers
@@ -13,6 +12,7 @@ from stmodels.matern.field import Field
 from stmodels.matern.neighbours import earlier_neighbours, spread_out
 from stmodels.matern.parameters import Basis
 from stmodels.matern.vecchia import Work, chunks_of, log_densities
+from stmodels.running.threads import LOCAL
 
 FEWEST_SITES = 15
 _NEIGHBOURS = 20

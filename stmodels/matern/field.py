@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from stmodels.executor import LOCAL, spans
 from stmodels.matern.correlation import COINCIDENT, UNREACHABLE, Floats
 from stmodels.matern.covariance import Integers
+from stmodels.running.chunks import spans
+from stmodels.running.threads import LOCAL
 
 #: Distances are compared to this many digits of the network's width, so that rounding error breaks no tie on a grid.
 _TIE_DIGITS = 7

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from stmodels.errors import ThinDataError
-from stmodels.executor import Executor
 from stmodels.matern.correlation import Floats
 from stmodels.matern.covariance import Covariance
 from stmodels.matern.field import Network
@@ -14,11 +13,12 @@ from stmodels.matern.kriging import Targets, krige, krige_exactly
 from stmodels.matern.neighbours import spread_out
 from stmodels.matern.parameters import Shape
 from stmodels.matern.record import Design, Record
-from stmodels.matern.reporting import variable
 from stmodels.matern.response import FEWEST_SITES, Response, require_enough
+from stmodels.matern.result import variable
 from stmodels.matern.settings import LONGEST_HORIZON
 from stmodels.matern.vecchia import Work
-from stmodels.scores import LEVELS, interval_coverage, interval_width, prediction_scores
+from stmodels.prediction import LEVELS, interval_coverage, interval_width, prediction_scores
+from stmodels.running.chunks import Executor
 from stmodels.wording import counted, number
 
 MODELS, TASKS = ("varying", "gneiting", "separable"), ("interpolation", "forecast")

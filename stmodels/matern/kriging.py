@@ -9,11 +9,12 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from stmodels.errors import StmodelsError
-from stmodels.executor import LOCAL, spans
 from stmodels.matern.conditioning import Neighbourhoods, condition
 from stmodels.matern.correlation import COINCIDENT, UNREACHABLE, Floats
 from stmodels.matern.covariance import Covariance, Integers, dense_covariances
 from stmodels.matern.field import Field
+from stmodels.running.chunks import spans
+from stmodels.running.threads import LOCAL
 
 #: Steps from the target's time, each with its number of nearest sites.
 _INTERPOLATION = {-2: 4, 2: 4, -1: 8, 1: 8, 0: 16}

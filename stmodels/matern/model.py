@@ -10,20 +10,21 @@ from numpy.typing import ArrayLike
 
 from stmodels.data.time_axis import Time, parse_period, ticks
 from stmodels.errors import SettingError
-from stmodels.executor import chunk_generator, finish
 from stmodels.matern import correlogram, held_out
 from stmodels.matern.correlation import Floats, log_half_point
 from stmodels.matern.covariance import ALPHA, NU, Covariance
 from stmodels.matern.daily import FEWEST_SITES, daily_estimates
-from stmodels.matern.fitting import RECORD_NAMES, RESPONSE_NAMES, MaternFitting
 from stmodels.matern.kriging import Targets
 from stmodels.matern.orders import search_orders
 from stmodels.matern.parameters import Shape
 from stmodels.matern.prediction import Grid, Prediction, SparseGrid, describe, predict, with_own_counts
-from stmodels.matern.reporting import Subject, variable
+from stmodels.matern.result import Subject, variable
 from stmodels.matern.settings import HELD_OUT_SHARE, HELD_OUT_TIMES, HORIZON, LIMIT, LONGEST_HORIZON
+from stmodels.matern.steps import RECORD_NAMES, RESPONSE_NAMES, MaternFitting
 from stmodels.matern.vecchia import Work
 from stmodels.results import labelled, settings_of
+from stmodels.running.chunks import chunk_generator
+from stmodels.running.work import finish
 from stmodels.settings import TABLE_NAMES, Setting, Settings
 from stmodels.wording import counted, number
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from stmodels.executor import Executor
 from stmodels.matern.parameters import Parameters, Shape
 from stmodels.matern.record import Record
-from stmodels.matern.reporting import variable
+from stmodels.matern.result import variable
 from stmodels.matern.scoring import Fit, preview
 from stmodels.matern.uncertainty import Uncertainty
+from stmodels.running.chunks import Executor
 
 #: A preview's likelihood can be far off, so the search goes on until this many best pairs are all full fits.
 _CONFIRMED = 3

@@ -13,8 +13,8 @@ from stmodels.matern.correlation import Floats
 from stmodels.matern.covariance import Covariance
 from stmodels.matern.kriging import Targets, krige
 from stmodels.matern.record import Record
-from stmodels.matern.reporting import variable
 from stmodels.matern.response import Response
+from stmodels.matern.result import variable
 
 _GRID_SIDE = 100
 

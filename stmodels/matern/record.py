@@ -6,9 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from stmodels.caching import Cache
 from stmodels.errors import ThinDataError
-from stmodels.executor import LOCAL, Executor, finish
 from stmodels.matern.correlation import Floats
 from stmodels.matern.covariance import ALPHA
 from stmodels.matern.field import Field, Network
@@ -17,6 +15,10 @@ from stmodels.matern.parameters import Basis, Parameters, Shape
 from stmodels.matern.scoring import Fit, maximise, preview
 from stmodels.matern.settings import LONGEST_HORIZON
 from stmodels.matern.vecchia import Pass, Vecchia, Work
+from stmodels.running.cache import Cache
+from stmodels.running.chunks import Executor
+from stmodels.running.threads import LOCAL
+from stmodels.running.work import finish
 
 #: The rough likelihood that leads the way: its neighbours, and its fewest and most terms.
 _ROUGH_NEIGHBOURS = (6, 5, 1, 1)

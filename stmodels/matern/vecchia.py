@@ -8,13 +8,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from stmodels.executor import LOCAL, Executor
 from stmodels.matern.conditioning import Conditionals, Neighbourhoods, condition
 from stmodels.matern.correlation import Floats
 from stmodels.matern.covariance import Covariance
 from stmodels.matern.field import Field
 from stmodels.matern.neighbours import choose_terms, earlier_neighbours
 from stmodels.matern.parameters import MEAN_ALPHA, Basis
+from stmodels.running.chunks import Executor
+from stmodels.running.threads import LOCAL
 
 Outcome = TypeVar("Outcome")
 #: Slow work pauses now and then by yielding None, so that whoever drives it can stop.

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from stmodels.executor import LOCAL, side_by_side
+from stmodels.running.threads import LOCAL, side_by_side
 from stmodels.smoothing.mean import local_mean, time_line
 from stmodels.smoothing.networks import FixedSites, Term
 from stmodels.smoothing.serial import filter_variance, lag_one_correlation

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stmodels.executor import chunk_generator
+from stmodels.running.chunks import chunk_generator
 from stmodels.smoothing.mean import local_mean, space_smoothers, time_line
 from stmodels.smoothing.networks import FixedSites, Network
 from stmodels.smoothing.windows import Floats, Window, ratio, tiles, time_blocks

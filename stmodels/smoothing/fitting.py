@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stmodels.executor import LOCAL, spans
+from stmodels.running.chunks import spans
+from stmodels.running.threads import LOCAL
 from stmodels.settings import Settings
 from stmodels.smoothing.mean import local_mean
 from stmodels.smoothing.moving import MovingSites

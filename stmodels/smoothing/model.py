@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from stmodels.caching import cached
 from stmodels.errors import InputError, SettingError
-from stmodels.executor import finish
 from stmodels.results import is_finished, settings_of
+from stmodels.running.cache import cached
+from stmodels.running.work import finish
 from stmodels.settings import Setting, Settings
 from stmodels.smoothing import fitting, flags, prediction, slices
 from stmodels.smoothing.anomalies import Tails, adjusted

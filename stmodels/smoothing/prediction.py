@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 
 from stmodels.errors import ThinDataError
-from stmodels.executor import Executor, spans
+from stmodels.running.chunks import Executor, spans
 from stmodels.smoothing.fitting import Windows
 from stmodels.smoothing.kriging import Neighbourhood, krige, sample_observed
 from stmodels.smoothing.mean import local_mean
 from stmodels.smoothing.networks import FixedSites, Network
+from stmodels.smoothing.result import supported
 from stmodels.smoothing.selection import FULL_LEVERAGE
 from stmodels.smoothing.study import Study
-from stmodels.smoothing.trend import supported
 from stmodels.smoothing.variance import residuals_of
 from stmodels.smoothing.windows import Floats, Indices, ratio
 

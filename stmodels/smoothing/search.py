@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from stmodels.executor import LOCAL, Executor
+from stmodels.running.chunks import Executor
+from stmodels.running.threads import LOCAL
 from stmodels.smoothing import bootstrap, selection
 from stmodels.smoothing.kriging import Neighbourhood, krige, sample_observed
 from stmodels.smoothing.networks import FixedSites, Network

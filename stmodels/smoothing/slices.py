@@ -12,8 +12,8 @@ from stmodels.smoothing.covariance import around
 from stmodels.smoothing.fitting import Windows
 from stmodels.smoothing.mean import local_mean, space_smoothers
 from stmodels.smoothing.networks import FixedSites, Targets
+from stmodels.smoothing.result import MOST_LEVERAGE, shown_level, supported
 from stmodels.smoothing.study import Study
-from stmodels.smoothing.trend import MOST_LEVERAGE, shown_level, supported
 from stmodels.smoothing.variance import local_averages, local_variance
 from stmodels.smoothing.weighted import Factor, weighted_mean
 from stmodels.smoothing.windows import Floats, Window, spread_evenly, tiles

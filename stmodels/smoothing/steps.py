@@ -6,17 +6,18 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from stmodels.caching import cached
 from stmodels.data.coarsening import Plenty
 from stmodels.data.events import Events
 from stmodels.data.moving_sites import has_moving_sites
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.tabulation import tabulate
-from stmodels.executor import finish
 from stmodels.model import Model
+from stmodels.running.cache import cached
+from stmodels.running.work import finish
 from stmodels.settings import TABLE_NAMES, Limits, Settings
-from stmodels.smoothing import fitting, search, trend
+from stmodels.smoothing import fitting, search
+from stmodels.smoothing import result as trend
 from stmodels.smoothing.fitting import Windows
 from stmodels.smoothing.mean import local_mean
 from stmodels.smoothing.prediction import neighbourhood_of

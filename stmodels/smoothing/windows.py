@@ -9,7 +9,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from stmodels.executor import LOCAL
+from stmodels.running.threads import LOCAL
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import special
 
 from stmodels.errors import SettingError, ThinDataError
-from stmodels.executor import Executor
+from stmodels.running.chunks import Executor
 from stmodels.spectral.curves import Floats
 from stmodels.spectral.parameters import Embedding, Parameters
 from stmodels.spectral.prediction import forecast_site, nearest_sites, predict_site

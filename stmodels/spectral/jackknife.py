@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from stmodels.executor import stop_if_abandoned
+from stmodels.running.cancelling import stop_if_abandoned
 from stmodels.spectral.coherency import Coherency
 from stmodels.spectral.curves import Floats
 from stmodels.spectral.decay import bin_aligned, fit_aligned, fit_paper, log_log_lines

@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from stmodels.caching import cached
 from stmodels.data.coarsening import Plenty
 from stmodels.data.time_axis import Step
 from stmodels.model import Model
 from stmodels.results import settings_of
+from stmodels.running.cache import cached
 from stmodels.settings import TABLE_NAMES, Limits, Settings
-from stmodels.spectral import implications, inspection, verdict
+from stmodels.spectral import implications, inspection
+from stmodels.spectral import summary as verdict
 from stmodels.spectral.analysis import Analysis, analyse, checked_coherency
 from stmodels.spectral.coherency import Coherency
 from stmodels.spectral.daniell import ordinates_averaged

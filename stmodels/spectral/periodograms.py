@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from stmodels.executor import LOCAL
+from stmodels.running.threads import LOCAL
 from stmodels.spectral.daniell import smooth_products, smooth_rows
 
 #: Given a span and Fourier indices, returns smoothed cross-spectra, one row per pair.

@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from stmodels.io.limits import LIMITS
+from stmodels.io.common.limits import LIMITS
 from stmodels.samples import SAMPLE_FOLDER
 
 CODE = "<img src=x onerror=alert(1)>"

@@ -23,7 +23,7 @@ sys.exit(main())
 ENDLESS = """
 import sys, time
 from dashboard.cli import main
-from dashboard.page.shell import Shell
+from dashboard.shell.app import Shell
 from stmodels.overview import Overview
 
 stages = Overview._stages

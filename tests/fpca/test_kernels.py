@@ -11,10 +11,10 @@ from stmodels.data.tabulation import tabulate
 from stmodels.fpca import banded
 from stmodels.fpca.covariance import Pairs, decompose, fit_surface, supported_components
 from stmodels.fpca.event_pairs import Points, count_pairs
-from stmodels.fpca.ground import Ground, disc_integrals, lay_ground
 from stmodels.fpca.mala import effective_size
 from stmodels.fpca.mean import MeanProblem, covariate_moments, fit_mean
 from stmodels.fpca.noise_floor import NoiseFloor
+from stmodels.fpca.quadrature import Ground, disc_integrals, lay_ground
 from stmodels.fpca.ranges import Field, Rings, correlation, fit_ranges
 from stmodels.fpca.scores import fit_scores, lay_out
 from stmodels.fpca.splines import Bins, spline_basis

@@ -15,7 +15,6 @@ from stmodels.data.covariates import Covariates
 from stmodels.data.population import Population
 from stmodels.data.sites import Sites
 from stmodels.errors import SettingError
-from stmodels.executor import LOCAL, Threads
 from stmodels.fpca import event_pairs, pattern, steps
 from stmodels.fpca.covariance import fit_eigensystem
 from stmodels.fpca.noise_floor import simulate_floor
@@ -23,6 +22,7 @@ from stmodels.fpca.risk import clumping_index, noise_floor
 from stmodels.fpca.steps import EVENTS, SYSTEM
 from stmodels.fpca.table_pairs import same_region_pairs
 from stmodels.results import settings_of
+from stmodels.running.threads import LOCAL, Threads
 from tests.fpca.cases import first, regional, scattered, series, warned
 
 

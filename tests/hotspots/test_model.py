@@ -11,11 +11,11 @@ from stmodels import Events, Hotspots, SiteSeries, load_sample, simulate_hotspot
 from stmodels.data.covariates import Covariates
 from stmodels.data.population import Population
 from stmodels.errors import InputError, SettingError, ThinDataError
-from stmodels.executor import Threads
 from stmodels.fpca.mean import MeanProblem, fit_mean
-from stmodels.hotspots.analysis import Analysis
 from stmodels.hotspots.checking import count_quantile
+from stmodels.hotspots.steps import Analysis
 from stmodels.results import settings_of
+from stmodels.running.threads import Threads
 
 QUICK = {"replicates": 99}
 

@@ -3,11 +3,11 @@ import threading
 import numpy as np
 import pytest
 
-from stmodels.executor import Abandoned, unless_abandoned
 from stmodels.hotspots import scan as scanning
 from stmodels.hotspots.replicates import BernoulliNull, PermutationNull, PoissonNull
 from stmodels.hotspots.scan import Scan, p_value, replicate_batch
 from stmodels.hotspots.zones import build_zones
+from stmodels.running.cancelling import Abandoned, unless_abandoned
 from tests.hotspots import naive
 
 GRID = np.array([(x, y) for x in range(4) for y in range(3)], float)

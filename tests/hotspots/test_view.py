@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import stmodels
-from dashboard.page.workspace import Choices, Source
+from dashboard.state.workspace import Choices, Source
 from stmodels.data.time_axis import time_text
 from tests.keeping.driving import drawn, prose, report
 

@@ -8,7 +8,7 @@ import shapely
 
 from stmodels import read
 from stmodels.errors import AmbiguousInputError
-from stmodels.io.files import Upload
+from stmodels.io.formats.files import Upload
 
 
 def text(rows, name="data.csv", encoding="utf-8"):

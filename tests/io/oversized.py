@@ -17,8 +17,8 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from stmodels import StmodelsError, read
-from stmodels.io.files import Upload
-from stmodels.io.limits import LIMITS
+from stmodels.io.common.limits import LIMITS
+from stmodels.io.formats.files import Upload
 
 CPU_SECONDS = 60
 MEMORY_BYTES = 700e6

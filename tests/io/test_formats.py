@@ -12,7 +12,7 @@ import pytest
 import shapely
 
 from stmodels import StmodelsError, read
-from stmodels.io.files import Upload
+from stmodels.io.formats.files import Upload
 from tests.io.files import notes_of, question, squares, text, times_of, values_of
 
 LINES = ["region,date,cases", "Köln,2021-03-01,1", "Köln,2021-03-02,0", "Bonn,2021-03-01,3", "Bonn,2021-03-02,2"]

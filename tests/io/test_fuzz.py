@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stmodels import StmodelsError, read
-from stmodels.io import delimited
-from stmodels.io.damage import silenced
-from stmodels.io.files import Upload
+from stmodels.io.common.table import combine_codes, count_distinct, first_rows
+from stmodels.io.formats import delimited
+from stmodels.io.formats.damage import silenced
+from stmodels.io.formats.files import Upload
 from stmodels.io.options import INPUT_OPTIONS
-from stmodels.io.table import combine_codes, count_distinct, first_rows
 from tests.io.files import squares, stations, text
 from tests.io.test_formats import CSV, FRAME, LINES, SHAPES, zipped
 from tests.io.test_netcdf import series

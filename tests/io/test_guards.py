@@ -18,8 +18,8 @@ import pyogrio
 import pytest
 
 from stmodels import StmodelsError, read
-from stmodels.io.files import File, Upload
-from stmodels.io.limits import LIMITS
+from stmodels.io.common.limits import LIMITS
+from stmodels.io.formats.files import File, Upload
 from stmodels.io.options import FILE_OPTIONS, INPUT_OPTIONS
 from stmodels.settings import SEED, TABLE_SETTINGS, TRANSFORM
 from tests.io.files import squares, stations, text

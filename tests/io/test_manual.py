@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from stmodels import read
-from stmodels.io.files import Upload
-from stmodels.io.limits import LIMITS
+from stmodels.io.common.limits import LIMITS
+from stmodels.io.formats.files import Upload
 from stmodels.io.options import INPUT_OPTIONS
 
 PAGE = (Path(__file__).parents[2] / "docs" / "your-data.md").read_text(encoding="utf-8")

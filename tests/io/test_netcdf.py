@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from stmodels import StmodelsError, read
-from stmodels.io.result_file import NETCDF_LOCK, read_result, write_result
+from stmodels.io.formats.result_file import NETCDF_LOCK, read_result, write_result
 from tests.io.files import notes_of, question, times_of, values_of
 
 DAYS = "days since 2021-03-01"

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from stmodels import read
 from stmodels.errors import AmbiguousInputError
-from stmodels.io.files import Upload
-from stmodels.io.keys import normal_key
+from stmodels.io.formats.files import Upload
+from stmodels.io.parsing.keys import normal_key
 from tests.io.files import squares, values_of
 
 seeded = settings(derandomize=True, max_examples=60, deadline=None, database=None)

@@ -7,10 +7,10 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from dashboard.importing.attempt import attempt
-from dashboard.importing.preview import preview
+from dashboard.shell.importing.attempt import attempt
+from dashboard.shell.importing.preview import preview
 from stmodels import StmodelsError, read
-from stmodels.io.files import Upload
+from stmodels.io.formats.files import Upload
 from tests.io.files import notes_of, question, squares, text, values_of
 
 

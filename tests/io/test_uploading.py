@@ -4,9 +4,9 @@ import gc
 
 import pytest
 
-from dashboard.importing import dialog
-from stmodels.io.files import File, Upload
-from stmodels.io.limits import LIMITS
+from dashboard.shell.importing import dialog
+from stmodels.io.common.limits import LIMITS
+from stmodels.io.formats.files import File, Upload
 from tests.io.test_formats import CSV
 
 

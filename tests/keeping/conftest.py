@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from dashboard.keeping.reopening import reopen_path
+from dashboard.state.reopening import reopen_path
 from tests.keeping.driving import VERSION_1
 
 

@@ -12,13 +12,13 @@ import geopandas
 import numpy as np
 
 from dashboard.cli import main
-from dashboard.keeping.drawing import draw_anew
-from dashboard.keeping.exports import card_bytes
-from dashboard.report.document import report_stages
+from dashboard.export.downloads import card_bytes
+from dashboard.export.drawing import draw_anew
+from dashboard.export.report.document import report_stages
 from dashboard.views import load_view
 from dashboard.views.section import Actions
 from dashboard.views.staging import stage_scene
-from stmodels.io.files import Upload
+from stmodels.io.formats.files import Upload
 
 VERSION_1 = Path(__file__).parent / "version_1"
 HOSTILE = "</script><img src=x onerror=alert(1)>"

@@ -1,7 +1,7 @@
 from urllib.parse import parse_qs
 
-from dashboard.keeping.address import address, choices_from, correct
-from dashboard.page.workspace import Choices, declared_settings
+from dashboard.state.address import address, choices_from, correct
+from dashboard.state.workspace import Choices, declared_settings
 from dashboard.views import TITLES, load_view
 
 

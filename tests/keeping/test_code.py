@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 
 import stmodels
-from dashboard.keeping.code import as_command, as_python
-from dashboard.keeping.reopening import read_source
-from dashboard.page.workspace import model_class, sample_source
+from dashboard.export.code import as_command, as_python
+from dashboard.state.reopening import read_source
+from dashboard.state.workspace import model_class, sample_source
 from tests.keeping.driving import command
 
 CASES = {

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import stmodels
-from dashboard.keeping.exports import card_bytes, csv_bytes, formats_of
-from dashboard.page.workspace import Choices, Source
+from dashboard.export.downloads import card_bytes, csv_bytes, formats_of
+from dashboard.state.workspace import Choices, Source
 from tests.keeping.driving import HOSTILE, VERSION_1, drawn, first_map
 
 

@@ -10,9 +10,9 @@ import shapely
 import xarray as xr
 
 import stmodels
-from dashboard.keeping.exports import card_bytes
-from dashboard.keeping.masking import SECTIONS, Mask, UnmaskableError
-from dashboard.page.workspace import Choices, Source
+from dashboard.export.downloads import card_bytes
+from dashboard.export.masking import SECTIONS, Mask, UnmaskableError
+from dashboard.state.workspace import Choices, Source
 from dashboard.views import load_view
 from tests.keeping.driving import VERSION_1, command, drawn, embedded, figures, first_map, prose, report
 

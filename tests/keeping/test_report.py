@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import stmodels
-from dashboard.page.workspace import Choices, Source, sample_source
-from dashboard.report.methods import REFERENCES
+from dashboard.export.report.methods import REFERENCES
+from dashboard.state.workspace import Choices, Source, sample_source
 from tests.keeping.driving import HOSTILE, embedded, prose, report
 
 

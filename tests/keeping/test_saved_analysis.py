@@ -13,11 +13,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stmodels
-from dashboard.keeping.analysis import analysis_bytes, parse_analysis
-from dashboard.keeping.reopening import reopen_path, reopen_uploads, uploaded_source
-from dashboard.page.workspace import Choices, Source
+from dashboard.state.reopening import reopen_path, reopen_uploads, uploaded_source
+from dashboard.state.saved_analysis import analysis_bytes, parse_analysis
+from dashboard.state.workspace import Choices, Source
 from stmodels.errors import StmodelsError
-from stmodels.io.files import Upload
+from stmodels.io.formats.files import Upload
 from tests.keeping.driving import VERSION_1, command, figures, upload
 
 SAVED = (VERSION_1 / "analysis.json").read_bytes()

@@ -4,11 +4,11 @@ import numpy as np
 
 import stmodels
 from stmodels.data.tabulation import tabulate
-from stmodels.executor import finish
 from stmodels.matern.held_out import TASKS, Split
 from stmodels.matern.record import Design
 from stmodels.matern.response import response_of
-from stmodels.scores import prediction_scores
+from stmodels.prediction import prediction_scores
+from stmodels.running.work import finish
 from tests.matern.examples import PM10_HELD_OUT, station_series
 
 

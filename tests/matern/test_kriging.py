@@ -8,7 +8,7 @@ from stmodels import Matern, SiteSeries, StmodelsError, simulate_matern
 from stmodels.matern.kriging import Targets, krige, krige_exactly
 from stmodels.matern.prediction import Prediction, with_own_counts
 from stmodels.matern.response import Response
-from stmodels.scores import prediction_scores
+from stmodels.prediction import prediction_scores
 from tests.matern import naive
 from tests.matern.examples import awkward_field, case_two, field_of, fixed_example
 

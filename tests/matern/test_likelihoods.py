@@ -4,7 +4,6 @@ from scipy.optimize import lsq_linear
 from scipy.spatial.distance import cdist
 
 import stmodels.matern.field
-from stmodels.executor import Threads, finish
 from stmodels.matern.box_newton import box_newton
 from stmodels.matern.composite import Block, Blocking, BlockLikelihood, Composite, draw_blocks, simulate_like
 from stmodels.matern.conditioning import condition
@@ -12,6 +11,8 @@ from stmodels.matern.field import Network
 from stmodels.matern.mean import MeanSurface
 from stmodels.matern.neighbours import choose_terms, earlier_neighbours
 from stmodels.matern.vecchia import Vecchia, _serial_variance, log_densities
+from stmodels.running.threads import Threads
+from stmodels.running.work import finish
 from tests.matern import naive
 from tests.matern.examples import awkward_field, case_two, field_of, fixed_example
 

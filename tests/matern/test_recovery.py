@@ -7,11 +7,11 @@ import pytest
 from scipy import optimize
 
 from stmodels import Matern, SiteSeries, load_sample, simulate_matern
-from stmodels.executor import finish
 from stmodels.matern.covariance import Covariance
 from stmodels.matern.parameters import Shape
 from stmodels.matern.simulate import _with_curves, draw_fields, grid_points
 from stmodels.results import settings_of
+from stmodels.running.work import finish
 from tests.matern import naive, stations
 from tests.matern.examples import OZONE_FIGURES, PM10_FIGURES
 

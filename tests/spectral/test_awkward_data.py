@@ -6,7 +6,7 @@ import xarray as xr
 
 from stmodels import SiteSeries, Spectral, StmodelsError, simulate_spectral
 from stmodels.results import settings_of
-from stmodels.spectral.verdict import findings
+from stmodels.spectral.summary import findings
 
 TRUTH = simulate_spectral(sites=8, times=400, range_km=500, speed=200)[1]
 FIELD, XY = TRUTH["field"].to_numpy(), np.column_stack([TRUTH.x, TRUTH.y])

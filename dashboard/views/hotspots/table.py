@@ -13,8 +13,8 @@ from dashboard.plots.cards import TableCard
 from dashboard.views.hotspots.drawing import has_model
 from dashboard.views.section import Scene
 from stmodels.hotspots import marks
-from stmodels.hotspots.findings import p_text
 from stmodels.hotspots.grading import CHANCE, SCAN_ONLY, TESTING
+from stmodels.hotspots.result import p_text
 from stmodels.wording import counted, number
 
 LIST_HELP = (

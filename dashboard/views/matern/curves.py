@@ -18,7 +18,7 @@ from dashboard.views.progress import with_progress
 from dashboard.views.section import Actions, Hint, Scene, Section
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
-from stmodels.matern.reading import SIGNIFICANCE
+from stmodels.matern.summary import SIGNIFICANCE
 from stmodels.results import is_finished, settings_of
 from stmodels.settings import Setting
 from stmodels.wording import counted, number

@@ -18,7 +18,7 @@ from dashboard.views.spectral.site_maps import on_all_sites
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.settings import Setting
-from stmodels.spectral.verdict import findings
+from stmodels.spectral.summary import findings
 from stmodels.wording import number
 
 _TEST_NAMES = {

@@ -23,7 +23,7 @@ from dashboard.views.spectral.site_maps import (
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.spectral.result import HEADLINE_FREQUENCY
-from stmodels.spectral.verdict import speed_text
+from stmodels.spectral.summary import speed_text
 from stmodels.wording import compass, number
 
 _SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈"

@@ -28,7 +28,7 @@ from stmodels.data.site_series import SiteSeries
 from stmodels.errors import ThinDataError
 from stmodels.settings import Limits, Setting
 from stmodels.spectral.implications import has_range
-from stmodels.spectral.verdict import speed_text
+from stmodels.spectral.summary import speed_text
 from stmodels.wording import compass, number
 
 _FLOOR_HELP = "Unrelated series stay in the grey zone 95% of the time."

@@ -1,0 +1,1 @@
+"""What leaves the page: reports, downloads, the code that repeats a view, and masking."""

@@ -1,0 +1,82 @@
+"""Drawing a section away from the page, for a report or a download."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import bokeh
+from bokeh.core.json_encoder import serialize_json
+from bokeh.document import Document
+
+from dashboard.export.masking import SECTIONS, Mask, MaskedModel, UnmaskableError
+from dashboard.plots.cards import Card
+from dashboard.plots.plot import Plot
+from dashboard.views.section import Actions, Progress, Scene, Section
+from dashboard.views.staging import derivations
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A section with its cards filled, the scene that it shows, and its sentence."""
+
+    section: Section
+    scene: Scene
+    answer: str
+
+    @property
+    def date(self) -> str:
+        return self.scene.table.axis.label(self.scene.time)
+
+    def caption(self, card: Card) -> str:
+        return card.note.replace("{date}", self.date)
+
+
+def draw_again(kind: type[Section], scene: Scene, derived: Any) -> Drawing:
+    """A second copy of what the page has drawn."""
+    section = kind(scene.model.data, Actions())
+    section.redraw(scene, derived)
+    return Drawing(section, scene, section.answer(scene, derived))
+
+
+def draw_anew(section: Section, scene: Scene, mask: Mask | None) -> Generator[Progress, None, Drawing]:
+    """Derive and draw, yielding progress meanwhile. A masked section never sees a small count while it draws."""
+    if mask is not None:
+        if section.title not in SECTIONS[mask.model.name]:
+            raise UnmaskableError
+        scene = replace(scene, model=MaskedModel(mask), result=mask.result)
+    derived = None
+    for value in derivations(section, scene):
+        if isinstance(value, Progress):
+            yield value
+        else:
+            derived = value
+    if mask is None:
+        section.redraw(scene, derived)
+        return Drawing(section, scene, section.answer(scene, derived))
+    scene = replace(scene, table=mask.table)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "All-NaN|Mean of empty", RuntimeWarning)  # a whole series may be masked
+        section.redraw(scene, derived)
+    return Drawing(section, scene, mask.text(section.answer(scene, derived)))
+
+
+def figure_json(plot: Plot) -> str:
+    """A figure for ``Bokeh.embed.embed_item``: styled for white paper, needing no server, and safe in a script tag."""
+    figure = plot.figure
+    figure.update(toolbar_location=None, subscribed_events=set())
+    figure.toolbar.update(active_scroll=None, active_drag=None)
+    figure.grid.grid_line_color = "#e8ebed"
+    for axis in figure.axis:
+        axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px")
+        axis.update(axis_line_color="#aab2b8", major_tick_line_color="#aab2b8")
+    for legend in figure.legend:
+        legend.label_text_font_size = "11px"
+    document = Document()
+    document.add_root(figure)
+    drawn = document.to_json(deferred=False)
+    drawn.pop("defs", None)  # the definitions of all components of the page
+    item = {"root_id": figure.id, "version": bokeh.__version__, "doc": drawn}
+    return serialize_json(item).replace("<", "\\u003c")

@@ -1,0 +1,153 @@
+"""The Keep menu in the page's header, which also serves the cards' download buttons and the address bar."""
+
+from __future__ import annotations
+
+import base64
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import param
+
+from dashboard.assets import asset_text
+from dashboard.export.jobs import Jobs, Reply
+from dashboard.export.settings import MASK
+from dashboard.page.components import _Component
+from dashboard.page.latest import Latest
+from dashboard.page.presenter import Presenter
+from dashboard.state.address import correct
+from dashboard.state.reopening import Reopened, reopen_uploads
+from dashboard.state.shelf import Shelf
+from dashboard.state.workspace import Choices, Source
+from dashboard.views import TITLES
+from dashboard.views.section import Progress
+from stmodels.errors import StmodelsError
+from stmodels.io.common.limits import LIMITS
+from stmodels.io.formats.files import Upload
+
+
+class KeepButton(_Component):
+    """`address` goes to the address bar, and `memory` (JSON) to storage that lasts as long as the browser tab.
+
+    While there are `unsaved` notes or `uploaded` data, the browser asks before it leaves the page.
+    """
+
+    address = param.String()
+    memory = param.String("{}")
+    unsaved = param.Boolean(False)
+    uploaded = param.Boolean(False)
+    most_bytes = param.Integer(LIMITS["bytes"])
+
+    _esm = asset_text("scripts/downloads.js", "scripts/keep_menu.js")
+    _stylesheets = [asset_text("styles/keep_menu.css")]  # noqa: RUF012
+
+
+class KeepMenu:
+    """`on_open` gets the data, the choices and the notices of a saved analysis that has been read in full."""
+
+    def __init__(
+        self, presenter: Presenter, shelf: Shelf, on_open: Callable[[Source, Choices, list[str]], None]
+    ) -> None:
+        self._presenter, self._workspace, self._shelf, self._on_open = presenter, presenter.workspace, shelf, on_open
+        self.button = KeepButton(self._asked, sizing_mode="fixed", width=72, height=32, align="center", margin=(0, 4))
+        self._work = Latest(self._reply, lambda message: self.button._send_msg({"error": message}))
+        self._arriving: dict[int, tuple[str, bytearray]] = {}
+        self._caveats: tuple[Source | None, tuple[str, ...]] = (None, ())
+
+    def stop(self) -> None:
+        self._work.cancel()
+        self._arriving, self._caveats = {}, (None, ())
+
+    def _asked(self, message: Mapping[str, Any]) -> None:
+        try:
+            match message.get("do"):
+                case "recall":
+                    self._recall(message.get("memory"))
+                case "menu":
+                    self._describe()
+                case "cancel":
+                    self._work.cancel()
+                    self._arriving = {}
+                case "chunk":
+                    self._receive(int(message["index"]), str(message["name"]), base64.b64decode(message["content"]))
+                case "open":
+                    self._open()
+                case _:
+                    job = self._job(message)
+                    self._work.request(lambda: _after_a_word(job))
+        except StmodelsError as error:
+            self.button._send_msg({"error": str(error)})
+
+    def _recall(self, memory: Any) -> None:
+        choices = self._workspace.choices
+        before = list(choices.reviews)
+        self._shelf.recall(memory)
+        if self._workspace.source is not None and choices.reviews != before:
+            self._presenter.review(choices.reviews)
+
+    def _describe(self) -> None:
+        if (source := self._workspace.source) is not None:
+            views = [[view, TITLES[view]] for view in self._workspace.choices.views if view != "data"]
+            menu = {"views": views, "counts": source.data.is_count, "linkable": self._shelf.outlives_tab(source)}
+            self.button._send_msg({"menu": menu})
+
+    def _receive(self, index: int, name: str, content: bytes) -> None:
+        self._arriving.setdefault(index, (name, bytearray()))[1].extend(content)
+        if sum(len(part) for _, part in self._arriving.values()) > LIMITS["bytes"]:
+            self._arriving = {}
+            raise StmodelsError(f"These files pass the limit of {LIMITS['bytes']:,} bytes.")
+        self.button._send_msg({"received": True})
+
+    def _open(self) -> None:
+        arrived, self._arriving, at_hand = self._arriving.values(), {}, self._shelf.sources
+
+        def read() -> Iterator[tuple[Reopened, list[str]]]:
+            reopened = reopen_uploads([Upload(name, bytes(content)) for name, content in arrived], at_hand)
+            yield reopened, correct(reopened.source, reopened.choices)
+
+        self._work.request(read)
+
+    def _job(self, message: Mapping[str, Any]) -> Iterator[Progress | Reply]:
+        source, choices = self._workspace.source, self._workspace.choices
+        if source is None:
+            raise StmodelsError("The data are still opening. Try again in a moment.")
+        MASK.check(mask := MASK.parse(message.get("mask")))
+        caveats = self._caveats[1] if self._caveats[0] is source else ()
+        jobs = Jobs(source, copy.deepcopy(choices), self._presenter.results(), mask, self._workspace.scheduler, caveats)
+        match message.get("do"):
+            case "save":
+                return jobs.save()
+            case "bundle":
+                return jobs.bundle()
+            case "report":
+                return jobs.report([view for view in choices.views if view in message.get("views", ())])
+            case "result":
+                return jobs.result()
+            case "python" | "command" as language:
+                return jobs.code(language)
+        drawn = self._presenter.drawn()
+        cards = [] if drawn is None else [str(id(card)) for card in drawn[0].cards]
+        if drawn is None or message.get("card") not in cards:
+            raise StmodelsError("This card does not show the current settings yet. Download it when it does.")
+        return jobs.card(drawn, cards.index(message["card"]), message)
+
+    def _reply(self, outcome: Progress | Reply | tuple[Reopened, list[str]]) -> None:
+        if isinstance(outcome, Progress):
+            self.button._send_msg({"progress": f"{outcome.text[:1].upper()}{outcome.text[1:]}…"})
+        elif isinstance(outcome, tuple):
+            reopened, corrections = outcome
+            self._caveats = (reopened.source, reopened.notices)
+            self._on_open(reopened.source, reopened.choices, [*reopened.notices, *corrections])
+            self._shelf.mark_saved(reopened.source, reopened.choices.reviews)
+            self.button._send_msg({"opened": True})
+        else:
+            if "saved" in outcome:
+                self._shelf.mark_saved(*outcome.pop("saved"))
+                self._workspace.announce()
+            self.button._send_msg(outcome)
+
+
+def _after_a_word(job: Iterator[Progress | Reply]) -> Iterator[Progress | Reply]:
+    """Only a stream's first value is computed on the threads that serve the sliders."""
+    yield Progress("Preparing")
+    yield from job

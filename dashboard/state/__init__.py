@@ -1,0 +1,1 @@
+"""One user's choices, links and saved analyses. No widgets, so the command uses it too."""

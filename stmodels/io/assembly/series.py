@@ -1,0 +1,292 @@
+"""Assemble station readings or regional values."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from stmodels.data.population import Population
+from stmodels.data.site_series import SiteSeries
+from stmodels.data.time_axis import ticks
+from stmodels.errors import InputError
+from stmodels.io.assembly import population as people
+from stmodels.io.assembly.covariates import read_covariates, warn_if_off_grid
+from stmodels.io.assembly.gathering import Inputs
+from stmodels.io.assembly.locating import Places, locate_sites
+from stmodels.io.assembly.rows import Rows
+from stmodels.io.assembly.strata import find_strata, note_repeats, stratum_name
+from stmodels.io.common.limits import check_limit
+from stmodels.io.common.notes import Notes
+from stmodels.io.common.table import Table, combine_codes, first_rows, listing
+from stmodels.io.common.vocabulary import WORDS, suggests
+from stmodels.io.parsing.timing import Period, coarser_period
+from stmodels.io.parsing.values import as_new_cases, read_values
+from stmodels.io.roles.columns import Roles
+from stmodels.wording import counted
+
+
+def build_series(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> SiteSeries:
+    rows = Rows(table, notes)
+    counts = _parse_values(rows, roles, inputs)
+    keys = roles.site or roles.position or ()
+    unit = rows.parse_times(roles.time, table.groups(keys) if "time_zone" in notes.given else None)
+    places = locate_sites(rows, roles, inputs)
+    rows["site"] = rows["site"].astype(np.intp, copy=False)
+    if counts and roles.value:
+        _drop_overall_site(rows, places)
+    step = rows.settle_step(unit, rows["site"] if roles.value else None)
+    if step.unit == "week" and suggests(roles.time[0], "week end"):
+        notes.add(f"Each date in {roles.time[0]!r} is shown as the first day of its week, although it may be the last.")
+    strata = find_strata(rows, roles, inputs.population_file, counts=counts)
+    holds_zero = bool((rows["value"] == 0).any())
+    if roles.value:
+        series = combine_codes(rows["site"], rows.table.groups(strata)) if strata else rows["site"]
+        rows["value"] = as_new_cases(rows["value"], series, rows["time"], roles.value, notes, counts=counts)
+    rows.parsed |= {"cases": rows["value"]} if counts else {}
+    own = rows.keep_study_period(step)
+    if np.isnan(rows["value"]).all():
+        raise InputError(f"No row that is left of {table.name} has a value. Check the times and the study period.")
+    period = coarser_period(own, notes)
+    cells = rows.cells()
+    note_repeats(rows, cells, roles, counts=counts, clocked=step.dated and step.ticks < 86_400)
+
+    listed_only = not (holds_zero or roles.expected or table.roles.get("across") or notes.given.get("running_totals"))
+    absent = notes.given.get("absent", "zero" if listed_only else "missing") if counts else "missing"
+    used = np.zeros(len(places.sites), dtype=bool)
+    used[rows["site"]] = True
+    cell_count = int(cells.max()) + 1
+    sparse = cell_count < int(used.sum()) * own.length
+    places = _choose_sites(
+        rows, places, roles, used, with_empty=absent == "zero" and (sparse or "absent" in notes.given)
+    )
+    # Readings at sites that seldom repeat stay as rows, and never become a table.
+    if counts or places.sites.shapes is not None or len(rows["site"]) > 3 * len(places.sites):
+        size = len(places.sites) * period.length
+        check_limit("sites × times", size, f"{table.name}, in steps of {period.step.describe(1)},")
+    gaps = len(places.sites) * own.length - cell_count
+    if gaps:
+        why = (
+            ""
+            if not counts
+            else f" The table holds {'zeros' if holds_zero else 'no zero'}; the option absent changes this."
+        )
+        fine = "" if period is own else f" in steps of {own.step.describe(1)}"
+        notes.add(f"{counted(gaps, 'site-time has', 'site-times have')} no row{fine}, taken as {absent}.{why}")
+        notes.guessed |= {"absent": absent} if counts else {}
+    if not counts and period is own and gaps > 2 * cell_count:
+        _suggest_longer_step(rows, own)
+
+    population = (
+        _population(rows, roles, inputs, places, strata, own, fill=absent == "zero" and gaps > 0) if counts else None
+    )
+    covariates = read_covariates(inputs.covariates_file, rows, places, places.frame, own, notes)
+    warn_if_off_grid(covariates, places.sites.xy, notes)
+    if period is not own:
+        _gather_steps(rows, own, period, whole_only=counts and absent == "missing")
+    records = _records(rows, strata, counts)
+    if absent == "zero":
+        records = _with_zeros(records, len(places.sites), period)
+
+    regional = counts or places.sites.shapes is not None or (not places.sites.located and _named(roles, "region"))
+    kind: Any = notes.given.get("kind", "areal" if regional else "stations")
+    kind = "areal" if kind == "events" else kind
+    notes.add(
+        f"Read as {'regional' if kind == 'areal' else 'station'} {'counts' if counts else 'measurements'}"
+        f"{'' if roles.value else ', one case per row'}.",
+        kind=kind,
+        counts=counts,
+    )
+    name, units = _name_and_units(roles.value, table, notes, counts)
+    return SiteSeries(
+        kind=kind,
+        sites=places.sites,
+        rows=records,
+        is_count=counts,
+        outline=places.outline,
+        step=period.step,
+        start=period.start,
+        end=period.end,
+        plane=places.frame.plane,
+        name=name,
+        units=units,
+        population=population,
+        strata=tuple(map(stratum_name, strata)),
+        covariates=covariates,
+    )
+
+
+def _suggest_longer_step(rows: Rows, period: Period) -> None:
+    """Weekly visits on varying days make a daily table that is mostly gaps."""
+    times = np.unique(ticks(rows["time"][rows["site"] == np.bincount(rows["site"]).argmax()]))
+    if times.size > 5 and (usual := round(np.median(np.diff(times)) / period.step.ticks)) > 2:
+        rows.notes.warn(
+            f"A site has a reading about every {period.step.describe(usual)}, so most steps of "
+            f"{period.step.describe(1)} are empty. A longer time step lets sites be compared."
+        )
+
+
+def _named(roles: Roles, role: str) -> bool:
+    return any(suggests(name, role) for name in roles.site)
+
+
+def _parse_values(rows: Rows, roles: Roles, inputs: Inputs) -> bool:
+    """Set the values and their companions, and say whether they are counts."""
+    table, notes = rows.table, rows.notes
+    options = table.roles | notes.given
+    if roles.value is None:
+        rows["value"], counts = np.ones(len(table)), True
+    else:
+        placed = roles.position is not None or inputs.sites_file is not None
+        regional = _named(roles, "region") or (not placed and not _named(roles, "station"))
+        at_risk = roles.population or roles.expected or inputs.population_file or inputs.controls_file
+        hinted = at_risk or options.get("running_totals") or options.get("kind", "areal" if regional else "") == "areal"
+        likely = options.get(
+            "counts", (suggests(roles.value, "count") or bool(hinted)) and not suggests(roles.value, "rate", "measured")
+        )
+        rows["value"], suppressed = read_values(table, roles.value, notes, likely_counts=likely)
+        rows.parsed |= {"suppressed": suppressed} if suppressed.any() else {}
+        counts = options.get("counts", likely and _could_be_counts(rows["value"], notes.given.get("suppressed_as")))
+        if not counts and "counts" not in options and suggests(roles.value, "count") and likely:
+            notes.warn(
+                f"{roles.value!r} has fractions or many negatives, so it is not taken as counts (option counts)."
+            )
+    if counts:
+        rows["cases"] = rows["value"]
+        for role, name in (("population", roles.population), ("expected", roles.expected)):
+            rows.parsed |= {role: people.read_people(table, name, notes)} if name else {}
+    elif roles.population or inputs.population_file or inputs.controls_file:
+        notes.add("The population is not used, since the values are not counts.")
+    return bool(counts)
+
+
+def _could_be_counts(values: NDArray[np.float64], stand_in: float | None) -> bool:
+    fractions = values[values > np.floor(values)]
+    return bool((fractions == stand_in).all() and np.count_nonzero(values < 0) <= 0.2 * len(values))
+
+
+def _drop_overall_site(rows: Rows, places: Places) -> None:
+    """A site that equals the sum of all the others at every time is their total, whatever it is called."""
+    gaps = np.isnan(rows["value"])
+    values = np.where(gaps, 0, rows["value"]) if gaps.any() else rows["value"]
+    totals = np.bincount(rows["site"], values)
+    if np.count_nonzero(totals) < 4 or totals.max() < 20 or not np.isclose(2 * totals.max(), totals.sum()):
+        return
+    overall = rows["site"] == totals.argmax()
+    balance = np.bincount(rows.moments().codes, np.where(overall, values, -values))
+    if balance.size > 1 and np.allclose(balance, 0):
+        rows.drop(overall, f"of {str(places.sites.names[totals.argmax()])!r}, which is the sum of all other sites")
+
+
+def _choose_sites(rows: Rows, places: Places, roles: Roles, used: NDArray[np.bool_], with_empty: bool) -> Places:
+    """Keep the places that have rows. The others had no cases, if the table lists only cases and all of it matched."""
+    notes = rows.notes
+    if roles.join is not None and not used.all():
+        doubtful = (
+            any("Unmatched keys" in note for note in notes.warnings)
+            or roles.population
+            or (
+                "filter" in notes.given
+                and any(rows.table.lookup(re.split("[!=]", rule)[0]) in roles.site for rule in notes.given["filter"])
+            )
+        )
+        keep = with_empty and (not doubtful or "absent" in notes.given)
+        outcome = "and count as having no cases" if keep else "and are left off the map"
+        said = f"{counted((~used).sum(), 'place')} in {places.attributes.name} had no rows, {outcome}"
+        (notes.add if keep else notes.warn)(f"{said}: {listing(places.sites.ids[~used], 10)}.")
+        if keep:
+            used[:] = True
+        else:
+            notes.list_rows(places.attributes, ~used, "place with no rows of data")
+    rows["site"] = rows["site"] if used.all() else (np.cumsum(used) - 1).take(rows["site"])
+    places = places.take(used)
+    if places.sites.located and not np.ptp(places.sites.xy, axis=0).any():
+        raise InputError(
+            f"All rows of {rows.table.name} are at one position, but analysis in space needs distinct sites. "
+            "Check the coordinate and site columns."
+        )
+    return places
+
+
+def _population(
+    rows: Rows, roles: Roles, inputs: Inputs, places: Places, strata: list[str], period: Period, fill: bool
+) -> Population | None:
+    notes = rows.notes
+    if notes.given.get("population") == "none":
+        return None
+    population: Population | None
+    if inputs.population_file is not None:
+        labels = {name: rows.table[name].texts for name in strata}
+        population = people.from_file(inputs.population_file, places, labels, period, notes)
+    elif roles.population:
+        population = people.from_rows(rows, strata, period if fill else None)
+    elif inputs.controls_file is not None:
+        cases = np.bincount(rows["site"], np.nan_to_num(rows["value"]), len(places.sites))
+        population = people.from_controls(inputs.controls_file, places, cases, notes)
+    else:
+        population = people.from_places(places, notes) if roles.join else None
+    if population is not None:
+        people.warn_of_empty_sites(population, places, rows["site"], rows["time"], rows["value"], notes)
+    return population
+
+
+def _gather_steps(rows: Rows, own: Period, period: Period, whole_only: bool) -> None:
+    """Move rows to the longer steps. A count that lacks part of its step would look low, so it becomes missing."""
+    fine, rows["time"] = rows["time"], period.floor(rows["time"])
+    if not whole_only:
+        if "cases" in rows.parsed and (period.start < own.start or period.stop > own.stop):
+            rows.notes.warn("The study period covers only part of the first or last step, whose counts may look low.")
+        return
+    first, stop = ticks(rows["time"]), ticks(period.step.shift(rows["time"], 1))
+    if own.step.unit in ("month", "quarter", "year"):
+        needed = np.round((stop - first) / own.step.ticks)
+    else:
+        needed = np.ceil((stop - ticks(own.start)) / own.step.ticks - 1e-9) - np.ceil(
+            (first - ticks(own.start)) / own.step.ticks - 1e-9
+        )
+    cells = rows.cells()
+    present = np.bincount(cells[first_rows(combine_codes(rows["site"], fine))])
+    rows.drop(present[cells] < needed, "in a longer step that they do not fill")
+
+
+def _records(rows: Rows, strata: list[str], counts: bool) -> pd.DataFrame:
+    wanted = ("site", "time", "value", "suppressed", "expected")
+    records = pd.DataFrame({role: rows[role] for role in wanted if role in rows.parsed}, copy=False)
+    for name in strata:
+        records[stratum_name(name)] = rows.table[name].to_array()
+    if counts or rows.cells().max() + 1 == len(rows):
+        return records
+    rules = {"value": "mean"} | ({"suppressed": "max"} if "suppressed" in records else {})
+    merged = records.groupby(["site", "time"], as_index=False, sort=False).agg(rules)
+    return merged.assign(value=merged["value"].mask(merged["suppressed"])) if "suppressed" in merged else merged
+
+
+def _with_zeros(records: pd.DataFrame, site_count: int, period: Period) -> pd.DataFrame:
+    axis = period.axis()
+    absent = np.ones((len(axis), site_count), dtype=bool)
+    absent[axis.locate(records["time"].to_numpy()), records["site"]] = False
+    time, site = np.nonzero(absent)
+    # Zeros go to the first stratum: they add nothing to it.
+    fill = {
+        **records.iloc[0].to_dict(),
+        "site": site,
+        "time": axis.starts[time],
+        "value": 0.0,
+        "suppressed": False,
+        "expected": 0.0,
+    }
+    zeros = pd.DataFrame({name: fill[name] for name in records}).astype(records.dtypes)
+    return pd.concat([records, zeros], ignore_index=True) if site.size else records
+
+
+def _name_and_units(value: str | None, table: Table, notes: Notes, counts: bool) -> tuple[str, str]:
+    name, units = value or "cases", (table.roles | notes.given).get("units", table.units.get(value or "", ""))
+    if table.roles.get("across") and name == "value":
+        name = notes.given.get("value", "cases" if counts else name)
+    if bracketed := re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]{1,12})[)\]]", name):
+        name, units = bracketed[1], units or bracketed[2]
+    constant = {key.lower(): column.texts[0] for key, column in table.columns.items() if len(column.levels) == 1}
+    if name.lower() in WORDS["value"]:
+        name = next((constant[key] for key in ("parameter", "variable", "pollutant") if constant.get(key)), name)
+    return name, units or constant.get("unit") or constant.get("units", "")

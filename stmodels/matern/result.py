@@ -1,0 +1,135 @@
+"""A fit as a labelled result."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stmodels.data.time_axis import TimeAxis
+from stmodels.errors import ThinDataError
+from stmodels.matern.covariance import SIGMA
+from stmodels.matern.parameters import BETA, DELTA, GAMMA, LOG_A, NUGGET
+from stmodels.matern.record import Record
+from stmodels.matern.scoring import Fit
+from stmodels.matern.summary import SPARSE_COUNT, Reading, read_fit, too_sparse
+from stmodels.matern.uncertainty import Curve, Uncertainty
+from stmodels.results import labelled
+
+#: A band is cut off at this factor from its curve, in log units: wider says nothing more, and overflows.
+_WIDEST_BAND = 12.0
+_PARAMETERS = {
+    "sigma": "standard deviation σ of the field, averaged over time",
+    "tau": "standard deviation τ of the nugget",
+    "a": "temporal scale a, with lags in time steps",
+    "gamma": "temporal smoothness γ",
+    "beta": "interaction β of space and time",
+    "delta": "separable temporal decay δ",
+    "lag_one": "correlation of a place with itself one step later",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A record with what it takes to speak of it."""
+
+    record: Record
+    axis: TimeAxis
+    length_unit: str
+    units: str
+    mean_count: float | None
+    #: Whether the values are log ratios of observed to expected counts.
+    relative: bool
+    notes: tuple[str, ...]
+
+    @property
+    def nbytes(self) -> int:
+        return self.record.nbytes
+
+    def require_enough_cases(self, purpose: str) -> None:
+        if self.mean_count is not None and self.mean_count < SPARSE_COUNT:
+            raise ThinDataError(too_sparse(self.mean_count, purpose))
+
+    def time_coordinate(self, steps: Any) -> tuple[str, Any, dict[str, str]]:
+        """The starts of these steps, which may lie past the end of the data."""
+        axis, steps = self.axis, np.asarray(steps)
+        beyond = np.maximum(steps - len(axis) + 1, 0)
+        starts = axis.starts[steps - beyond]
+        if beyond.any():
+            starts = np.where(beyond > 0, axis.step.shift(axis.starts[-1], beyond), starts)
+        return "time", starts, {"long_name": f"start of each step of {axis.step.describe(1)}"}
+
+
+def variable(dims: str | tuple[str, ...], values: Any, units: str, long_name: str) -> xr.Variable:
+    return xr.Variable(dims, np.asarray(values), {"units": units, "long_name": long_name}, fastpath=np.ndim(values) > 0)
+
+
+def report(subject: Subject, fit: Fit, *, finished: bool) -> tuple[xr.Dataset, Reading]:
+    """Return the curves with their 95% bands, the other estimates, and what they come to in words."""
+    record, count, km = subject.record, len(subject.axis), subject.length_unit
+    uncertainty = Uncertainty(fit)
+    alpha, nu, sigma, reach = curves = uncertainty.curves(count)
+    reading = read_fit(subject, fit, curves, uncertainty.inflation, finished=finished)
+    variables: dict[str, Any] = {}
+    for name, curve, units, title in (
+        ("alpha", alpha, f"1/{km}", "inverse range α"),
+        ("nu", nu, "1", "smoothness ν"),
+        ("sigma", sigma, subject.units, "standard deviation σ"),
+        ("half_distance", reach, km, "distance at which the correlation falls to one half"),
+    ):
+        half_width = np.minimum(1.96 * curve.error, _WIDEST_BAND)
+        variables[name] = variable("time", np.exp(curve.log), units, title)
+        variables[f"{name}_lower"] = variable("time", np.exp(curve.log - half_width), units, "95% band, lower")
+        variables[f"{name}_upper"] = variable("time", np.exp(curve.log + half_width), units, "95% band, upper")
+        variables[f"{name}_p_value"] = variable((), curve.p_value, "1", "Wald test of no change over time")
+    estimates, errors, states = _other_estimates(fit, uncertainty, sigma)
+    variables |= {
+        "range": variable("time", np.exp(-alpha.log), km, "range 1/α"),
+        "network_mean": variable("time", record.network_mean, subject.units, "average over the observed sites"),
+        "fitted_mean": variable("time", record.fitted_mean, subject.units, "the removed mean at the same sites"),
+        "estimate": variable("parameter", estimates, "mixed", "estimate"),
+        "standard_error": variable("parameter", errors, "mixed", "Godambe standard error; NaN unless estimated"),
+        "status": ("parameter", states),
+        "loglik": variable((), fit.loglik, "1", "log likelihood; compare it only at the same estimator and neighbours"),
+        "clic": variable((), uncertainty.clic, "1", "composite likelihood information criterion"),
+        "effective_parameters": variable((), uncertainty.effective_parameters, "1", "tr(H⁻¹J)"),
+        "converged": variable((), finished and fit.converged, "1", "whether the fit has converged"),
+        "range_identified": variable((), reading.range_identified, "1", "whether the network can show the range 1/α"),
+        "informative": variable((), reading.informative, "1", "whether the data hold a pattern to measure"),
+        "network_width": variable((), record.network.width, km, "largest distance between two sites"),
+        "passes": variable((), fit.passes, "1", "passes over the data in the last climb"),
+        "coefficients": variable("coefficient", fit.vector.copy(), "mixed", "the fit, as the model's methods read it"),
+    }
+    coords = {
+        "time": subject.time_coordinate(np.arange(count)),
+        "parameter": list(_PARAMETERS),
+        "meaning": ("parameter", list(_PARAMETERS.values())),
+    }
+    return labelled(variables, coords), reading
+
+
+def _other_estimates(fit: Fit, uncertainty: Uncertainty, sigma: Curve) -> tuple[list[float], list[float], list[str]]:
+    vector, parameters = fit.vector, fit.parameters
+    basis, shape, errors = parameters.basis, parameters.shape, uncertainty.errors()
+    tau, a = np.sqrt(vector[NUGGET]), np.exp(vector[LOG_A])
+    total = vector[BETA] + vector[DELTA]
+    lag_one = (1 + a) ** -total
+    slopes = np.zeros((2, basis.size))
+    basis.by_curve(slopes[0])[SIGMA] = basis.columns[: len(sigma.log)].mean(axis=0)
+    slopes[1, [LOG_A, BETA, DELTA]] = total * a / (1 + a), np.log1p(a), np.log1p(a)
+    of_log_sigma, of_log_lag_one = np.sqrt(np.maximum(np.sum(slopes @ uncertainty.variance * slopes, axis=1), 0))
+    mean_sigma = np.exp(sigma.log.mean())
+    estimates = [mean_sigma, tau, a, vector[GAMMA], vector[BETA], vector[DELTA], lag_one]
+    spreads = [mean_sigma * of_log_sigma, errors[NUGGET] / (2 * tau or 1), a * errors[LOG_A], *errors[GAMMA:NUGGET]]
+    fixed = {
+        NUGGET: not shape.nugget,
+        LOG_A: shape.fixed_a is not None,
+        GAMMA: False,
+        BETA: shape.separable,
+        DELTA: False,
+    }
+    bound = parameters.at_bound(vector)
+    states = ["fixed" if held else "at a bound" if bound[entry] else "estimated" for entry, held in fixed.items()]
+    states = ["estimated", *states, "estimated"]
+    spreads = [*spreads, lag_one * of_log_lag_one]
+    return estimates, [e if state == "estimated" else np.nan for e, state in zip(spreads, states, strict=True)], states

@@ -1,0 +1,1 @@
+"""How work runs: threads, Dask, cancelling, staged work, compiled kernels and the cache."""

@@ -1,0 +1,40 @@
+"""Holding linear algebra to one thread while a fit runs."""
+
+from __future__ import annotations
+
+import threading
+from importlib import import_module
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+
+class _BlasLimit:
+    """Holds linear algebra to one thread while any fit runs, and then restores the user's choice.
+
+    Fits spread their own chunks over the cores. Threads under those fight over them, and on a busy machine make a
+    small fit twenty times slower.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._fits = threading.Lock(), 0
+        self._libraries: Any = None
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._fits == 0:
+                if self._libraries is None:
+                    import_module("scipy.linalg")  # It has a BLAS of its own, and only loaded ones are found.
+                    self._libraries = ThreadpoolController()
+                self._limit = self._libraries.limit(limits=1, user_api="blas")
+            self._fits += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._fits -= 1
+            if self._fits == 0:
+                self._limit.restore_original_limits()
+
+
+ONE_BLAS_THREAD = _BlasLimit()
