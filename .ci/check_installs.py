@@ -30,7 +30,7 @@ def check(requirement, environment, browser, lessons=False):
     with running_server(command=(command, "serve")) as server:
         app = App(browser, server.url).open(sample="irish_wind", view="data")
         assert app.plotted()["Map"]["countries"]["x"], "the basemap is missing"
-        if lessons:  # Unlike the tests, this runs on the newest Panel and Bokeh. Learn adds to the page as it loads.
+        if lessons:
             assert app.open(view="learn").plotted()
         assert not app.problems, app.problems
         app.close()

@@ -61,7 +61,7 @@ def lesson(browser) -> list[Ratio]:
         busiest = megabytes(server)
         for tab in tabs:
             tab.close()
-        time.sleep(60)  # the sweep waits for a lull of 30 s
+        time.sleep(60)
         after = megabytes(server)
     return [
         Ratio(f"Move to new numbers in the browser, median of {latencies.size} moves", float(np.median(latencies))),

@@ -8,7 +8,7 @@ import panel_material_ui as pmui
 from bokeh.models import ColumnDataSource
 from bokeh.plotting import figure
 
-from dashboard.compat.sockets import send_without_delay
+from dashboard.compat.serving import send_without_delay
 
 X = np.linspace(0, 6, 100)
 

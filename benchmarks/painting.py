@@ -4,7 +4,6 @@ import contextlib
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import psutil
 from playwright.sync_api import Error as PlaywrightError
@@ -58,9 +57,6 @@ PROBE = """slider => {
     }
 }"""
 
-_JUMP = """slider => slider.addEventListener(
-    "keydown", ({key}) => slider.valueAsNumber += key === "ArrowRight" ? 1 : -1, {once: true})"""
-
 _PATIENCE_SECONDS = 20.0
 
 _DRAWN = """() => window.Bokeh?.index && [...Bokeh.index.all_views()]
@@ -80,40 +76,20 @@ def wait_for_plot(app: App) -> None:
     app.page.wait_for_function(_DRAWN, polling=25, timeout=240_000)
 
 
-@dataclass
-class Paints:
-    """Seconds from each move that changes a plot to its paint.
+def paint_times(app: App, slider, presses: int = 5) -> list[float]:
+    """Seconds from key to paint, for each arrow press that changes a plot.
 
-    The server prepares the stop after a step, so it foresees every press but the first, and no jump.
-    """
-
-    presses: list[float] = field(default_factory=list)
-    unforeseen: list[float] = field(default_factory=list)
-
-
-def paint_times(
-    app: App, slider, presses: int = 5, jumps: int = 0, pause: float = 0.0, short_way: bool = False
-) -> Paints:
-    """Press an arrow key, then jump by two stops while there is room, each time to a new value.
-
-    The moves go towards the slider's farther end, unless `short_way`. Each follows the last picture at once. After a
-    `pause` of 0.4 s it has to compete with the refinement of the last move.
+    The presses go towards the slider's farther end, each to a new value and as soon as the last one is painted.
     """
     slider.evaluate(PROBE)
     at, last = float(slider.input_value()), float(slider.get_attribute("max"))
-    ways = [(int(room), key) for room, key in ((at, "ArrowLeft"), (last - at, "ArrowRight")) if room]
-    room, key = (min if short_way else max)(ways, key=lambda way: way[0], default=(0, ""))
+    room, key = max((int(at), "ArrowLeft"), (int(last - at), "ArrowRight"))
     slider.focus()
-    presses, paints = min(presses, room), Paints()
-    for move in range(presses + min(jumps, (room - presses) // 2)):
-        if move >= presses:
-            slider.evaluate(_JUMP)
+    times = []
+    for _ in range(min(presses, room)):
         app.page.keyboard.press(key)
-        if (seconds := app.page.evaluate("patience => probe.firstPicture(patience)", _PATIENCE_SECONDS)) is not None:
-            paints.presses += [seconds] * (move < presses)
-            paints.unforeseen += [seconds] * (not 0 < move < presses)
-        app.page.wait_for_timeout(1000 * pause)
-    return paints
+        times.append(app.page.evaluate("patience => probe.firstPicture(patience)", _PATIENCE_SECONDS))
+    return [seconds for seconds in times if seconds is not None]
 
 
 def _wait_until_idle(server) -> None:
@@ -135,7 +111,7 @@ def floor_page(browser, rival):
 
         def times() -> list[float]:
             _wait_until_idle(rival)
-            return paint_times(app, slider, presses=4).presses
+            return paint_times(app, slider, presses=4)
 
         yield times
         app.close()

@@ -70,7 +70,7 @@ def visit(app: App, title: str) -> Iterator[Ratio]:
         yield Ratio(f"{title}: {name}, finished", time.perf_counter() - started)
         steps = {}
         for slider in app.sliders():
-            if times := paint_times(app, app.control(slider), presses=1, jumps=2).unforeseen:
+            if times := paint_times(app, app.control(slider), presses=3):
                 steps[slider] = statistics.median(times)
             app.reset(slider)
         slowest = max(steps, key=steps.get)

@@ -5,16 +5,13 @@ from __future__ import annotations
 import asyncio
 import html
 import secrets
-import socket
 import threading
 from concurrent.futures import Future
 from typing import Any
 
-import panel as pn
-from panel.io.server import get_server
-
 import stmodels
-from dashboard.shell.app import Shell
+from dashboard.compat.patches import apply_patches
+from dashboard.server import free_port, start_server
 from dashboard.state.workspace import Source
 from dashboard.views import TITLES
 from stmodels.data.events import Events
@@ -73,31 +70,18 @@ class Explorer:
     async def _serve(self, source: Source, scheduler: str | None, started: Future[str]) -> None:
         self._loop, self._stopping = asyncio.get_running_loop(), asyncio.Event()
         try:
-            with socket.create_server((_LOOPBACK, 0)) as listener:
-                port = listener.getsockname()[1]
+            port = free_port(_LOOPBACK, 0)
             # Other users of this computer can reach the port, but cannot guess the path.
             prefix = f"/{secrets.token_urlsafe(16)}"
-            pn.config.notifications = True
-            server = get_server(
-                {"/": lambda: Shell(source, scheduler).page},
-                address=_LOOPBACK,
-                port=port,
-                prefix=prefix,
-                websocket_origin=[f"{_LOOPBACK}:{port}"],
-                title="stmodels",
-                location=False,
-                redirect_root=False,
-            )
-            server.start()
+            options: dict[str, Any] = {"address": _LOOPBACK, "port": port, "prefix": prefix, "redirect_root": False}
+            server = start_server(source, scheduler, origins=[f"{_LOOPBACK}:{port}"], **options)
         except Exception as error:
             started.set_exception(error)
             return
         started.set_result(f"http://{_LOOPBACK}:{port}{prefix}/")
         await self._stopping.wait()
         server.unlisten()
-        for key, entry in list(pn.state._servers.items()):
-            if entry[0] is server:
-                del pn.state._servers[key]
+        apply_patches("stop", server)
 
     def _repr_html_(self) -> str:
         url = html.escape(self.url)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import errno
-import gc
 import os
 import re
 import secrets
@@ -16,14 +15,11 @@ from typing import Any
 
 import panel as pn
 import psutil
-from threadpoolctl import threadpool_limits
 from tornado.ioloop import PeriodicCallback
 from tornado.process import task_id
 
 from dashboard.assets import ASSETS
-from dashboard.compat.large_pages import skip_unchanged_models
-from dashboard.compat.memory import leave_sweeping_to_us
-from dashboard.compat.sockets import overlook_closed_tabs, send_the_last_redraw, send_without_delay
+from dashboard.compat.patches import apply_patches
 from dashboard.shell.app import FIRST_SAMPLE, Shell
 from dashboard.state.workspace import Choices, Source
 from dashboard.warm_up import warm_up
@@ -53,38 +49,9 @@ def serve(
     """
     options = _process_options(1 if processes is None else processes) | _password_options(password)
     prefix = "/" + prefix.strip("/") if prefix and prefix.strip("/") else ""
-    port = _free_port(address, port)
-    pn.extension(notifications=True)
-    send_without_delay()
-    send_the_last_redraw()
-    skip_unchanged_models()
-    leave_sweeping_to_us()
-    # Models spread their own chunks over the cores; more threads under each would only fight over them.
-    threadpool_limits(1)
-    # The event loop gives up the interpreter at every read and write, and must get it back from a fit quickly.
-    sys.setswitchinterval(0.001)
-    # The libraries' objects live for good; sweeping them would stall a slider for a tenth of a second.
-    gc.freeze()
-    server = pn.serve(
-        {"/": lambda: Shell(source, scheduler).page},
-        address=address,
-        port=port,
-        prefix=prefix,
-        websocket_origin=[*(f"{host}:{port}" for host in _own_names(address)), *_checked_origins(origins or ())],
-        title="stmodels",
-        location=False,  # Unused, and under a prefix it points the style sheets at the wrong folder.
-        show=False,
-        start=False,
-        verbose=False,
-        check_unused_sessions_milliseconds=5_000,
-        **options,
-    )
-    if pn.__version__.startswith(("1.9.", "1.10.")):
-        # Where signing in leads after a mistyped password. Later versions add the prefix themselves.
-        with pn.util.edit_readonly(pn.state):
-            pn.state.base_url = f"{prefix}/"
-    server.start()
-    server.io_loop.asyncio_loop.set_exception_handler(overlook_closed_tabs)
+    port = free_port(address, port)
+    hosts = [*(f"{host}:{port}" for host in _own_names(address)), *_checked_origins(origins or ())]
+    server = start_server(source, scheduler, address=address, port=port, prefix=prefix, origins=hosts, **options)
     signal.signal(signal.SIGTERM, lambda *_: server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop))
     if task_id() is not None:
         # This is one of several forked processes: it needs its own cluster connection, and must not outlive its parent.
@@ -101,6 +68,30 @@ def serve(
         if browser:
             server.io_loop.add_callback(webbrowser.open, url)
     server.io_loop.start()
+
+
+def start_server(source: Source | None, scheduler: str | None, *, origins: Sequence[str], **options: Any) -> Any:
+    """Listen on this thread's event loop, which the caller runs. `options` go to `panel.serve`."""
+
+    def page() -> Any:
+        apply_patches("page", pn.state.curdoc)
+        return Shell(source, scheduler).page
+
+    pn.config.notifications = True
+    server = pn.serve(
+        {"/": page},
+        websocket_origin=list(origins),
+        title="stmodels",
+        location=False,  # Unused, and under a prefix it points the style sheets at the wrong folder.
+        show=False,
+        start=False,
+        verbose=False,
+        check_unused_sessions_milliseconds=5_000,
+        **options,
+    )
+    apply_patches("server", server)
+    server.start()
+    return server
 
 
 def _process_options(processes: int) -> dict[str, Any]:
@@ -144,7 +135,7 @@ def _checked_origins(origins: Sequence[str]) -> list[str]:
     return [origin.lower().removesuffix(":443") for origin in origins]
 
 
-def _free_port(address: str, port: int | None) -> int:
+def free_port(address: str, port: int | None) -> int:
     if port is not None and not 0 <= port <= 65_535:
         raise StmodelsError(f"{port} is not a port. Give --port a number from 1 to 65535.")
     family = socket.AF_INET6 if ":" in address else socket.AF_INET

@@ -13,7 +13,6 @@ from pathlib import Path
 import psutil
 
 import stmodels
-from dashboard.compat.heap import grow_the_heap
 from dashboard.state.workspace import Source, sample_source
 from dashboard.views import TITLES, load_view
 from stmodels.errors import StmodelsError
@@ -33,7 +32,6 @@ def warm_up(source: Source | None, sample: str, view: str, *, compile_others: bo
             _compile_in_background()
         for name in TITLES:
             load_view(name)
-        grow_the_heap()
 
     threading.Thread(target=prepare, name="stmodels-warm-up", daemon=True).start()
 

@@ -15,23 +15,22 @@ const LONG_MENU = 100
 // Sends one change at a time and keeps only the newest of the rest, so that a fast drag never builds a backlog.
 class Link {
   constructor(model) {
-    Object.assign(this, {model, sent: model.turn, waiting: new Map(), patience: null})
+    Object.assign(this, {model, sent: model.turn, waiting: new Map(), timeout: null})
   }
 
   busy() {
     return this.waiting.size > 0 || this.model.turn < this.sent
   }
 
-  // `next` is the value that will probably follow, for the server to prepare.
-  send(name, value, next) {
-    this.waiting.set(name, next === undefined ? {value} : {value, next})
-    if (this.patience === null) this.flush()
+  send(name, value) {
+    this.waiting.set(name, value)
+    if (this.timeout === null) this.flush()
   }
 
   flush() {
-    clearTimeout(this.patience)
-    this.patience = this.waiting.size ? setTimeout(() => this.flush(), 400) : null
-    for (const [name, values] of this.waiting) this.model.send_msg({name, ...values, turn: ++this.sent})
+    clearTimeout(this.timeout)
+    this.timeout = this.waiting.size ? setTimeout(() => this.flush(), 400) : null
+    for (const [name, value] of this.waiting) this.model.send_msg({name, value, turn: ++this.sent})
     this.waiting.clear()
   }
 }
@@ -101,11 +100,8 @@ class Row {
   }
 
   sendPosition() {
-    const index = this.input.valueAsNumber, step = index - this.position, {values} = this.stops
-    // A drag that outruns the server skips stops.
-    const stepping = Math.abs(step) === 1 && !this.link.waiting.has(this.name)
-    this.position = index
-    this.link.send(this.name, values ? values[index] : index, stepping ? values?.[index + step] : undefined)
+    const index = this.input.valueAsNumber, {values} = this.stops
+    this.link.send(this.name, values ? values[index] : index)
   }
 
   togglePlay(quietly = false) {
@@ -136,7 +132,7 @@ class Row {
     if (type === "slider") change(input, {max: String(stops.labels.length - 1)})
     if (!fresh && (!settled || this.player)) return
     if (type === "slider") {
-      change(input, {value: String(this.position = shown.index)})
+      change(input, {value: String(shown.index)})
       this.showPosition(shown.text)
     } else if (type === "switch") {
       input.checked = shown.value
@@ -204,7 +200,7 @@ export function render({model}) {
   model.on("msg:custom", (message) => {
     for (const row of rows.values()) {
       if (row.player && message.stop) row.togglePlay(true)
-      else if (row.player) row.player.reels = message.reels
+      else if (row.player) row.player.frames = message.frames
     }
   })
   panel.busy = () => link.busy()

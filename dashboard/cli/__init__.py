@@ -10,7 +10,6 @@ import sys
 from collections.abc import Sequence
 
 from dashboard.cli.arguments import parse_arguments
-from dashboard.compat.heap import share_the_heap
 from stmodels.errors import AmbiguousInputError, SettingError, StmodelsError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -22,10 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Greek letters must not stop a run in a terminal that lacks them.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    # Python's default spends a tenth of the start-up sweeping the libraries' objects.
+    # At Python's default thresholds, garbage collection takes a tenth of the start-up.
     gc.set_threshold(50_000, 20, 20)
-    if arguments.command == "serve":
-        share_the_heap()
     try:
         from dashboard.cli import commands
 

@@ -16,17 +16,16 @@ from bokeh.document.models import DocumentModelManager
 from bokeh.model import Model
 from bokeh.model.util import visit_immediate_value_references
 
-PARTS = "_stmodels_parts"
+_PARTS = "_stmodels_parts"
 
 
-@functools.cache
 def skip_unchanged_models() -> None:
     """Make each model remember which others it holds until it changes, and look up only those that a message names."""
     announce = Model.trigger
 
     @functools.wraps(announce)
     def forget_and_announce(model: Model, *arguments: Any, **options: Any) -> None:
-        vars(model).pop(PARTS, None)
+        vars(model).pop(_PARTS, None)
         announce(model, *arguments, **options)
 
     Model.trigger, Model.references = forget_and_announce, _references
@@ -42,10 +41,10 @@ def _references(root: Model) -> set[Model]:
     found, waiting = {root}, [root]
     while waiting:
         model = waiting.pop()
-        if (parts := vars(model).get(PARTS)) is None:
+        if (parts := vars(model).get(_PARTS)) is None:
             parts = set()
             visit_immediate_value_references(model, parts.add)
-            vars(model)[PARTS] = parts
+            vars(model)[_PARTS] = parts
         fresh = parts - found
         found |= fresh
         waiting += fresh

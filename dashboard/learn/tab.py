@@ -86,7 +86,7 @@ class LearnTab(param.Parameterized):
     def stop(self) -> None:
         self._latest.cancel()
         if self._place.part.figure.plays:
-            self._controls._send_msg({"stop": True})
+            self._controls.send({"stop": True})
 
     def close(self) -> None:
         """The tab has gone, so stop its work without touching the page."""

@@ -7,50 +7,35 @@ A tab knows only the components that were defined when it loaded, so none may li
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping, Set
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from typing import Any
 
-import panel as pn
 import param
 from panel.custom import JSComponent
-from panel.io.state import set_curdoc
 
 from dashboard.assets import asset_text
+from dashboard.compat.patches import browser_patches
 
 
-class _Component(JSComponent):
+class Component(JSComponent):
+    """`on_message` gets what the script sends with ``model.send_msg``."""
+
     __abstract = True
-
-    _live: ClassVar[Set[str]] = frozenset({"html", "rows", "stops", "newer_stops", "turn"})
 
     def __init__(self, on_message: Callable[[Any], None] | None = None, **params: Any) -> None:
         super().__init__(**{"margin": 0, "sizing_mode": "stretch_width", **params})
         self._on_message = on_message
 
-    def _param_change(self, *events: Any) -> None:
-        """During a redraw, hand the component's own values straight to Bokeh. Panel's way takes a millisecond each."""
-        models, document = [model for model, _ in self._models.values()], pn.state.curdoc
-        values = {event.name: event.new for event in events}
-        redrawing = document and document.callbacks.hold_value and [model.document for model in models] == [document]
-        if redrawing and values.keys() <= self._live:
-            models[0].data.update(**values)
-        else:
-            super()._param_change(*events)
-
-    def _link_props(self, *arguments: Any, **options: Any) -> None:
-        """The browser changes none of the values, so there is nothing to listen for."""
-
-    def _process_bokeh_event(self, document: Any, event: Any) -> None:
-        """As Panel does it, but without marking the server as busy: nothing shows that, and it delays each step."""
-        with set_curdoc(document):
-            self._process_event(event)
+    def send(self, message: Any) -> None:
+        """The script receives it as a ``msg:custom`` event."""
+        self._send_msg(message)
 
     def _handle_msg(self, message: Any) -> None:
         if self._on_message is not None:
             self._on_message(message)
 
 
-class LiveHtml(_Component):
+class LiveHtml(Component):
     """Trusted HTML: escape what users typed. A click on an element with ``data-action`` sends that text."""
 
     html = param.String()
@@ -66,7 +51,7 @@ class LessonHtml(LiveHtml):
     _stylesheets = [asset_text("styles/content.css", "styles/lesson.css")]  # noqa: RUF012
 
 
-class ControlPanel(_Component):
+class ControlPanel(Component):
     """Sliders, menus and switches, described by `dashboard.page.controls`. Sends ``{name, value, turn}``.
 
     During a drag the browser sends one value, waits until `turn` shows that it was drawn, and then sends the newest.
@@ -77,7 +62,7 @@ class ControlPanel(_Component):
     newer_stops = param.String("{}")
     turn = param.Integer(0)
 
-    _esm = asset_text(*(f"scripts/{name}.js" for name in ("quick_paint", "tooltips", "playback", "control_panel")))
+    _esm = browser_patches() + asset_text("scripts/tooltips.js", "scripts/playback.js", "scripts/control_panel.js")
     _stylesheets = [asset_text("styles/controls.css")]  # noqa: RUF012
     _first_stops: Mapping[str, Any] = {}
 

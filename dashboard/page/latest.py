@@ -15,6 +15,7 @@ import panel as pn
 from panel.io.state import set_curdoc
 
 from stmodels.errors import StmodelsError
+from stmodels.running.blas import ONE_BLAS_THREAD
 from stmodels.running.cancelling import unless_abandoned
 from stmodels.running.threads import give_way
 
@@ -52,92 +53,92 @@ class Latest:
         self._show, self._fail, self._pace = show, fail, PACE_SECONDS if paced else 0.0
         self._document = pn.state.curdoc
         self._loop = event_loop_of(self._document)
-        self._cancellations = 0
-        # The rest belongs to the event loop.
+        self._generation = 0  # `cancel` raises it, and values of an earlier generation are not shown
+        # Only the event loop touches the attributes below.
         self._wanted: Stream | None = None
         self._interrupted = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
-        self._straggler: asyncio.Future[Any] | None = None
+        self._running_stage: asyncio.Future[Any] | None = None
         self._superseded = threading.Event()
 
     def request(self, stream: Stream) -> None:
         """Call only once the page has loaded: what is drawn before then is lost."""
-        self._loop.call_soon_threadsafe(self._begin, stream, self._cancellations)
+        self._loop.call_soon_threadsafe(self._begin, stream, self._generation)
 
     def cancel(self) -> None:
         """Show nothing more of what was requested."""
-        self._cancellations += 1
+        self._generation += 1
         self._loop.call_soon_threadsafe(self._abandon)
 
-    def _begin(self, stream: Stream, era: int) -> None:
+    def _begin(self, stream: Stream, generation: int) -> None:
         self._wanted = stream
         self._interrupted.set()
         self._superseded.set()
         if self._task is None or self._task.done():
-            self._task = self._loop.create_task(self._serve(era))
+            self._task = self._loop.create_task(self._serve(generation))
 
     def _abandon(self) -> None:
         self._superseded.set()
         if self._task is not None:
             self._task.cancel()
-        self._wanted = self._task = self._straggler = None
+        self._wanted = self._task = self._running_stage = None
 
-    async def _serve(self, era: int) -> None:
+    async def _serve(self, generation: int) -> None:
         while (stream := self._wanted) is not None:
             self._wanted = None
             self._interrupted.clear()
             self._superseded = threading.Event()
             try:
-                await self._follow(_started(stream), era)
+                await self._follow(_started(stream), generation)
             except Exception as error:
-                await self._paint(self._fail, explain(error), era)
+                await self._paint(self._fail, explain(error), generation)
 
-    async def _follow(self, values: Iterator[Any], era: int) -> None:
-        value = await self._loop.run_in_executor(_LIVE, next, values, _END)
+    async def _follow(self, values: Iterator[Any], generation: int) -> None:
+        value = await self._loop.run_in_executor(_LIVE, _advance, values)
         if value is _END:
             return
         pause = self._loop.create_task(asyncio.sleep(QUIET_SECONDS))
-        await self._paint(self._show, value, era)
-        for wait in (pause, self._straggler):
-            if wait is not None and not await self._outlasts(wait):
+        await self._paint(self._show, value, generation)
+        for wait in (pause, self._running_stage):
+            if wait is not None and not await self._wait_unless_interrupted(wait):
                 return
-        await self._refine(values, era)
+        await self._refine(values, generation)
 
-    async def _refine(self, values: Iterator[Any], era: int) -> None:
+    async def _refine(self, values: Iterator[Any], generation: int) -> None:
         unshown: list[Any] = []
         due = self._loop.time() + self._pace
-        advance = functools.partial(unless_abandoned, self._superseded if self._pace else None, next, values, _END)
+        advance = functools.partial(unless_abandoned, self._superseded if self._pace else None, _advance, values)
         while True:
-            while self._is_abandoned():
-                if not await self._outlasts(self._loop.create_task(asyncio.sleep(1))):
+            while self._is_disconnected():
+                if not await self._wait_unless_interrupted(self._loop.create_task(asyncio.sleep(1))):
                     return
-            self._straggler = stage = self._loop.run_in_executor(_BACKGROUND, advance)
+            self._running_stage = stage = self._loop.run_in_executor(_BACKGROUND, advance)
             stage.add_done_callback(lambda stage: stage.cancelled() or stage.exception())
             if unshown:
-                if not await self._outlasts(stage, due - self._loop.time()):
+                if not await self._wait_unless_interrupted(stage, due - self._loop.time()):
                     return
                 if not stage.done():
-                    await self._paint(self._show, unshown.pop(), era)
+                    await self._paint(self._show, unshown.pop(), generation)
                     due = self._loop.time() + self._pace
-            if not await self._outlasts(stage):
+            if not await self._wait_unless_interrupted(stage):
                 return
             if (value := stage.result()) is _END:
                 break
             unshown = [value]
             if self._loop.time() >= due:
-                await self._paint(self._show, unshown.pop(), era)
+                await self._paint(self._show, unshown.pop(), generation)
                 due = self._loop.time() + self._pace
                 if self._interrupted.is_set():
                     return
         if unshown:
-            await self._paint(self._show, unshown.pop(), era)
+            await self._paint(self._show, unshown.pop(), generation)
 
-    def _is_abandoned(self) -> bool:
+    def _is_disconnected(self) -> bool:
         """The tab has gone. Bokeh waits many seconds for it to come back before it ends the session."""
         session = getattr(self._document.session_context, "session", None)
         return session is not None and session.connection_count == 0
 
-    async def _outlasts(self, work: asyncio.Future[Any], seconds: float | None = None) -> bool:
+    async def _wait_unless_interrupted(self, work: asyncio.Future[Any], seconds: float | None = None) -> bool:
         """Wait for `work`, or at most so many `seconds`; False if a newer request comes first."""
         interruption = asyncio.ensure_future(self._interrupted.wait())
         try:
@@ -146,14 +147,14 @@ class Latest:
             interruption.cancel()
         return not self._interrupted.is_set()
 
-    async def _paint(self, callback: Callable[[Any], None], value: Any, era: int) -> None:
+    async def _paint(self, callback: Callable[[Any], None], value: Any, generation: int) -> None:
         # Bokeh ties each callback into a cycle, which would keep every step's arrays until the collector next ran.
         painted, unpainted = self._loop.create_future(), [value]
 
         async def paint() -> None:
             outcome, value = None, unpainted.pop()
             try:
-                if era == self._cancellations:
+                if generation == self._generation:
                     with set_curdoc(self._document), pn.io.hold(self._document):
                         callback(value)
             except Exception as error:
@@ -164,6 +165,11 @@ class Latest:
         self._document.add_next_tick_callback(paint)
         if (error := await painted) is not None:
             raise error
+
+
+def _advance(values: Iterator[Any]) -> Any:
+    with ONE_BLAS_THREAD:
+        return next(values, _END)
 
 
 def _started(stream: Stream) -> Iterator[Any]:

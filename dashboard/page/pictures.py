@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,22 +12,10 @@ from dashboard.page.controls import Row, date_row, panel_state, setting_row, sit
 from dashboard.page.latest import explain
 from dashboard.views.section import Offer, Progress, Scene, Section, View
 from dashboard.views.staging import derivations, stage_scene
-from stmodels.errors import SettingError, StmodelsError
+from stmodels.errors import SettingError
 from stmodels.model import Control, Model
 from stmodels.results import is_finished
 from stmodels.settings import TABLE_NAMES
-
-
-@dataclass(frozen=True)
-class Rehearsal:
-    """A section's stream of numbers, begun ahead of time for this date, site, options and reviews. It serves once."""
-
-    section: Section
-    chosen: Mapping[str, Any]
-    unused: list[Iterator[Any]]
-
-    def take(self, section: Section, chosen: Mapping[str, Any]) -> Iterator[Any] | None:
-        return self.unused.pop() if self.unused and section is self.section and chosen == self.chosen else None
 
 
 @dataclass(frozen=True)
@@ -45,7 +32,6 @@ class Fit:
     notices: Sequence[str] = ()
     result: xr.Dataset | None = None
     error: str = ""
-    rehearsal: Rehearsal | None = None
 
     @property
     def finished(self) -> bool:
@@ -95,18 +81,6 @@ def _readable(model: Model, given: Mapping[str, Any]) -> tuple[dict[str, Any], l
     return usable, notices
 
 
-def rehearsed(view: View, section: Section, fit: Fit, **chosen: Any) -> Fit:
-    """The fit with the numbers for its first picture, unless they are slow. `pictures` reports any refusal."""
-    if fit.result is None or section.slow:
-        return fit
-    try:
-        stream = derivations(section, stage_scene(view, section, fit.model, fit.result, **chosen)[0])
-        first = list(itertools.islice(stream, 1))
-    except StmodelsError:
-        return fit
-    return replace(fit, rehearsal=Rehearsal(section, chosen, [itertools.chain(first, stream)]))
-
-
 def pictures(
     view: View, section: Section, fit: Fit, turn: int, suggested: dict[Any, Any], **chosen: Any
 ) -> Iterator[Picture]:
@@ -131,7 +105,7 @@ def pictures(
         rows.append(date_row(scene.table.axis, scene.time, section.plays))
     if "site" in section.controls:
         rows.append(site_row(scene.table, scene.site))
-    # A date that hides all later data must not itself be hidden under Advanced.
+    # An as-of date leaves out all later data, so once it is set its control is a main one.
     main = dict.fromkeys([*section.controls, *({"as_of"} & fit.given.keys())])
     picture = Picture(section, fit, turn, panel_state(rows, list(main)), scene)
     if section.slow:
@@ -143,8 +117,7 @@ def pictures(
             return
     try:
         last, takes_a_while = picture, section.takes_a_while(scene)
-        begun = None if fit.rehearsal is None else fit.rehearsal.take(section, chosen)
-        for derived in begun or derivations(section, scene):
+        for derived in derivations(section, scene):
             if isinstance(derived, Progress):
                 yield replace(picture, progress=derived)
             else:
@@ -165,7 +138,7 @@ def _setting_rows(fit: Fit, scene: Scene | None, hints: Mapping[str, Any], sugge
         setting = control.setting
         value, edited = used.get(setting.name, control.value), setting.name in fit.given
         if not fit.finished and setting.kind in ("int", "float") and control.value is not None:
-            value = control.value  # a preview may use less, and the slider must stay under the user's hand
+            value = control.value  # a preview may use a smaller value, which must not move the slider
         # A suggestion holds only for the values of the settings declared before it.
         if not edited:
             suggested[fit.model.name, setting.name] = (earlier, value)

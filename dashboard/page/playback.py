@@ -29,26 +29,26 @@ class Playback:
     def stop(self) -> None:
         if self._cards:
             self.switch((), False)
-            self._controls._send_msg({"stop": True})
+            self._controls.send({"stop": True})
 
     def refresh(self) -> None:
-        """After a redraw: send the reels, unless the browser has them already."""
+        """After a redraw: send the frames of the animation, unless the browser has them already."""
         if not self._cards:
             return
-        reels = [(layer, column, reel) for layer in self._layers() for column, reel in layer.reels.items()]
-        arrays = [reel for _, _, reel in reels]
+        animated = [(layer, column, frames) for layer in self._layers() for column, frames in layer.frames.items()]
+        arrays = [frames for _, _, frames in animated]
         if self._sent is not None and len(arrays) == len(self._sent) and all(map(_equal, arrays, self._sent)):
             return
         self._sent = arrays
-        if sum(reel.size for reel in arrays) > MOST_VALUES:
-            reels = []
-        for layer, _, _ in reels:
+        if sum(frames.size for frames in arrays) > MOST_VALUES:
+            animated = []
+        for layer, _, _ in animated:
             layer.playing = True
-        parcels = [
-            {"source": layer.source.id, "column": column, "width": reel.shape[1], "values": np.ravel(reel)}
-            for layer, column, reel in reels
+        columns = [
+            {"source": layer.source.id, "column": column, "width": frames.shape[1], "values": np.ravel(frames)}
+            for layer, column, frames in animated
         ]
-        self._controls._send_msg({"reels": parcels})
+        self._controls.send({"frames": columns})
 
     def _layers(self) -> list[Layer]:
         return [layer for card in self._cards if isinstance(card, Plot) for layer in card.layers.values()]

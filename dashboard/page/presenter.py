@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from time import monotonic
@@ -16,15 +15,14 @@ from dashboard.page.components import ControlPanel, LiveHtml
 from dashboard.page.frames import CardGrid
 from dashboard.page.headline import headline, nothing_to_draw, section_links, waiting
 from dashboard.page.latest import Latest
-from dashboard.page.look_ahead import LookAhead
-from dashboard.page.pictures import Fit, Picture, pictures, rehearsed
+from dashboard.page.pictures import Fit, Picture, fit_stages, pictures
 from dashboard.page.playback import Playback
 from dashboard.state.workspace import Workspace
 from dashboard.views import QUESTIONS, load_view
 from dashboard.views.section import Actions, Scene, Section
 from stmodels.data.time_axis import Time, TimeAxis, time_text
 
-PATIENCE_MILLISECONDS = 500
+DIM_AFTER_MILLISECONDS = 500
 
 
 @dataclass
@@ -67,8 +65,6 @@ class Presenter(Actions):
         self._playback = Playback(self._controls)
         self._fitting = Latest(self._fitted, self._show_error, paced=True)
         self._drawing = Latest(self._paint, self._show_error)
-        self._ahead = LookAhead()
-        self._next_step: Mapping[str, Any] = {}
         self._opened: dict[tuple[str, str], _Opened] = {}
         self._current: _Opened | None = None
         self._fits: dict[str, Fit] = {}
@@ -80,7 +76,7 @@ class Presenter(Actions):
         self._asked_at: float | None = None
 
     def start_over(self, notices: Sequence[str] = (), reminders: Sequence[str] = ()) -> None:
-        """Forget all that was drawn: the workspace has other data. A result's warnings go between the two lists."""
+        """Forget all that was drawn, for new data. `notices` go before a result's warnings, `reminders` after."""
         self.stop()
         self._opened, self._current, self._fits, self._suggested = {}, None, {}, {}
         self._notices, self._reminders = list(notices), reminders
@@ -111,14 +107,12 @@ class Presenter(Actions):
         self._fitting.cancel()
         self._drawing.cancel()
         self._playback.stop()
-        self._ahead.forget()
-        self._asked_at, self._next_step = None, {}
+        self._asked_at = None
 
     def close(self) -> None:
         """The tab has gone, so stop its work and let go of its results without touching the page."""
         self._fitting.cancel()
         self._drawing.cancel()
-        self._ahead.forget()
         self._opened, self._current, self._fits = {}, None, {}
 
     def drawn(self) -> tuple[Section, Scene, Any] | None:
@@ -192,24 +186,22 @@ class Presenter(Actions):
             self.focus(site=str(value))
         else:
             self.change(**{name: value})
-            self._next_step = {name: message["next"]} if "next" in message else {}
 
     def _refit(self) -> None:
         source, name = self.workspace.source, self.workspace.choices.view
         assert source is not None
         model = source.model(load_view(name).model_class, self.workspace.scheduler)
-        self._settings_turn, self._next_step = self._turn, {}
-        stages = self._ahead.stages(model, dict(self.workspace.choices.settings[name]), self._turn)
-        self._fitting.request(lambda: stages)
+        given, turn = dict(self.workspace.choices.settings[name]), self._turn
+        self._settings_turn = turn
+        self._fitting.request(lambda: fit_stages(model, given, turn))
         if self._asked_at is None:
             self._asked_at = asked = monotonic()
-            self._document.add_timeout_callback(lambda: self._admit_delay(asked), PATIENCE_MILLISECONDS)
+            self._document.add_timeout_callback(lambda: self._dim_if_late(asked), DIM_AFTER_MILLISECONDS)
 
-    def _admit_delay(self, asked_at: float) -> None:
-        """Plots that have fallen behind the controls must not look like their answer."""
+    def _dim_if_late(self, asked_at: float) -> None:
+        """Dim the plots if the fit that was requested at `asked_at` has not arrived yet."""
         if self._asked_at == asked_at and self._current is not None and self._current.grid is not None:
             self._current.dim(True)
-            self._next_step = {}  # a wrong guess at so slow a fit would cost too much
             self._headline.html = headline(QUESTIONS[self.workspace.choices.view], stage="Computing")
 
     def _fitted(self, fit: Fit) -> None:
@@ -227,8 +219,7 @@ class Presenter(Actions):
             return
         turn = self._turn if fit.turn == self._settings_turn else fit.turn
         view, section, chosen = load_view(choices.view), self._current.section, self._chosen()
-        ready = self._ahead.fit_to_draw(fit, chosen)
-        self._drawing.request(lambda: pictures(view, section, ready(), turn, self._suggested, **chosen))
+        self._drawing.request(lambda: pictures(view, section, fit, turn, self._suggested, **chosen))
 
     def _chosen(self) -> dict[str, Any]:
         choices = self.workspace.choices
@@ -258,18 +249,6 @@ class Presenter(Actions):
             [*self._notices, *attrs["warnings"], *self._reminders],
         )
         self._headline.html = headline(question, opened.answer, warnings, stage=stage, progress=progress)
-        if self._next_step and picture.turn == self._turn:
-            self._prepare_next_step(picture)
-
-    def _prepare_next_step(self, picture: Picture) -> None:
-        name, chosen, step = self.workspace.choices.view, self._chosen(), self._next_step
-        rehearse = functools.partial(rehearsed, load_view(name), picture.section)
-        if step.keys() <= picture.fit.given.keys():
-            self._ahead.guess(picture.fit.model, {**picture.fit.given, **step}, functools.partial(rehearse, **chosen))
-        elif picture.progress is None and not picture.more_to_come:
-            chosen["options"] |= step
-            self._ahead.guess(self._fits[name], chosen, functools.partial(rehearse, **chosen))
-        self._next_step = {}
 
     def _draw(self, opened: _Opened, scene: Scene, derived: Any) -> None:
         section, date = opened.section, scene.table.axis.label(scene.time)

@@ -21,7 +21,7 @@ class Layer:
 
     def __init__(self, source: Any, renderer: Any) -> None:
         self.source, self.renderer = source, renderer
-        self.reels: dict[str, NDArray[Any]] = {}
+        self.frames: dict[str, NDArray[Any]] = {}
         self.playing = False
         self._outdated: set[str] = set()
 
@@ -41,15 +41,15 @@ class Layer:
         else:
             held.update(changed)
 
-    def at(self, column: str, reel: NDArray[Any], time: int) -> NDArray[Any]:
-        """One row of `reel`, shape (times, rows). While the date plays, the browser steps through the rest itself."""
-        self.reels[column] = reel
+    def at(self, column: str, frames: NDArray[Any], time: int) -> NDArray[Any]:
+        """One row of `frames`, shape (times, rows). While the date plays, the browser steps through the rest itself."""
+        self.frames[column] = frames
         held = self.source.data.get(column, ())
-        return held if self.playing and len(held) == reel.shape[1] else reel[time]
+        return held if self.playing and len(held) == frames.shape[1] else frames[time]
 
     def stop_playing(self) -> None:
         """The browser has moved on from the columns held here, so send them again with the next redraw."""
-        self.playing, self._outdated = False, set(self.reels)
+        self.playing, self._outdated = False, set(self.frames)
 
 
 class Plot(Card):
@@ -105,7 +105,7 @@ class Plot(Card):
     def redrawing(self) -> Iterator[None]:
         self._named = set()
         for layer in self.layers.values():
-            layer.reels = {}
+            layer.frames = {}
         with ExitStack() as self._until_redrawn:
             yield
         self._until_redrawn = None

@@ -8,10 +8,8 @@ from urllib.parse import urlencode
 
 import panel as pn
 import panel_material_ui as pmui
-from panel.io.resources import LOCAL_DIST
 
 from dashboard.assets import ASSETS, asset_text
-from dashboard.compat.memory import release_soon
 from dashboard.page.latest import Latest, event_loop_of
 from dashboard.page.presenter import Presenter
 from dashboard.shell.importing.dialog import ImportDialog
@@ -48,8 +46,6 @@ class Shell:
         self.workspace = Workspace(scheduler=scheduler, listeners=[self._changed])
         self.presenter = Presenter(self.workspace, self._follow_link)
         self._document = pn.state.curdoc
-        # A page that connects late is rebuilt without this, and Panel would then take its style sheets from a CDN.
-        self._document._template_variables.setdefault("dist_url", LOCAL_DIST)
         self._shelf = Shelf(source)
         self._keep = KeepMenu(self.presenter, self._shelf, self._open_saved)
         self._loading = Latest(lambda show: show(), self._failed)
@@ -123,10 +119,8 @@ class Shell:
         self._loading.cancel()
         self._keep.stop()
         self.presenter.close()
-        upload = self._shelf.has_upload or self._importer.has_files
         self._shelf.clear()
         self.workspace.source = None
-        release_soon(upload=upload)
 
     def _last(self, name: str) -> str | None:
         return self._query[name][-1] if self._query.get(name) else None

@@ -12,7 +12,7 @@ import param
 from dashboard.assets import asset_text
 from dashboard.export.jobs import Jobs, Reply
 from dashboard.export.settings import MASK
-from dashboard.page.components import _Component
+from dashboard.page.components import Component
 from dashboard.page.latest import Latest
 from dashboard.page.presenter import Presenter
 from dashboard.state.address import correct
@@ -26,7 +26,7 @@ from stmodels.io.common.limits import LIMITS
 from stmodels.io.formats.files import Upload
 
 
-class KeepButton(_Component):
+class KeepButton(Component):
     """`address` goes to the address bar, and `memory` (JSON) to storage that lasts as long as the browser tab.
 
     While there are `unsaved` notes or `uploaded` data, the browser asks before it leaves the page.
@@ -50,7 +50,7 @@ class KeepMenu:
     ) -> None:
         self._presenter, self._workspace, self._shelf, self._on_open = presenter, presenter.workspace, shelf, on_open
         self.button = KeepButton(self._asked, sizing_mode="fixed", width=72, height=32, align="center", margin=(0, 4))
-        self._work = Latest(self._reply, lambda message: self.button._send_msg({"error": message}))
+        self._work = Latest(self._reply, lambda message: self.button.send({"error": message}))
         self._arriving: dict[int, tuple[str, bytearray]] = {}
         self._caveats: tuple[Source | None, tuple[str, ...]] = (None, ())
 
@@ -74,9 +74,9 @@ class KeepMenu:
                     self._open()
                 case _:
                     job = self._job(message)
-                    self._work.request(lambda: _after_a_word(job))
+                    self._work.request(lambda: _in_background(job))
         except StmodelsError as error:
-            self.button._send_msg({"error": str(error)})
+            self.button.send({"error": str(error)})
 
     def _recall(self, memory: Any) -> None:
         choices = self._workspace.choices
@@ -89,14 +89,14 @@ class KeepMenu:
         if (source := self._workspace.source) is not None:
             views = [[view, TITLES[view]] for view in self._workspace.choices.views if view != "data"]
             menu = {"views": views, "counts": source.data.is_count, "linkable": self._shelf.outlives_tab(source)}
-            self.button._send_msg({"menu": menu})
+            self.button.send({"menu": menu})
 
     def _receive(self, index: int, name: str, content: bytes) -> None:
         self._arriving.setdefault(index, (name, bytearray()))[1].extend(content)
         if sum(len(part) for _, part in self._arriving.values()) > LIMITS["bytes"]:
             self._arriving = {}
             raise StmodelsError(f"These files pass the limit of {LIMITS['bytes']:,} bytes.")
-        self.button._send_msg({"received": True})
+        self.button.send({"received": True})
 
     def _open(self) -> None:
         arrived, self._arriving, at_hand = self._arriving.values(), {}, self._shelf.sources
@@ -133,21 +133,21 @@ class KeepMenu:
 
     def _reply(self, outcome: Progress | Reply | tuple[Reopened, list[str]]) -> None:
         if isinstance(outcome, Progress):
-            self.button._send_msg({"progress": f"{outcome.text[:1].upper()}{outcome.text[1:]}…"})
+            self.button.send({"progress": f"{outcome.text[:1].upper()}{outcome.text[1:]}…"})
         elif isinstance(outcome, tuple):
             reopened, corrections = outcome
             self._caveats = (reopened.source, reopened.notices)
             self._on_open(reopened.source, reopened.choices, [*reopened.notices, *corrections])
             self._shelf.mark_saved(reopened.source, reopened.choices.reviews)
-            self.button._send_msg({"opened": True})
+            self.button.send({"opened": True})
         else:
             if "saved" in outcome:
                 self._shelf.mark_saved(*outcome.pop("saved"))
                 self._workspace.announce()
-            self.button._send_msg(outcome)
+            self.button.send(outcome)
 
 
-def _after_a_word(job: Iterator[Progress | Reply]) -> Iterator[Progress | Reply]:
-    """Only a stream's first value is computed on the threads that serve the sliders."""
+def _in_background(job: Iterator[Progress | Reply]) -> Iterator[Progress | Reply]:
+    """Put a message first: `Latest` computes a stream's first value on the sliders' threads, and the rest apart."""
     yield Progress("Preparing")
     yield from job

@@ -1,13 +1,39 @@
 import re
 import socket
+import sys
+import time
 
 import psutil
 import pytest
 from bokeh.server.util import check_allowlist, create_hosts_allowlist
 
-from dashboard.server import _checked_origins, _free_port
+from dashboard.server import _checked_origins, free_port
 from stmodels import StmodelsError
-from tests.browser.driver import App, running_server
+from tests.browser.driver import PATIENCE_SECONDS, App, running_server
+
+REPORTING_FREED_DATA = """
+import sys, weakref
+from dashboard.cli import main
+from dashboard.shell.app import Shell
+
+imported = Shell._imported
+
+def watched(self, data, uploads, options):
+    for name, held in (("data", data), ("file", uploads[0])):
+        weakref.finalize(held, print, name, "freed", flush=True)
+    imported(self, data, uploads, options)
+
+Shell._imported = watched
+sys.exit(main())
+"""
+
+
+def upload_a_file(app):
+    rows = "".join(f"{site},{7 + site},{50 + site},2020-01-0{day},{day}\n" for site in (1, 2, 3) for day in range(1, 9))
+    upload = {"name": "private.csv", "mimeType": "text/csv", "buffer": f"site,lon,lat,date,value\n{rows}".encode()}
+    app.open(sample="irish_wind", view="data").page.get_by_label("Data files", exact=True).set_input_files(upload)
+    app.page.get_by_role("button", name="Open the data").click()
+    app.page.wait_for_url(lambda url: "data=uploaded" in url)
 
 
 def test_the_server_listens_on_loopback_only(server):
@@ -17,7 +43,7 @@ def test_the_server_listens_on_loopback_only(server):
 
 def test_a_port_in_use_names_the_flag():
     with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(StmodelsError, match=r"in use.*--port"):
-        _free_port("127.0.0.1", taken.getsockname()[1])
+        free_port("127.0.0.1", taken.getsockname()[1])
 
 
 @pytest.mark.parametrize("origin", ["stats.example.org", "Stats.Example.org:443"])
@@ -51,17 +77,25 @@ def test_nobody_sees_anothers_upload(app, browser):
         tab.page.get_by_role("combobox", name="Data").click()
         return tab.page.get_by_role("listbox").inner_text().splitlines()
 
-    rows = "".join(f"{site},{7 + site},{50 + site},2020-01-0{day},{day}\n" for site in (1, 2, 3) for day in range(1, 9))
-    upload = {"name": "private.csv", "mimeType": "text/csv", "buffer": f"site,lon,lat,date,value\n{rows}".encode()}
-    app.open(sample="irish_wind", view="data").page.get_by_label("Data files", exact=True).set_input_files(upload)
-    app.page.get_by_role("button", name="Open the data").click()
-    app.page.wait_for_url(lambda url: "data=uploaded" in url)
+    upload_a_file(app)
     other = App(browser, app.url)
     other.page.goto(app.page.url)
     assert other.settle().answer() != app.settle().answer()
     others, own = data_offered(other), data_offered(app)
     other.close()
     assert sorted(set(own) - set(others)) == [title for title in own if "private" in title] != []
+
+
+def test_a_closed_tab_frees_its_upload(browser):
+    with running_server(command=(sys.executable, "-c", REPORTING_FREED_DATA, "serve")) as server:
+        app = App(browser, server.url)
+        upload_a_file(app)
+        assert app.settle().plotted() and "freed" not in server.log()
+        app.close()
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while "data freed" not in server.log() or "file freed" not in server.log():
+            assert time.monotonic() < deadline, server.log()
+            time.sleep(0.2)
 
 
 def test_a_first_launch_shows_progress_while_it_compiles(browser, tmp_path):

@@ -64,10 +64,6 @@ class ImportDialog:
             on_reopen=self._reopen,
         )
 
-    @property
-    def has_files(self) -> bool:
-        return bool(self._uploads)
-
     def _show_progress(self, received: int, total: int) -> None:
         said = f"Uploading: {received / 1e6:.0f} of {max(total / 1e6, 1):.0f} MB"
         self._turn += 1

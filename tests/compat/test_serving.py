@@ -7,7 +7,7 @@ from bokeh.document import Document
 from panel.io import document as panel_document
 from tornado.websocket import WebSocketClosedError
 
-from dashboard.compat.sockets import overlook_closed_tabs, send_the_last_redraw
+from dashboard.compat.serving import ignore_closed_sockets, send_the_last_redraw
 
 
 class Connection:
@@ -26,6 +26,7 @@ class Connection:
 @pytest.mark.skipif(not hasattr(panel_document, "_WRITE_MSGS"), reason="this Panel keeps another kind of queue")
 def test_a_redraw_that_is_queued_as_the_one_before_it_ends_is_sent(monkeypatch):
     monkeypatch.setitem(panel_document.extra_socket_handlers, Connection, Connection.write)
+    monkeypatch.setattr(panel_document, "_dispatch_msgs", panel_document._dispatch_msgs)  # to have it put back
     send_the_last_redraw()
     document, connection = Document(), Connection()
 
@@ -43,9 +44,11 @@ def test_a_redraw_that_is_queued_as_the_one_before_it_ends_is_sent(monkeypatch):
 
 
 def test_a_closed_tab_is_not_logged_and_other_faults_are():
-    logged = []
-    loop = SimpleNamespace(default_exception_handler=logged.append)
+    logged, loop = [], asyncio.new_event_loop()
+    loop.default_exception_handler = logged.append
+    ignore_closed_sockets(SimpleNamespace(io_loop=SimpleNamespace(asyncio_loop=loop)))
     faults = [{"exception": ValueError()}, {"message": "no exception"}]
     for context in [{"exception": WebSocketClosedError()}, *faults]:
-        overlook_closed_tabs(loop, context)
+        loop.call_exception_handler(context)
+    loop.close()
     assert logged == faults

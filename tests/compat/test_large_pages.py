@@ -1,4 +1,4 @@
-"""The shortcuts through Bokeh's bookkeeping, against Bokeh's own. They are global, so they run in another process."""
+"""The patches to Bokeh's bookkeeping, against Bokeh's own. They are global, so they run in another process."""
 
 import subprocess
 import sys
@@ -41,7 +41,7 @@ def change_a_page():
     assert copy.get_model_by_name("made while away").data_source.data == {"x": [6], "y": [7]}
 
 
-def test_a_page_keeps_and_sends_the_same_models_as_without_the_shortcuts():
-    code = "from tests.test_large_pages import change_a_page; change_a_page()"
+def test_a_page_keeps_and_sends_the_same_models_as_without_the_patches():
+    code = "from tests.compat.test_large_pages import change_a_page; change_a_page()"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stderr

@@ -1,4 +1,4 @@
-"""The shortcuts through Bokeh's painting must leave on the screen what Bokeh alone would."""
+"""The patches to BokehJS must leave on the screen what Bokeh alone would."""
 
 import numpy as np
 import pytest
@@ -9,18 +9,6 @@ PIXELS = """() => Object.fromEntries([...Bokeh.index.all_views()]
     .filter(view => view.model.type === "Figure" && view.el.checkVisibility())
     .map(({model, canvas_view: {primary: {canvas}}}) =>
         [model.name, canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.join()]))"""
-
-# Bokeh clears only half of a swatch's first row and column, so those depend on how often it was drawn.
-LEGENDS = """() => [...Bokeh.index.all_views()]
-    .filter(view => view.model.type === "Legend" && view.el.checkVisibility())
-    .map(view => view.entries.filter(entry => entry.el.checkVisibility())
-        .map(({el, glyph: {ctx, canvas}}) =>
-            [el.textContent, ctx.getImageData(1, 1, canvas.width - 1, canvas.height - 1).data.join()]))"""
-
-RESTYLE = """() => [...Bokeh.index.all_views()].filter(view => view.model.type === "Legend").forEach(({model}) => {
-    model.items[0]?.setv({visible: false}, {sync: false})
-    for (const {renderers: [{glyph}]} of model.items) glyph.setv({line_dash: [2, 5]}, {sync: false})
-})"""
 
 
 def pixels(app):
@@ -35,23 +23,15 @@ def pixels(app):
         ("flu_bybw", "fpca", {"components": 1, "covariance_splines": 2}),
     ],
 )
-def test_plots_after_some_moves_look_as_they_do_with_no_shortcuts(app, sample, view, moves):
+def test_plots_after_some_moves_look_as_they_do_with_no_patches(app, sample, view, moves):
     plain = App(app.context.browser, app.url)
-    plain.page.add_init_script("window.stmodelsQuickPaint = true")
+    plain.page.add_init_script("window.stmodelsPatched = true")
     for tab in (app, plain):
         tab.open(sample=sample, view=view)
         for name, stops in moves.items():
             tab.nudge(name, stops)
     ours, theirs = pixels(app), pixels(plain)
-    legends = [tab.page.evaluate(LEGENDS) for tab in (app, plain)]
-    for tab in (app, plain):
-        tab.page.evaluate(RESTYLE)
-        tab.page.wait_for_timeout(500)
-    restyled = [tab.page.evaluate(LEGENDS) for tab in (app, plain)]
     plain.close()
-    assert any(legends[0]) and legends[0] == legends[1]
-    assert restyled[0] == restyled[1]
-    assert any(entry not in before for now, before in zip(restyled[0], legends[0], strict=True) for entry in now)
     assert len(ours) == 4 and ours.keys() == theirs.keys()
     for name in ours:
         assert ours[name].any()
