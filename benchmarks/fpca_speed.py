@@ -32,7 +32,7 @@ def slider(model: Fpca, name: str, values: Sequence[Any]) -> float:
 
 
 def sliders(model: Fpca) -> dict[str, float]:
-    settings = model._resolve({})
+    settings = model.steps.resolve({})
     positions: dict[str, Sequence[Any]] = {
         "mean_splines": [k for k in range(5, 13) if k != settings.mean_splines],
         "covariance_splines": [4, 5, 6, 8, 9, 10],

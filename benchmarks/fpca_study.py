@@ -69,7 +69,7 @@ def paper_run(seed: int) -> tuple[list[float], list[float], tuple[float, ...], d
         "Under 200 pairs at δ = 0.01, so fitted at the default δ": fit["delta"] is None,
         "Model-based 95% intervals that cover β": miss < result["standard_error"].item(),
         "Poisson 95% intervals that cover β": miss < result["poisson_standard_error"].item(),
-        "AIC picks K₁ = 7": model._resolve({"locations": "exact"}).mean_splines == 7,
+        "AIC picks K₁ = 7": model.steps.resolve({"locations": "exact"}).mean_splines == 7,
         "Residuals beyond ±2": float((abs(checks["residual"]) > 2).mean()),
     }
     return rows[0], rows[1], scoring.with_true_parameters(result, truth), others

@@ -124,7 +124,7 @@ def beside_peers() -> list[Ratio]:
     whole_fit = seconds(lambda: stmodels.Matern(data).fit(**PAPER))
     model = stmodels.Matern(data)
     result = model.fit(**PAPER)
-    subject, covariance = model._fitted(result)
+    subject, covariance = model.steps.fitted(result)
     field, likelihood = subject.record.field, subject.record.likelihood
     one_pass = seconds(lambda: finish(likelihood.evaluate(result["coefficients"].values)))
     targets = rng.random((MAP_POINTS, 2))
@@ -148,7 +148,7 @@ def measure() -> list[Ratio]:
     started = time.perf_counter()
     settings = settings_of(model.fit())
     ratios.append(Ratio("Matérn, German PM10: converged fit from cold", time.perf_counter() - started))
-    deque(model._prepare_previews(settings), maxlen=0)
+    deque(model.checks.prepare_previews(settings), maxlen=0)
     previews = [
         seconds(lambda a=a, n=n: next(model.stages(alpha_order=a, nu_order=n)), 3)
         for a, n in product((1, 3, 8), (0, 3, 8))

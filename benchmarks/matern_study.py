@@ -203,8 +203,8 @@ def order_pairs() -> None:
     """Every pair of orders up to (4, 4) on German PM10, each previewed from the three standing fits."""
     model = stmodels.Matern(stmodels.load_sample("german_pm10"))
     settings = stmodels.results.settings_of(model.fit())
-    finish(model._prepare_previews(settings))
-    record, shape = model._subject(settings).record, model._shape(settings)
+    finish(model.checks.prepare_previews(settings))
+    record, shape = model.steps.subject(settings).record, model.steps.shape(settings)
     shapes = [replace(shape, alpha_order=a, nu_order=n) for a, n in product(range(5), repeat=2)]
     previews = {each: record.preview(each) for each in shapes if record.finished(each) is None}
     fits = {each: finish(record.fit(each)) for each in shapes}

@@ -108,7 +108,7 @@ def _faults(source: Source, words: list[str], view_name: str) -> Iterator[str]:
     view, data, seconds = load_view(view_name), source.data, PATIENCE_SECONDS
     model = source.model(view.model_class)
     *_, fit = fit_stages(model, {}, 0)
-    settings, tried = {setting.name for setting in model._declared}, set()
+    settings, tried = {setting.name for setting in model.declared}, set()
     for section in (kind(data, Actions()) for kind in view.sections if kind.applies(data)):
         picture = yield from _faults_in_drawing(view, section, fit, {}, seconds)
         stops = picture.panel["stops"]

@@ -44,7 +44,7 @@ def scipy_cross_spectra(series):
 
 def wind_ratios():
     model = Spectral(load_sample("irish_wind"))
-    prepared = model._prepared(settings_of(next(model.stages())))
+    prepared = model.steps.prepared(settings_of(next(model.stages())))
     ours = seconds(lambda: point_estimates(prepared.series, prepared.positions), repeats=25)
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(path := Path(folder) / "wind.txt", prepared.series.T)

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-_HOMES = {"explore": "notebook", "plot": "plots.results"}
+if TYPE_CHECKING:
+    from dashboard.notebook import explore as explore
+    from dashboard.plotting import plot as plot
+
+_HOMES = {"explore": "notebook", "plot": "plotting"}
 
 __all__ = sorted(_HOMES)
 

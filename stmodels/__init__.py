@@ -6,9 +6,29 @@ Names load on first use, so that importing the package is instant.
 from __future__ import annotations
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from stmodels.data.events import Events as Events
+    from stmodels.data.site_series import SiteSeries as SiteSeries
+    from stmodels.errors import StmodelsError as StmodelsError
+    from stmodels.fpca.model import Fpca as Fpca
+    from stmodels.fpca.simulate import simulate_fpca as simulate_fpca
+    from stmodels.hotspots.model import Hotspots as Hotspots
+    from stmodels.hotspots.simulate import simulate_hotspots as simulate_hotspots
+    from stmodels.io.formats.result_file import read_result as read_result
+    from stmodels.io.formats.result_file import write_result as write_result
+    from stmodels.io.reading import read as read
+    from stmodels.matern.model import Matern as Matern
+    from stmodels.matern.simulate import simulate_matern as simulate_matern
+    from stmodels.overview import Overview as Overview
+    from stmodels.samples import load_sample as load_sample
+    from stmodels.smoothing.model import Smoothing as Smoothing
+    from stmodels.smoothing.simulate import simulate_smoothing as simulate_smoothing
+    from stmodels.spectral.model import Spectral as Spectral
+    from stmodels.spectral.simulate import simulate_spectral as simulate_spectral
+
+__version__ = "0.2.0"
 
 _HOMES = {
     "read": "io.reading",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
@@ -19,6 +19,7 @@ from stmodels.data.time_axis import ticks, time_text
 from stmodels.model import Model
 from stmodels.running.cache import cached
 from stmodels.settings import TABLE_NAMES, TABLE_SETTINGS, Settings
+from stmodels.steps import Steps
 from stmodels.wording import counted, number
 
 
@@ -44,15 +45,13 @@ def describe(data: SiteSeries | Events) -> dict[str, Any]:
     }
 
 
-class Overview(Model):
-    """The time × site table, as rates where there is a population."""
-
+class OverviewSteps(Steps):
     name = "data"
-    _declared = TABLE_SETTINGS
+    declared = TABLE_SETTINGS
     _plenty = Plenty(mean_count=0.25, least_times=24, most_times=1_500, least_sites=150)
 
-    def _stages(self, settings: Settings) -> Iterator[xr.Dataset]:
-        table = self._table(settings)
+    def stages(self, settings: Settings) -> Iterator[xr.Dataset]:
+        table = self.table(settings)
         values, units = table.values, table.units or table.name
         if table.is_count and table.population is not None:
             values, units = table.rates(), f"{table.name} per 100,000"
@@ -69,14 +68,14 @@ class Overview(Model):
             "value": (("time", "site"), values, {"units": units}),
             "overall": ("time", overall, {"units": units}),
         }
-        yield self._result(xr.Dataset(variables, table.coords), settings, self._sentence(table, overall))
+        yield self.stamped(xr.Dataset(variables, table.coords), settings, self._sentence(table, overall))
 
-    def _key_figures(self, result: xr.Dataset) -> dict[str, Any]:
+    def key_figures(self, result: xr.Dataset) -> dict[str, Any]:
         return describe(self.data)
 
-    def _table(self, settings: Mapping[str, Any]) -> SiteTable:
+    def table(self, settings: Mapping[str, Any]) -> SiteTable:
         chosen = Settings(settings).only(*TABLE_NAMES)
-        return self._in_cells(chosen) if has_moving_sites(self.data, chosen) else super()._table(chosen)
+        return self._in_cells(chosen) if has_moving_sites(self.data, chosen) else super().table(chosen)
 
     @cached
     def _in_cells(self, settings: Settings) -> SiteTable:
@@ -107,3 +106,20 @@ class Overview(Model):
             return f"{np.nansum(table.values):,.0f} {table.name if len(table.name) > 2 else 'cases'} in {where}{peak}."
         mean = f"{number(float(np.nanmean(table.values)))} {table.units}".strip()
         return f"The mean {table.name} is {mean} at {where}{peak}."
+
+
+class Overview(Model[OverviewSteps]):
+    """The time × site table, as rates where there is a population.
+
+    Examples
+    --------
+    >>> result = stmodels.Overview(stmodels.load_sample("irish_wind")).fit(step="year")
+    >>> result["value"].shape
+    (18, 12)
+    """
+
+    _steps_class = OverviewSteps
+    _variables: ClassVar = {
+        "value": "By time and site, in the data's units; counts with a population are per 100,000 and step.",
+        "overall": "The mean over sites at each time.",
+    }

@@ -4,61 +4,20 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
+from stmodels.errors import InputError
 from stmodels.settings import Settings
 
 RESULT_FORMAT = 1
-
-_MOST_REMEMBERED_BYTES = 2**20
-# Private to xarray: should it go, results are merely slower to make.
-_ASSEMBLE: Any = getattr(xr.Dataset, "_construct_direct", None)
-
-
-def labelled(
-    variables: Mapping[str, Any], coords: Mapping[str, Any], attrs: Mapping[str, Any] | None = None
-) -> xr.Dataset:
-    """`xarray.Dataset` for results that follow a slider; `coords` holds arrays, or (dimension, array[, attributes]).
-
-    Indexing and aligning the coordinates is most of the cost of a small Dataset. They seldom change, so they are
-    remembered; and variables that carry no coordinates have nothing to align.
-    """
-    if not _ASSEMBLE or not all(isinstance(one, tuple | xr.Variable) for one in variables.values()):
-        return xr.Dataset(variables, coords, attrs)
-    parts: dict[Any, xr.Variable] = {}
-    indexes: dict[Any, Any] = {}
-    for name, given in [*variables.items(), *coords.items()]:
-        given = (given.dims, given.data, given.attrs) if isinstance(given, xr.Variable) else given
-        dims, values, *attributes = given if isinstance(given, tuple) else (name, given)
-        values = np.asarray(values)
-        if dims not in (name, (name,)) or not values.ndim:
-            if name in coords:  # they are the data's own
-                values = values.copy()
-                values.flags.writeable = False
-            parts[name] = xr.Variable(dims if values.ndim else (), values, *attributes)
-        elif values.nbytes > _MOST_REMEMBERED_BYTES or values.dtype.hasobject:
-            return xr.Dataset(variables, coords, attrs)
-        else:
-            labels, indexes[name] = _indexed(name, values.dtype, values.tobytes())
-            parts[name] = labels.copy(deep=False)
-            parts[name].attrs = dict(*attributes)
-    return _ASSEMBLE(parts, {*coords, *indexes}, attrs=dict(attrs or {}), indexes=indexes)
-
-
-@lru_cache(maxsize=64)
-def _indexed(name: str, dtype: Any, content: bytes) -> tuple[xr.Variable, Any]:
-    """The array is read-only, so that no one result can change the others."""
-    alone = xr.Coordinates({name: np.frombuffer(content, dtype)})
-    return alone.variables[name], alone.xindexes[name]
 
 
 def stamp(
     result: xr.Dataset,
     method: str,
+    checksum: str,
     settings: Mapping[str, Any],
     summary: str,
     warnings: Iterable[str],
@@ -69,12 +28,26 @@ def stamp(
     return result.assign_attrs(
         format_version=RESULT_FORMAT,
         method=method,
+        data_checksum=checksum,
         settings=json.dumps(dict(settings), default=lambda value: value.item()),
         summary=summary,
         warnings=list(dict.fromkeys(warnings)),
         stage=stage,
         progress=float(progress),
     )
+
+
+def require_own(result: Any, method: str, checksum: str) -> None:
+    """Refuse what is not a result of this method on these data. One stored without a checksum is trusted."""
+    if not isinstance(result, xr.Dataset) or "settings" not in result.attrs:
+        raise InputError("Give a result of this model's fit() as the first argument.")
+    if result.attrs.get("method") != method:
+        raise InputError(
+            f"This result is of the method {result.attrs.get('method')}, not {method}. "
+            "Give a result of this model's fit() as the first argument."
+        )
+    if result.attrs.get("data_checksum", checksum) != checksum:
+        raise InputError("This result was fitted to other data. Use the model that made it, or call this one's fit().")
 
 
 def settings_of(result: xr.Dataset) -> Settings:

@@ -94,6 +94,11 @@ class Setting:
                 wanted = f"at least {low:.6g}" if high is None else f"at most {high:.6g}"
             raise self._refusal(value, wanted + suffix)
 
+    def settled(self, value: Any) -> Any:
+        """Parse and check an argument; None becomes the default."""
+        self.check(parsed := self.parse(value))
+        return self.default if parsed is None else parsed
+
     def clamp(self, value: Any, low: float | None = None, high: float | None = None) -> Any:
         """Move a parsed number to the nearest value that `check` allows."""
         if value is None or self.kind not in ("int", "float"):

@@ -1,6 +1,8 @@
 """Imports point one way, and the public surface is what was promised."""
 
 import ast
+import graphlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -12,36 +14,117 @@ from stmodels.methods import METHODS
 ROOT = Path(__file__).parents[1]
 
 
-def imports_under(folder):
-    for path in sorted((ROOT / folder).rglob("*.py")):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from ((path.relative_to(ROOT), alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from ((path.relative_to(ROOT), f"{node.module}.{alias.name}") for alias in node.names)
+METHOD_PACKAGES = [f"stmodels.{name}" for name in METHODS]
+PUBLISHED = ["stmodels.smoothing", "stmodels.spectral", "stmodels.matern", "stmodels.fpca"]
 
-
-def packages(names):
-    return [f"stmodels.{name}" for name in names]
-
+# A module imports only from its own part, and from the lines below. Parts on one line do not import one another.
+LAYERS = [
+    ["dashboard.cli", "dashboard.notebook", "dashboard.plotting"],
+    ["dashboard.server"],
+    ["dashboard.shell", "dashboard.warm_up"],
+    ["dashboard.export", "dashboard.learn"],
+    ["dashboard.page"],
+    ["dashboard.state"],
+    ["dashboard.views"],
+    ["dashboard.plots"],
+    ["dashboard.compat", "dashboard.glossary"],
+    ["dashboard.assets"],
+    ["stmodels.methods", "stmodels.samples"],
+    *([name] for name in reversed(METHOD_PACKAGES) if name not in PUBLISHED),
+    [*PUBLISHED, "stmodels.overview"],
+    ["stmodels.model", "stmodels.prediction"],
+    ["stmodels.steps"],
+    ["stmodels.results"],
+    ["stmodels.io.reading"],
+    ["stmodels.io.checks"],
+    ["stmodels.io.assembly"],
+    ["stmodels.io.roles"],
+    ["stmodels.io.formats"],
+    ["stmodels.io.parsing"],
+    ["stmodels.io.common"],
+    ["stmodels.io.options"],
+    ["stmodels.data"],
+    ["stmodels.running"],
+    ["stmodels.documenting"],
+    ["stmodels.settings"],
+    ["stmodels.errors", "stmodels.wording", "stmodels.bundled"],
+]
+DOORS = ("dashboard", "stmodels", "stmodels.io")  # these import nothing, or only on first use
 
 FORBIDDEN = {
-    "stmodels": ["dashboard", "panel", "panel_material_ui", "bokeh", "holoviews", "tests", "benchmarks"],
-    "stmodels/data": packages([*METHODS, "io", "samples", "model"]),
-    "stmodels/io": packages([*METHODS, "samples"]),
-    **{f"stmodels/{name}": packages({*METHODS, "io"} - {name}) for name in METHODS if name != "hotspots"},
-    "stmodels/hotspots": packages(["spectral", "matern", "io"]),
+    "stmodels": ["panel", "panel_material_ui", "bokeh", "holoviews", "tests", "benchmarks"],
     "dashboard": ["numba", "tests", "benchmarks"],
-    "dashboard/plots": ["panel", "panel_material_ui", "dashboard.page", "dashboard.views", *packages(METHODS)],
+    "dashboard.state": ["panel", "panel_material_ui"],
+    "dashboard.plots": ["panel", "panel_material_ui", *METHOD_PACKAGES],
+    **dict.fromkeys(METHOD_PACKAGES, ("numba.njit", "numba.jit", "stmodels.io")),
+}
+
+TREES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_bytes())
+    for package in ("dashboard", "stmodels")
+    for path in sorted((ROOT / package).rglob("*.py"))
 }
 
 
-@pytest.mark.parametrize("folder", FORBIDDEN)
-def test_imports_point_one_way(folder):
-    prefixes = tuple(f"{name}." for name in FORBIDDEN[folder])
-    found = list(imports_under(folder))
+def within(name, packages):
+    return next((package for package in packages if f"{name}.".startswith(f"{package}.")), None)
+
+
+def imports_of(module):
+    """Those inside functions, and those for the type checker, count too."""
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def own_imports(module):
+    found = {name if name in TREES else name.rpartition(".")[0] for name in imports_of(module)}
+    return found & TREES.keys() - {*DOORS, module}
+
+
+def test_imports_point_down_the_layers():
+    depth = {part: line for line, parts in enumerate(LAYERS) for part in parts}
+    part = {module: within(module, depth) for module in TREES if module not in DOORS}
+    assert [module for module in part if part[module] is None] == []
+    assert [
+        f"{module} imports {other}"
+        for module in part
+        for other in own_imports(module)
+        if part[other] != part[module] and depth[part[other]] <= depth[part[module]]
+    ] == []
+
+
+def test_no_files_import_one_another_in_a_circle():
+    graph = {module: own_imports(module) for module in TREES if module not in DOORS}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+
+
+@pytest.mark.parametrize("package", FORBIDDEN)
+def test_libraries_stay_where_they_belong(package):
+    found = [(module, name) for module in TREES if within(module, [package]) for name in imports_of(module)]
     assert found
-    assert [f"{path}: {name}" for path, name in found if f"{name}.".startswith(prefixes)] == []
+    assert [(module, name) for module, name in found if within(name, FORBIDDEN[package])] == []
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_has_the_same_files(method):
+    jobs = ("settings", "model", "steps", "result", "summary", "simulate")
+    assert [job for job in jobs if f"stmodels.{method}.{job}" not in TREES] == []
+    assert f"dashboard.views.{method}.view" in TREES
+
+
+def test_only_the_patches_use_what_is_private_to_others():
+    assert [
+        f"{module}:{node.lineno}: {ast.unparse(node)}"
+        for module, tree in TREES.items()
+        if within(module, ["dashboard"]) and not within(module, ["dashboard.compat"])
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute)
+        and re.match("_[a-z]", node.attr)
+        and ast.unparse(node.value) not in ("self", "cls", "super()")
+    ] == []
 
 
 def test_declaring_settings_loads_nothing_heavy():

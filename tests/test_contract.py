@@ -1,6 +1,7 @@
 """What every model promises, on every kind of data."""
 
 import functools
+import inspect
 import json
 import pickle
 import re
@@ -11,8 +12,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from stmodels import SiteSeries, StmodelsError
-from stmodels.errors import SettingError
+from stmodels import Overview, SiteSeries, StmodelsError, read_result
+from stmodels.errors import InputError, SettingError
 from stmodels.io.formats.result_file import write_result
 from stmodels.methods import METHODS
 from stmodels.results import settings_of
@@ -63,26 +64,26 @@ def test_a_result_has_units_and_survives_a_file_and_a_pickle(method, kind, tmp_p
     write_result(result, tmp_path / "result.nc")
     decoding = {"decode_times": xr.coders.CFDatetimeCoder(time_unit="s"), "decode_timedelta": False}
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "result.nc", **decoding), result)
-    json.dumps(model_for(method, small(kind))._key_figures(result))
+    json.dumps(model_for(method, small(kind)).steps.key_figures(result))
 
 
 @every_method
 @every_kind
-def test_the_recorded_settings_repeat_the_result_on_any_number_of_threads(method, kind):
+def test_the_recorded_settings_repeat_the_result_on_any_number_of_threads(method, kind, monkeypatch):
+    monkeypatch.setattr("stmodels.model.executor_for", lambda _: Threads(1 if kind == "areal" else 3))
     model = model_for(method, small(kind))
-    model._executor = Threads(1 if kind == "areal" else 3)
     xr.testing.assert_equal(model.fit(**settings_of(fitted(method, kind))), fitted(method, kind))
 
 
 @every_method
 def test_earlier_slider_moves_and_other_threads_leave_no_trace(method):
     model, quick = model_for(method, small("areal")), quick_settings(method)
-    controls = [control for control in model._controls(quick) if control.applies and control.value]
+    controls = [control for control in model.steps.controls(quick) if control.applies and control.value]
     moves = [{c.setting.name: c.value * 0.7} for c in controls if c.setting.kind == "float"]
     moves += [{c.setting.name: c.value - 1} for c in controls if c.setting.kind == "int"]
 
     def glance(move):
-        settings = {control.setting.name: control.value for control in model._controls(quick | move, clamp=True)}
+        settings = {control.setting.name: control.value for control in model.steps.controls(quick | move, clamp=True)}
         return next(model.stages(**settings))
 
     with ThreadPoolExecutor(3) as pool:
@@ -100,6 +101,34 @@ def test_bad_settings_are_refused_by_name_before_any_work(method):
             for bad in ("many", float("nan"), -1e9):
                 with pytest.raises(SettingError, match=setting.name):
                     model.stages(**{setting.name: bad})
+
+
+@every_method
+def test_a_pickled_model_gives_the_same_result(method):
+    model = pickle.loads(pickle.dumps(model_for(method, small("areal"))))
+    xr.testing.assert_identical(model.fit(**quick_settings(method)), fitted(method, "areal"))
+
+
+@every_method
+def test_a_model_refuses_a_result_of_other_data_or_of_another_method(method):
+    model, foreign = model_for(method, small("areal")), Overview(small("areal")).fit()
+    calls = [call for name, call in inspect.getmembers(model, inspect.ismethod) if not name.startswith("_")]
+    calls = [call for call in calls if call.__name__ not in ("fit", "stages")]
+    assert calls
+    for call in calls:
+        with pytest.raises(InputError, match="fitted to other data"):
+            call(fitted(method, "stations"))
+        with pytest.raises(InputError, match="of the method data"):
+            call(foreign)
+
+
+def test_a_result_stored_without_a_checksum_or_read_from_a_file_is_accepted(tmp_path):
+    model, result = model_for("smoothing", small("areal")), fitted("smoothing", "areal")
+    write_result(result, tmp_path / "result.nc")
+    unmarked = result.copy()
+    del unmarked.attrs["data_checksum"]
+    for other in (unmarked, read_result(tmp_path / "result.nc")):
+        xr.testing.assert_equal(model.variance(other), model.variance(result))
 
 
 def awkward(case, is_count):

@@ -38,7 +38,7 @@ def surface():
                 yield from arguments_of(name, thing)
             elif issubclass(thing, Model):
                 yield from arguments_of(name, thing)
-                yield from settings_in(name, thing._declared)
+                yield from settings_in(name, thing.declared)
                 for method, function in inspect.getmembers(thing, inspect.isfunction):
                     yield from () if method.startswith("_") else arguments_of(f"{name}.{method}", function)
             else:

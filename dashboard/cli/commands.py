@@ -10,7 +10,7 @@ from typing import Any
 import xarray as xr
 
 from dashboard.cli.printing import print_json, print_summary, print_warnings, show_progress
-from dashboard.export.masking import Mask
+from dashboard.export.masking import mask_of
 from dashboard.export.settings import MASK
 from dashboard.state.reopening import read_source, reopen_path
 from dashboard.state.saved_analysis import analysis_bytes
@@ -92,8 +92,8 @@ def _deliver(
     _check_outputs(arguments, source)
     model = source.model(model_class(choices.view), arguments.scheduler)
     fitted = _fit(model, choices.settings[choices.view])
-    mask = Mask.of(arguments.mask, model, fitted)
-    result, figures = fitted, model._key_figures(fitted)
+    mask = mask_of(arguments.mask, model, fitted)
+    result, figures = fitted, model.steps.key_figures(fitted)
     read = () if choices.view == "data" or source.sample else source.data.summary.notes
     if mask is not None:
         result, figures, read = mask.result, mask.figures(figures), (*map(mask.text, read), mask.note)

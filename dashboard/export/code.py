@@ -10,6 +10,7 @@ from typing import Any
 
 from dashboard.state.data_files import with_paths
 from dashboard.state.workspace import Source, model_class
+from dashboard.views import load_view
 from stmodels.errors import InputError
 
 _WIDTH = 76
@@ -26,7 +27,7 @@ def as_python(source: Source, view: str, settings: Mapping[str, Any], *, paths: 
         reading = "# data: the data set that this page was opened on"
     lines = ["import stmodels", "", reading, f"model = stmodels.{model_class(view).__name__}(data)"]
     lines += [_call("result = model.fit", [], settings), 'print(result.attrs["summary"])']
-    return "\n".join([*lines, *(["print(model.clusters(result))"] if view == "hotspots" else [])]) + "\n"
+    return "\n".join([*lines, *load_view(view).code]) + "\n"
 
 
 def as_command(source: Source, view: str, settings: Mapping[str, Any], *, paths: bool = True) -> str:

@@ -34,14 +34,6 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
 
 
-def formats_of(card: Card) -> tuple[str, ...]:
-    if isinstance(card, SiteMap):
-        # GeoJSON without a known coordinate system would be read as longitude and latitude.
-        placed = card._table is not None and card._table.plane.crs is not None
-        return ("png", "svg", "csv", *(["geojson"] if placed else []), "gpkg")
-    return ("png", "svg", "csv") if isinstance(card, Plot) else ("csv",) if isinstance(card, TableCard) else ()
-
-
 def file_stem(*parts: str) -> str:
     return re.sub(r"[\W_]+", "-", " ".join(parts).lower()).strip("-")[:100] or "stmodels"
 

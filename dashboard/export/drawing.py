@@ -5,15 +5,16 @@ from __future__ import annotations
 import warnings
 from collections.abc import Generator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import bokeh
 from bokeh.core.json_encoder import serialize_json
 from bokeh.document import Document
 
-from dashboard.export.masking import SECTIONS, Mask, MaskedModel, UnmaskableError
+from dashboard.export.masking import MaskedModel, UnmaskableError
 from dashboard.plots.cards import Card
 from dashboard.plots.plot import Plot
+from dashboard.views.mask import Mask
 from dashboard.views.section import Actions, Progress, Scene, Section
 from dashboard.views.staging import derivations
 
@@ -44,9 +45,9 @@ def draw_again(kind: type[Section], scene: Scene, derived: Any) -> Drawing:
 def draw_anew(section: Section, scene: Scene, mask: Mask | None) -> Generator[Progress, None, Drawing]:
     """Derive and draw, yielding progress meanwhile. A masked section never sees a small count while it draws."""
     if mask is not None:
-        if section.title not in SECTIONS[mask.model.name]:
+        if section.title not in mask.sections:
             raise UnmaskableError
-        scene = replace(scene, model=MaskedModel(mask), result=mask.result)
+        scene = replace(scene, model=cast(Any, MaskedModel(mask)), result=mask.result)
     derived = None
     for value in derivations(section, scene):
         if isinstance(value, Progress):

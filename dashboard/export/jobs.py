@@ -10,14 +10,16 @@ import numpy as np
 import xarray as xr
 
 from dashboard.export.code import as_command, as_python
-from dashboard.export.downloads import card_bytes, file_stem, formats_of, result_bytes, titled_figure
+from dashboard.export.downloads import card_bytes, file_stem, result_bytes, titled_figure
 from dashboard.export.drawing import Drawing, draw_again, draw_anew
-from dashboard.export.masking import Mask
+from dashboard.export.masking import mask_of
 from dashboard.export.report.chapters import finished_result
+from dashboard.plots.formats import formats_of
 from dashboard.plots.plot import Plot
 from dashboard.state.saved_analysis import analysis_bytes
 from dashboard.state.workspace import Choices, Source, model_class
 from dashboard.views import TITLES
+from dashboard.views.mask import Mask
 from dashboard.views.section import Actions, Progress, Scene, Section
 from stmodels.errors import StmodelsError
 
@@ -57,7 +59,7 @@ class Jobs:
         view = self.choices.view
         model = self.source.model(model_class(view), self.scheduler)
         result = yield from finished_result(model, self.choices.settings[view], self.results.get(view))
-        mask = Mask.of(self.mask, model, result)
+        mask = mask_of(self.mask, model, result)
         result = result if mask is None else mask.result
         result = result.assign_attrs(warnings=[*self.notices, *result.attrs["warnings"]])
         yield self._file(TITLES[view], "nc", result_bytes(result))
@@ -68,7 +70,7 @@ class Jobs:
 
     def card(self, drawn: tuple[Section, Scene, Any], position: int, request: Mapping[str, Any]) -> Iterator[Any]:
         """One card of the section on screen, in the format and at the size that `request` names."""
-        mask = Mask.of(self.mask, drawn[1].model, drawn[1].result)
+        mask = mask_of(self.mask, drawn[1].model, drawn[1].result)
         drawing = yield from _copy_of(*drawn, mask)
         card, kind = drawing.section.cards[position], request.get("format")
         if kind not in formats_of(card):

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import panel as pn
 
 from dashboard.assets import asset_text
-from dashboard.export.downloads import formats_of
 from dashboard.page.components import LiveHtml
 from dashboard.plots.cards import Card, TableCard, TextCard
+from dashboard.plots.formats import formats_of
 from dashboard.plots.plot import Plot
 
 _LAYOUTS = {1: ("a",), 2: ("a b",), 3: ("a b", "a c"), 4: ("a b", "c d")}

@@ -13,7 +13,7 @@ from dashboard.page.latest import explain
 from dashboard.views.section import Offer, Progress, Scene, Section, View
 from dashboard.views.staging import derivations, stage_scene
 from stmodels.errors import SettingError
-from stmodels.model import Control, Model
+from stmodels.steps import Control, Model
 from stmodels.results import is_finished
 from stmodels.settings import TABLE_NAMES
 
@@ -57,7 +57,7 @@ def fit_stages(model: Model, given: Mapping[str, Any], turn: int) -> Iterator[Fi
     usable, notices = _readable(model, given)
     controls: list[Control] = []
     try:
-        for control in model._controls(usable, clamp=True):
+        for control in model.steps.controls(usable, clamp=True):
             controls.append(control)
             name, label = control.setting.name, control.setting.label
             if name in usable and usable[name] != control.value:
@@ -70,11 +70,11 @@ def fit_stages(model: Model, given: Mapping[str, Any], turn: int) -> Iterator[Fi
 
 
 def _readable(model: Model, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    declared = {setting.name: setting for setting in model._declared}
+    declared = {setting.name: setting for setting in model.declared}
     usable, notices = {}, []
     for name, value in given.items():
         try:
-            model._refuse_unknown([name])
+            model.steps.refuse_unknown([name])
             usable[name] = declared[name].parse(value)
         except SettingError as error:
             notices.append(f"{error} It is ignored.")

@@ -132,7 +132,7 @@ class Presenter(Actions):
 
     def change(self, **values: Any) -> None:
         choices = self.workspace.choices
-        declared = {setting.name for setting in load_view(choices.view).model_class._declared}
+        declared = {setting.name for setting in load_view(choices.view).model_class.declared}
         for name, value in values.items():
             store = (choices.settings if name in declared else choices.options)[choices.view]
             if value is None:

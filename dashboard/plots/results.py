@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import holoviews as hv
@@ -17,35 +17,14 @@ from stmodels.errors import InputError, SettingError
 
 MOST_PLOTS, MOST_CURVES, MOST_DOTS = 6, 8, 20_000
 
-_HEADLINES = {
-    "data": ("value", "overall"),
-    "hotspots": ("relative_risk", "z", "observed"),
-    "smoothing": ("level", "observed"),
-    "fpca": ("eigenfunction", "eigenvalue", "score"),
-    "spectral": ("spectrum", "gamma", "theta"),
-    "matern": ("alpha", "nu", "half_distance"),
-}
 _SCALES: dict[str, ScaleKind] = {"relative_risk": "ratio", "ratio": "ratio", "exceedance": "heat"}
 _SCALES |= dict.fromkeys(("z", "score", "log_risk", "departure", "covariance", "correlation"), "diverging")
 _LOGARITHMIC = ("spectrum", "gamma", "alpha", "nu", "half_distance")
 _SIZE = {"width": 440, "height": 300}
 
 
-def plot(result: xr.Dataset | xr.DataArray, *variables: str) -> hv.Layout:
-    """Draw a result with HoloViews.
-
-    Parameters
-    ----------
-    result : xarray.Dataset or xarray.DataArray
-        From a model's `fit`, from one of its other methods, or from `stmodels.read_result`.
-    *variables : str
-        What to draw. By default the method's main variables.
-
-    Returns
-    -------
-    holoviews.Layout
-        Curves with their bands, maps of the sites, and heat maps of time against site.
-    """
+def draw_result(result: xr.Dataset | xr.DataArray, variables: Sequence[str], usual: Sequence[str] = ()) -> hv.Layout:
+    """Draw `variables`; with none, those of `usual` that the result has, or else its first few."""
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name=result.name or "value")
     if not isinstance(result, xr.Dataset):
@@ -54,7 +33,7 @@ def plot(result: xr.Dataset | xr.DataArray, *variables: str) -> hv.Layout:
     if unknown := [name for name in variables if name not in drawable]:
         raise SettingError(f"The result has no numbers called {unknown[0]!r}. It has: {', '.join(drawable)}.")
     known = [name for name in drawable if result[name].ndim and result[name].notnull().any()]
-    headlines = [name for name in _HEADLINES.get(result.attrs.get("method", ""), ()) if name in known]
+    headlines = [name for name in usual if name in known]
     plain = [
         name for name in known if not name.endswith(("_lower", "_upper", "_se")) and name not in ("lower", "upper")
     ]

@@ -118,7 +118,9 @@ def _refusal(source: Source, view: str, given: Mapping[str, Any]) -> SettingErro
 
 def _table(source: Source, view: str, given: Mapping[str, Any]) -> SiteTable:
     model = source.model(model_class(view))
-    return model._table({control.setting.name: control.value for control in model._controls(given, clamp=True)})
+    return model.steps.table(
+        {control.setting.name: control.value for control in model.steps.controls(given, clamp=True)}
+    )
 
 
 def _brief(text: str) -> str:

@@ -8,11 +8,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import numpy as np
-
-from stmodels.data.events import Events
-from stmodels.data.site_series import SiteSeries
-from stmodels.data.time_axis import ticks
 from stmodels.errors import InputError
 from stmodels.io.common.limits import check_limit
 from stmodels.io.formats.files import Upload
@@ -111,18 +106,3 @@ def with_paths(options: Mapping[str, Any], files: Sequence[DataFile]) -> dict[st
 def _named_apart(file: DataFile, others: Sequence[DataFile]) -> DataFile:
     taken = any(other.name == file.name for other in others)
     return replace(file, name=f"{len(others) + 1}-{file.name}") if taken else file
-
-
-def data_checksum(data: SiteSeries | Events) -> str:
-    """Of the places, times and numbers as read. Single precision hides the rounding that differs between computers."""
-    if isinstance(data, Events):
-        times, numbers = data.times, [data.xy, [data.window.area]]
-    else:
-        times, numbers = data.rows["time"].to_numpy(), [data.sites.xy, data.rows["site"], data.rows["value"]]
-    if data.population is not None:
-        numbers.append(data.population.records["population"])
-    digest = hashlib.sha256(np.r_[ticks(times), ticks(data.start), ticks(data.end)].round(6).astype("<f8").tobytes())
-    for array in numbers:
-        values = np.asarray(array, dtype=float).round(9) + 0.0
-        digest.update(np.clip(np.nan_to_num(values, nan=-1e38), -1e38, 1e38).astype("<f4").tobytes())
-    return digest.hexdigest()

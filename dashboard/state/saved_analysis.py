@@ -210,7 +210,7 @@ def _used(source: Source, view: str, given: Mapping[str, Any], result: xr.Datase
     if result is not None:
         return dict(settings_of(result))
     try:
-        return dict(source.model(model_class(view))._resolve(given))
+        return dict(source.model(model_class(view)).steps.resolve(given))
     except StmodelsError:
         return {}
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from dashboard.state.data_files import DataFile, data_checksum
+from dashboard.state.data_files import DataFile
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.methods import METHODS
@@ -38,9 +38,9 @@ class Source:
     options: Mapping[str, Any] = field(default_factory=dict)
     _models: dict[tuple[type[Model], str | None], Model] = field(default_factory=dict, repr=False)
 
-    @functools.cached_property
+    @property
     def checksum(self) -> str:
-        return data_checksum(self.data)
+        return self.data.checksum
 
     @property
     def title(self) -> str:

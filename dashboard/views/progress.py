@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any, TypeVar
 
 from dashboard.views.section import Progress, Scene
+from stmodels.running.work import Run
 
 Outcome = TypeVar("Outcome")
 
@@ -29,11 +30,7 @@ def with_progress(
         Something to draw first, if there is a wait at all.
     """
     pauses = 0
-    while True:
-        try:
-            value = next(work)
-        except StopIteration as end:
-            return end.value
+    for value in (run := Run(work)):
         if meanwhile is not None:
             yield meanwhile
             meanwhile = None
@@ -41,3 +38,4 @@ def with_progress(
             pauses += 1
             value = pauses / (pauses + usual_pauses / 2)
         yield Progress(text, float(value)) if isinstance(value, Real) else value
+    return run.outcome

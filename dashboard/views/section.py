@@ -5,16 +5,19 @@ settings ──model.stages──▶ Scene ──section.derive (worker thread)�
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Generic, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from typing_extensions import TypeVar
 
 from dashboard.plots.cards import Card
 from dashboard.plots.plot import Plot
+from dashboard.views.mask import Mask
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
@@ -22,10 +25,13 @@ from stmodels.data.time_axis import Time
 from stmodels.model import Model
 from stmodels.results import is_finished, settings_of
 from stmodels.settings import Limits, Setting, Settings
+from stmodels.steps import Steps
+
+OwnModel = TypeVar("OwnModel", bound=Model[Steps], default=Model[Steps])
 
 
 @dataclass(frozen=True)
-class Scene:
+class Scene(Generic[OwnModel]):
     """All that one picture depends on.
 
     Attributes
@@ -40,7 +46,7 @@ class Scene:
         What the user has noted about hot spots: JSON-ready dictionaries.
     """
 
-    model: Any
+    model: OwnModel
     result: xr.Dataset
     table: SiteTable
     time: int = 0
@@ -109,7 +115,7 @@ class Progress:
     share: float = 0.0
 
 
-class Section:
+class Section(Generic[OwnModel]):
     """Up to four cards that answer one question. A view's first section is live; the others wait until opened.
 
     Attributes
@@ -130,6 +136,8 @@ class Section:
         play with no round trip; ``"server"`` if each date needs a redraw.
     in_report
         Whether the report includes this section.
+    whole_tables
+        Whether the report gives every row of its tables.
     """
 
     title: ClassVar[str] = "Overview"
@@ -139,6 +147,7 @@ class Section:
     slow: ClassVar[bool] = False
     plays: ClassVar[Literal["browser", "server"]] = "browser"
     in_report: ClassVar[bool] = False
+    whole_tables: ClassVar[bool] = False
 
     cards: Sequence[Card]
 
@@ -151,15 +160,15 @@ class Section:
         """Whether the section is offered for these data."""
         return True
 
-    def offers(self, scene: Scene) -> Mapping[str, Offer]:
+    def offers(self, scene: Scene[OwnModel]) -> Mapping[str, Offer]:
         """Defaults and limits of the options that depend on the data. `scene.options` is still empty."""
         return {}
 
-    def hints(self, scene: Scene) -> Mapping[str, Hint]:
+    def hints(self, scene: Scene[OwnModel]) -> Mapping[str, Hint]:
         """Advice to show under controls, by name."""
         return {}
 
-    def derive(self, scene: Scene) -> Any:
+    def derive(self, scene: Scene[OwnModel]) -> Any:
         """Make the model calls that `draw` needs. Runs on a worker thread, so it touches no card.
 
         It may also be called for a scene that is never drawn, at the same time as for one that is.
@@ -167,15 +176,15 @@ class Section:
         """
         return None
 
-    def takes_a_while(self, scene: Scene) -> bool:
+    def takes_a_while(self, scene: Scene[OwnModel]) -> bool:
         """Whether the page should show as busy until `derive` has yielded its last value."""
         return self.slow
 
-    def draw(self, scene: Scene, derived: Any) -> None:
+    def draw(self, scene: Scene[OwnModel], derived: Any) -> None:
         """Fill the cards. It holds up the page, so it only arranges numbers that exist."""
         raise NotImplementedError
 
-    def answer(self, scene: Scene, derived: Any) -> str:
+    def answer(self, scene: Scene[OwnModel], derived: Any) -> str:
         """The sentence above the cards."""
         return scene.result.attrs["summary"]
 
@@ -183,7 +192,7 @@ class Section:
         """Panel objects for the sidebar, for input that no option can express. Only the page asks, and once."""
         return ()
 
-    def redraw(self, scene: Scene, derived: Any) -> None:
+    def redraw(self, scene: Scene[OwnModel], derived: Any) -> None:
         with ExitStack() as stack:
             for card in self.cards:
                 if isinstance(card, Plot):
@@ -210,11 +219,26 @@ class View:
     ----------
     sample
         A sample that suits the method, offered when the data at hand do not.
+    headlines
+        The variables that `dashboard.plot` draws unless told otherwise.
+    mask
+        What may leave the page while small counts are masked; by default, no section.
+    paragraph
+        Gives the sentences on the method for a report. Each paper that they cite is a key of its `REFERENCES`.
+    appendix
+        Gives the title and the rows of a table that only a report has.
+    code
+        Lines that end the Python which repeats the view.
     opening
         The indices of the date and the site to show until the user picks others.
     """
 
     model_class: type[Model]
-    sections: tuple[type[Section], ...]
+    sections: tuple[type[Section[Any]], ...]
     sample: str
+    headlines: tuple[str, ...] = ()
+    mask: type[Mask[Any]] = Mask
+    paragraph: Callable[[SiteTable, xr.Dataset, Settings], Iterable[str]] = lambda *_: ()
+    appendix: Callable[[Scene[Any]], tuple[str, pd.DataFrame]] | None = None
+    code: tuple[str, ...] = ()
     opening: Callable[[xr.Dataset, SiteTable], tuple[int, int]] = busiest

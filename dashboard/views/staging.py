@@ -30,7 +30,7 @@ def stage_scene(
     reviews: Sequence[Mapping[str, Any]] = (),
 ) -> tuple[Scene, Mapping[str, Offer]]:
     """A date, site or option that these data do not have gives way to the nearest that they do, or to the default."""
-    table = model._table(settings_of(result))
+    table = model.steps.table(settings_of(result))
     matches = np.flatnonzero(table.sites.ids == site)
     time_index, site_index = view.opening(result, table) if date is None or not len(matches) else (0, 0)
     if date is not None:

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from stmodels.data.covariates import Covariates
 from stmodels.data.plane import Plane
 from stmodels.data.population import Population
 from stmodels.data.summary import ImportSummary
-from stmodels.data.time_axis import Step, Time
+from stmodels.data.time_axis import Step, Time, ticks
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -49,6 +53,23 @@ class DataSet:
     def stop(self) -> Time:
         """The time just past the end of the study period."""
         return self.step.shift(self.end, 1)[()]
+
+    @cached_property
+    def checksum(self) -> str:
+        """Of the places, times and numbers. Single precision hides the rounding that differs between computers."""
+        times, numbers = self._contents()
+        if self.population is not None:
+            numbers = [*numbers, self.population.records["population"]]
+        moments = np.r_[ticks(times), ticks(self.start), ticks(self.end)]
+        digest = hashlib.sha256(moments.round(6).astype("<f8").tobytes())
+        for array in numbers:
+            values = np.asarray(array, dtype=float).round(9) + 0.0
+            digest.update(np.clip(np.nan_to_num(values, nan=-1e38), -1e38, 1e38).astype("<f4").tobytes())
+        return digest.hexdigest()
+
+    def _contents(self) -> tuple[Any, list[Any]]:
+        """The times of the rows, and the arrays of numbers that the checksum covers."""
+        raise NotImplementedError
 
     def recommended_for(self, method: str) -> dict[str, Any]:
         return {**self.recommended.get("all", {}), **self.recommended.get(method, {})}

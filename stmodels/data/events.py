@@ -89,6 +89,9 @@ class Events(DataSet):
     def total(self) -> int:
         return len(self)
 
+    def _contents(self) -> tuple[Any, list[Any]]:
+        return self.times, [self.xy, [self.window.area]]
+
     def __repr__(self) -> str:
         return f"<Events: {len(self):,} {self.name}, {time_text(self.start)} to {time_text(self.end)}>"
 

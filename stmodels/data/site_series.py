@@ -117,6 +117,9 @@ class SiteSeries(DataSet):
         table.values.flags.writeable = False
         return xr.DataArray(table.values, table.coords, ("time", "site"), self.name, {"units": self.units})
 
+    def _contents(self) -> tuple[Any, list[Any]]:
+        return self.rows["time"].to_numpy(), [self.sites.xy, self.rows["site"], self.rows["value"]]
+
     def __repr__(self) -> str:
         period = f"{time_text(self.start)} to {time_text(self.end)} by {self.step}"
         return f"<SiteSeries ({self.kind}): {self.name} at {len(self.sites):,} sites, {period}>"

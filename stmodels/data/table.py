@@ -71,9 +71,9 @@ class SiteTable:
         return {
             "time": ("time", self.axis.starts, {"long_name": f"start of each step of {self.axis.step.describe(1)}"}),
             "site": ("site", self.sites.ids),
-            "name": ("site", self.sites.names),
-            "x": ("site", self.sites.xy[:, 0], {"units": self.plane.unit}),
-            "y": ("site", self.sites.xy[:, 1], {"units": self.plane.unit}),
+            "name": ("site", self.sites.names.copy()),
+            "x": ("site", self.sites.xy[:, 0].copy(), {"units": self.plane.unit}),
+            "y": ("site", self.sites.xy[:, 1].copy(), {"units": self.plane.unit}),
         }
 
     @cached_property

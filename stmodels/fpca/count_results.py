@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from stmodels.data.events import Events
+from stmodels.fpca.counts import BINNED, CLOCK, FIELD, INTENSITY, MEAN, PATH, RINGS, SYSTEM, TABLE, CountSteps
 from stmodels.fpca.covariance import MAX_COMPONENTS, Eigensystem, component_aic, supported_components
 from stmodels.fpca.noise_floor import NoiseFloor
 from stmodels.fpca.ranges import Field
@@ -14,9 +15,7 @@ from stmodels.fpca.scores import LIVE_UNITS, MAX_UNITS
 from stmodels.fpca.seasons import SEASON_SHARE, comes_in_yearly_waves
 from stmodels.fpca.splines import Floats
 from stmodels.fpca.standard_errors import MeanErrors
-from stmodels.fpca.steps import BINNED, CLOCK, FIELD, INTENSITY, MEAN, PATH, RINGS, SYSTEM, TABLE, CountSteps
 from stmodels.fpca.summary import about, component_coords, component_variables, describe_first
-from stmodels.results import labelled
 from stmodels.settings import Settings
 from stmodels.wording import counted, listed, number
 
@@ -40,7 +39,7 @@ class CountResults(CountSteps):
         Meanwhile `likely_floor` guides the number of components. δ is read off `ladder` if there is one, and `live`
         scores come from a rougher prior on fewer units.
         """
-        table, clock = self._table(settings), self._clock(settings.only(*CLOCK))
+        table, clock = self.table(settings), self._clock(settings.only(*CLOCK))
         asked = settings
         if ladder:
             settings = settings.replace(delta=min(ladder, key=lambda rung: abs(np.log(rung / asked.delta))))
@@ -50,7 +49,7 @@ class CountResults(CountSteps):
         chosen = int(criteria.argmin()) if settings.as_in_paper else supported_components(system.values, level)
         settings = settings.replace(components=settings.components or min(max(chosen, 1), MAX_COMPONENTS))
 
-        field = self._field(settings.only(*FIELD), ladder)
+        field = self.field(settings.only(*FIELD), ladder)
         scores = self._scores(settings.only(*FIELD), ladder, live)
         scores = scores.at_mode() if settings.as_in_paper else scores
         counts, expected = self._binned(settings)
@@ -80,7 +79,7 @@ class CountResults(CountSteps):
                 (binned_risk * expected).sum(axis=0) / totals,
                 about("relative risk over the period"),
             ),
-            "pairs": ((), pairs.observed.sum() if self._is_exact(settings) else same_site, about("ordered pairs")),
+            "pairs": ((), pairs.observed.sum() if self.is_exact(settings) else same_site, about("ordered pairs")),
             "clumping": ((), self._clumping_index(settings), about("clumping index, d")),
             "noise_floor": (
                 (),
@@ -95,15 +94,15 @@ class CountResults(CountSteps):
             "components_tried": np.arange(criteria.size),
             "term": np.array(self._baseline(settings.only(*MEAN)).design.terms, dtype=str),
         }
-        result = labelled(variables | self._mean_variables(settings, errors), coords)
+        result = xr.Dataset(variables | self._mean_variables(settings, errors), coords)
         result.attrs = {
-            "path": "exact" if self._is_exact(settings) else "table",
+            "path": "exact" if self.is_exact(settings) else "table",
             "measure": "relative risk" if table.has_baseline else "case density, not risk",
         }
         warnings = [*self._data_warnings(settings), *self._fit_warnings(settings, field, floor, used, live)]
         summary = self._summary(settings, result, system, floor)
         stamped = asked.replace(components=settings.components)
-        return self._result(result, stamped, summary, warnings, stage=stage, progress=progress)
+        return self.stamped(result, stamped, summary, warnings, stage=stage, progress=progress)
 
     def _mean_variables(self, settings: Settings, errors: MeanErrors | None) -> dict[str, Any]:
         baseline = self._baseline(settings.only(*MEAN))
@@ -134,16 +133,16 @@ class CountResults(CountSteps):
                 "so the pattern drawn here may be noise."
             )
         clock = self._clock(settings.only(*CLOCK))
-        sentence = describe_first(self._table(settings), clock, system, result["score"].values[:, 0])
+        sentence = describe_first(self.table(settings), clock, system, result["score"].values[:, 0])
         return sentence if floor is not None else f"{sentence} Not yet tested against chance."
 
     def _data_warnings(self, settings: Settings) -> Iterator[str]:
-        table = self._table(settings)
+        table = self.table(settings)
         if isinstance(self.data, Events):
             places = "cells" if table.cell_size else "regions"
             obstacle = self._obstacle(settings.only(*INTENSITY))
             repeats = self._repeats(self._any_cells(settings, TABLE))
-            if self._is_exact(settings):
+            if self.is_exact(settings):
                 if repeats:
                     yield f"{repeats}. Taken as exact, they pass for clustering and exaggerate how places differ."
             elif settings.locations != "table":
@@ -191,5 +190,5 @@ class CountResults(CountSteps):
             yield f"For speed, the patterns come from a random {number(min(100 * used, 99), 2)}% of the events."
         if settings.spatial_range is None and (share := self._rings(settings.only(*RINGS))[1]) < 1:
             yield f"For speed, the reach in space comes from a random {number(min(100 * share, 99), 2)}% of the events."
-        if (sites := len(self._table(settings).sites)) > (limit := LIVE_UNITS if live else MAX_UNITS):
+        if (sites := len(self.table(settings).sites)) > (limit := LIVE_UNITS if live else MAX_UNITS):
             yield f"Neighbouring places share a score: {sites:,} are merged into {limit:,}."

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.spatial import KDTree
 
 from stmodels.fpca.splines import Floats, Integers
+from stmodels.running.kernels import kernel
 from stmodels.running.threads import LOCAL
 
 MOST_PAIRS = 20_000_000
@@ -83,7 +83,7 @@ def _cell_list(xy: Floats, radius: float) -> tuple[Integers, int]:
     return (east / side).astype(np.intp) * rows + (north / side).astype(np.intp), rows
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _tally(
     xy: Floats,
     bins: Integers,

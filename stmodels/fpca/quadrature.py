@@ -8,6 +8,7 @@ from scipy import fft, ndimage
 from scipy.spatial import KDTree
 
 from stmodels.data.events import Events, nearest_region
+from stmodels.data.pixels import PixelGrid
 from stmodels.data.table import SiteTable
 from stmodels.fpca.event_pairs import Points, count_pairs
 from stmodels.fpca.splines import Floats, Integers
@@ -130,13 +131,9 @@ def _pixel_centres(data: Events, events: Floats) -> tuple[Floats, Floats, float]
     if data.covariates is not None and data.covariates.gridded:
         side = min(side, np.sqrt(data.window.area / len(data.covariates.records[["x", "y"]].drop_duplicates())))
     side = float(max(side, (far - corner).max() / MOST_PIXELS_ACROSS))
-    columns, rows = np.ceil((far - corner) / side - 1e-9).astype(int)
-    centres = corner + side * (np.indices((columns, rows)).reshape(2, -1).T + 0.5)
-    # A private copy: preparing a geometry changes it, and other threads may be reading the window.
-    window = shapely.from_wkb(data.window.wkb)
-    shapely.prepare(window)
-    inside = shapely.intersects_xy(window, *centres.T)
-    return (centres[inside] if inside.any() else events[:1]), corner, side
+    grid = PixelGrid.of_side(data.window, side, least=1)
+    centres = grid.points[np.lexsort(grid.points.T[::-1])]  # column by column
+    return (centres if len(centres) else events[:1]), corner, side
 
 
 def _regions_of(data: Events, xy: Floats) -> Integers:

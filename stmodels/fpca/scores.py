@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from numpy.typing import DTypeLike
 from scipy import sparse
 
@@ -14,6 +13,7 @@ from stmodels.fpca.grouping import equal_groups, group_centres, summing_matrix
 from stmodels.fpca.ranges import Field, correlation
 from stmodels.fpca.splines import Floats, Integers
 from stmodels.running.cache import Cache
+from stmodels.running.kernels import kernel
 
 NEIGHBOURS = 10
 # A trace of independent variation keeps the prior proper when centroids all but coincide.
@@ -88,7 +88,7 @@ def prior_roots(layout: Layout, field: Field) -> Floats:
     return roots
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _condition(joints: Floats, members: Integers, roots: Floats) -> None:
     """Write the weights that turn each unit and its neighbours into a standard residual. Overwrites `joints`.
 
@@ -111,7 +111,7 @@ def _condition(joints: Floats, members: Integers, roots: Floats) -> None:
             roots[u, a] /= joint[a, a]
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _fill_hessian(band: Floats, members: Integers, roots: Floats, blocks: Floats) -> None:
     """Write prior precision plus each unit's block of information into `band`, with components interleaved."""
     count = roots.shape[0]

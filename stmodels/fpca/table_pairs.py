@@ -1,11 +1,11 @@
 """Pairs of cases in a table of counts: within a region for the covariance, between regions for the ranges."""
 
 import numpy as np
-from numba import njit
 
 from stmodels.fpca.covariance import Pairs
 from stmodels.fpca.grouping import equal_groups, group_centres, group_totals
 from stmodels.fpca.splines import Floats
+from stmodels.running.kernels import kernel
 
 CLUMPING_LIMIT = 1.15
 _MOST_FREAKS = 3
@@ -96,7 +96,7 @@ def ring_products(centroids: Floats, values: Floats, edges: Floats) -> tuple[Flo
     return products + products.swapaxes(2, 3), distances
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _ring_sums(points: Floats, values: Floats, edges: Floats, start: int, stop: int, tallies: Floats) -> Floats:
     """For each place from `start` to `stop`, sum earlier places' values by ring; tally pairs and distances."""
     sums = np.zeros((edges.size, stop - start, values.shape[1]))

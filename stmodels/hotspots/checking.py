@@ -16,7 +16,6 @@ from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import Step
 from stmodels.hotspots.record import Record
 from stmodels.hotspots.result import telling_ratio
-from stmodels.results import labelled
 from stmodels.settings import Settings
 from stmodels.wording import number
 
@@ -74,7 +73,7 @@ def course(result: xr.Dataset, table: SiteTable, members: Mask, inside: Mask) ->
         fitted = result["relative_risk"].values[:, members] * expected
         variables["site_risk"] = ("site", combine(fitted, own & (expected > 0), 0) / divisor, ratio_units)
     sites = {"site": table.sites.ids[members], "name": ("site", table.sites.names[members])}
-    return labelled(variables, {"time": table.axis.starts, **sites})
+    return xr.Dataset(variables, {"time": table.axis.starts, **sites})
 
 
 def pooled_ratio(result: xr.Dataset, first: int, stop: int) -> NDArray[np.float32]:

@@ -3,14 +3,14 @@
 Tables are site × time, and expected counts are scaled so that the whole study expects its ``cases``. The Bernoulli
 scan passes ``controls > 0``, and its expected counts are the cases' share of all the points in a cell.
 
-The numba cache does not notice changes in other files, so kernels that call each other all live here.
 """
 
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from stmodels.running.kernels import kernel
 
 Floats = NDArray[np.float64]
 
@@ -19,7 +19,7 @@ _RANGE_GROWTH = 5.0
 _FIRST_RANGE = 0.004
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def log_likelihood_ratio(observed: float, expected: float, cases: float, controls: float) -> float:
     """Poisson or Bernoulli log likelihood ratio of a cylinder with ``observed > expected > 0``."""
     ratio = observed * math.log(observed / expected)
@@ -35,7 +35,7 @@ def log_likelihood_ratio(observed: float, expected: float, cases: float, control
     return ratio
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _best_run(
     observed: Floats, expected: Floats, longest: int, prospective: bool, cases: float, controls: float, best: float
 ) -> tuple[float, int, int]:
@@ -81,7 +81,7 @@ def _best_run(
     return best, best_start, best_stop
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def best_cylinders(
     observed: Floats,
     expected: Floats,
@@ -120,7 +120,7 @@ def best_cylinders(
     return found
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _count_needed(expected: float, ratio: float, cases: float, controls: float) -> float:
     """A count, just short of the least one, that a cylinder with this expectation needs to beat ``ratio``."""
     low = expected
@@ -136,7 +136,7 @@ def _count_needed(expected: float, ratio: float, cases: float, controls: float) 
     return low
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _set_heights(heights: Floats, edges: Floats, slopes: Floats, ratio: float, cases: float, controls: float) -> None:
     """Lift each line as far as it stays below the counts that beat ``ratio``, over its range of expected counts."""
     left = 0.0
@@ -148,7 +148,7 @@ def _set_heights(heights: Floats, edges: Floats, slopes: Floats, ratio: float, c
         left = right
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _screen(
     zone: NDArray[np.float32],
     zone_expected: Floats,
@@ -181,7 +181,7 @@ def range_edges(cases: float) -> Floats:
     return np.concatenate([[0.0], _FIRST_RANGE * _RANGE_GROWTH ** np.arange(ranges), [cases]])
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def largest_ratios(
     tables: NDArray[np.float32],
     expected: Floats,

@@ -20,6 +20,9 @@ MODEL_SHARE_OF_LEVEL = 0.2
 FEWEST_CASES = 5
 """With fewer, neither a patch nor a raw ratio is shown: one or two cases in a small place are no finding."""
 
+WHOLE_RECORD, ITS_DATE_ONLY = "Whole record", "Its date only"
+"""The grades of measurements: whether an episode still stands out when every date's readings are allowed for."""
+
 MOST_LISTED = 200
 MOST_UNLISTED = 5
 

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from stmodels.data.events import Events
+from stmodels.data.pixels import PixelGrid
 from stmodels.data.sites import Sites
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import ticks
 from stmodels.hotspots.record import Record
-from stmodels.hotspots.surface import Grid, Masses
+from stmodels.hotspots.surface import Masses
 
 Floats = NDArray[np.float64]
 
@@ -23,13 +24,13 @@ PIXELS = 128
 class KernelInputs:
     """Times count the table's steps from its start; `inside` marks the pixels on the map."""
 
-    grid: Grid
+    grid: PixelGrid
     inside: NDArray[np.bool_]
     cases: Masses
     baseline: Masses
 
 
-def _dated_points(table: SiteTable, grid: Grid, xy: Floats, times: NDArray, weight: float = 1.0) -> Masses:
+def _dated_points(table: SiteTable, grid: PixelGrid, xy: Floats, times: NDArray, weight: float = 1.0) -> Masses:
     """Points that fell at some moment of the data's own step, unless their times say exactly when."""
     own = table.axis.resolution.ticks
     exact = not table.axis.dated and not np.allclose(times / own, np.round(times / own))
@@ -53,8 +54,8 @@ def kernel_inputs(record: Record, expected: Floats) -> KernelInputs:
     window = data.window if isinstance(data, Events) else None
     if window is None and sites.shapes is None:
         window = table.outline or shapely.multipoints(sites.xy).convex_hull.buffer(sites.spacing or 1.0)
-    grid = Grid.covering(tuple(shapely.total_bounds(sites.shapes if window is None else window)), PIXELS)
-    nodes = np.stack(np.meshgrid(grid.x, grid.y), axis=-1).reshape(-1, 2)
+    grid = PixelGrid.covering(tuple(shapely.total_bounds(sites.shapes if window is None else window)), PIXELS)
+    nodes = grid.centres
     spread, covered = _spread_over_pixels(sites, grid, nodes)
     inside = covered if window is None else shapely.intersects_xy(shapely.from_wkb(window.wkb), *nodes.T)
     edges = edges_in_steps(table)
@@ -76,7 +77,7 @@ def kernel_inputs(record: Record, expected: Floats) -> KernelInputs:
     return KernelInputs(grid, inside.reshape(PIXELS, PIXELS), cases, baseline)
 
 
-def _spread_over_pixels(sites: Sites, grid: Grid, nodes: Floats) -> tuple[sparse.csr_array, NDArray[np.bool_]]:
+def _spread_over_pixels(sites: Sites, grid: PixelGrid, nodes: Floats) -> tuple[sparse.csr_array, NDArray[np.bool_]]:
     """Each site's share in each pixel, and the pixels that lie in any site. One too small gets its nearest pixel."""
     owner, pixel = np.zeros((2, 0), np.intp)
     if sites.shapes is not None:

@@ -1,6 +1,6 @@
-"""What a search of counts has found so far, as a result with its sentence and its warnings."""
+"""What a search of counts has found so far, as a result."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,9 +16,7 @@ from stmodels.hotspots.listing import list_variables, locate
 from stmodels.hotspots.patches import exceedance, hot_cells
 from stmodels.hotspots.record import Record
 from stmodels.hotspots.search import Baseline, Search
-from stmodels.results import labelled
 from stmodels.settings import Settings
-from stmodels.wording import counted, number
 
 Floats = NDArray[np.float64]
 
@@ -156,67 +154,7 @@ class Findings:
             "model_p_value": (self.model_p_value, "p-value of the model's global test"),
         }
         scalars = {name: ((), value, {"units": "1", "long_name": text}) for name, (value, text) in figures.items()}
-        return labelled(self.maps.variables | list_variables(table, self.rows) | scalars, table.coords)
-
-    def sentence(self, finished: bool) -> str:
-        """The answer in one sentence."""
-        axis, rows = self.maps.record.table.axis, self.rows
-        found = [row for row in rows if row["listed"]]
-        as_of = f" as of {axis.span_label(len(axis) - 1, len(axis) - 1).split(' to ')[-1]}"
-        as_of = as_of if self.search.scan.prospective else ""
-        if not self.complete:
-            return f"Searching; the strongest candidate so far{as_of} is {_describe(rows[0])}."
-        if rows and rows[0]["grade"] == grading.TESTING:
-            return f"Testing against chance; the strongest candidate{as_of} is {_describe(rows[0])}."
-        so_far = "" if finished else " so far"
-        if not found and self.scan_level * (self.settings.replicates + 1) < 1 - 1e-9:
-            least = int(np.ceil(1 / self.scan_level - 1e-9)) - 1
-            return f"With {self.settings.replicates} replicates the scan cannot list anything. Use at least {least:,}."
-        if not found:
-            odds = f" (the strongest candidate has p = {p_text(rows[0]['p_value'])})" if rows else ""
-            return f"No hot spot beyond chance{as_of}{so_far}{odds}."
-        suggested = sum(row["grade"] == grading.MODEL_ONLY for row in found)
-        if suggested == len(found):
-            lead = f"The model alone suggests {counted(suggested, 'hot spot')}{as_of}"
-        else:
-            lead = "At least " if len(found) == grading.MOST_LISTED else ""
-            lead += f"{counted(len(found) - suggested, 'hot spot')} beyond chance{as_of}{so_far}"
-            lead += f", and {suggested} more that only the model suggests" if suggested else ""
-        lead += ": " if len(found) == 1 else "; the strongest is "
-        p_value = "" if np.isnan(found[0]["p_value"]) else f" (p = {p_text(found[0]['p_value'])})"
-        return f"{lead}{_describe(found[0])}{p_value}."
-
-    def warnings(self) -> Iterator[str]:
-        table, baseline, scan = self.maps.record.table, self.maps.baseline, self.search.scan
-        settings = self.settings
-        clumps = f"Cases come in clumps (variance {number(baseline.clumping.index)} × the mean)"
-        if self.search.dispersion > 1:
-            costly = settings.scan == "permutation"
-            yield f"{clumps}, so tests are more cautious" + (
-                ", which costs a permutation scan much power." if costly else "."
-            )
-        elif baseline.clumping.dispersion > 1:
-            yield f"{clumps} and the allowance is off: p-values are too small, and false alarms likelier than stated."
-        if not (table.has_baseline or settings.covariates):
-            yield "With no population the maps show case density, not risk. " + (
-                "The list compares each place with its own record, so it cannot see a lasting excess."
-                if settings.scan == "permutation"
-                else "So does the list: places where more people live will stand out."
-            )
-        if settings.scan != "poisson" and (settings.standardise_by or settings.covariates):
-            yield "Strata and covariates adjust only the Poisson scan and the maps, not this scan's expected cases."
-        if self.search.whole_period:
-            yield "The controls have no times, so the Bernoulli scan is over space alone."
-        if self.model_p_value > 0.05:
-            yield "The risk model finds no more variation than chance gives, so its maps may show only noise."
-        if scan.zones.capped:
-            yield f"Circles hold at most {counted(settings.max_sites, 'site')}; raise max_sites to search wider."
-        if scan.longest < len(table.axis) // 2 and not (scan.prospective or self.search.whole_period):
-            yield f"Periods last at most {table.axis.step.describe(scan.longest)}; raise max_duration to search longer."
-        if sum(row["listed"] for row in self.rows) == grading.MOST_LISTED:
-            yield f"Only the {grading.MOST_LISTED} strongest hot spots are listed."
-        if table.has_gaps and (empty := int(np.isnan(table.values)[baseline.counts.any(axis=1)].sum())):
-            yield f"Left out of both observed and expected cases: {counted(empty, 'missing count')}."
+        return xr.Dataset(self.maps.variables | list_variables(table, self.rows) | scalars, table.coords)
 
 
 def telling_ratio(observed: Floats, expected: Floats) -> NDArray[np.float32]:
@@ -226,12 +164,3 @@ def telling_ratio(observed: Floats, expected: Floats) -> NDArray[np.float32]:
     means = expected.take(telling)
     ratio.put(telling, observed.take(telling) / np.where(means > 0, means, np.nan))
     return ratio
-
-
-def p_text(p_value: float) -> str:
-    return number(p_value, 2)
-
-
-def _describe(row: dict[str, Any]) -> str:
-    expected = f"{row['expected']:,.0f}" if row["expected"] >= 10 else number(row["expected"], 2)
-    return f"{row['place']}, {row['period']}, with {counted(row['observed'], 'case')} against {expected} expected"

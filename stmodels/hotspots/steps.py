@@ -1,264 +1,228 @@
-"""The steps of a search of counts, each cached on the settings that it depends on."""
+"""The steps from settings to a list of hot spots, for counts and for measurements."""
 
-import itertools
-import math
-from collections.abc import Generator, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import sparse
+import xarray as xr
 
-from stmodels.data.cells import cells_over, place_of_cells
+from stmodels.data.coarsening import choose_step
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
-from stmodels.errors import ThinDataError
-from stmodels.fpca.covariance import supported_components
-from stmodels.fpca.noise_floor import REPLICATES as FLOOR_REPLICATES
-from stmodels.fpca.noise_floor import NoiseFloor
-from stmodels.fpca.risk import Risk, fit_risk, noise_floor
-from stmodels.hotspots import grading
-from stmodels.hotspots.clumps import Clumping, measure_clumping
-from stmodels.hotspots.expected import Exposure, adjusted_exposure, share_out
-from stmodels.hotspots.patches import join_patches, neighbours
-from stmodels.hotspots.record import Record, known_record
-from stmodels.hotspots.result import Findings, Maps
-from stmodels.hotspots.scan import Cylinder, replicate_batch
-from stmodels.hotspots.search import Baseline, Search, make_baseline, make_search
-from stmodels.hotspots.settings import BASELINE_NAMES, EXPOSURE_NAMES, HIGHEST_LEVEL, RECORD_NAMES, SCAN_NAMES
-from stmodels.running.cache import Cache, cached
+from stmodels.data.table import SiteTable
+from stmodels.data.tabulation import time_axis
+from stmodels.data.time_axis import time_text
+from stmodels.errors import StmodelsError
+from stmodels.hotspots import budget, checking, marks, summary
+from stmodels.hotspots.analysis import Analysis, Stage
+from stmodels.hotspots.episodes import Episodes
+from stmodels.hotspots.expected import share_out, usable_strata
+from stmodels.hotspots.grading import MODEL_ONLY
+from stmodels.hotspots.kernel_inputs import KernelInputs, kernel_inputs
+from stmodels.hotspots.listing import cells_of_rank, cluster_table
+from stmodels.hotspots.record import last_date
+from stmodels.hotspots.search import weekday_applies
+from stmodels.hotspots.settings import SCANS, SETTINGS
+from stmodels.results import settings_of
+from stmodels.running.blas import with_one_blas_thread
+from stmodels.running.cache import cached
 from stmodels.running.chunks import Executor
-from stmodels.running.threads import side_by_side
-from stmodels.settings import Settings
+from stmodels.settings import TABLE_NAMES, Limits, Settings
+from stmodels.steps import Control, Steps
 
-Floats = NDArray[np.float64]
-
-_FIRST_CLUSTERS = 8
-_FIRST_TEST = 99
-_FLOOR_LEVEL = 0.05
-_SCAN_SHARE_OF_PROGRESS = 0.8
+_SENSITIVITY_REPLICATES = 199
+_LEAST_HISTORY, _MOST_REPLAY_DATES = 10, 3_000
+_READINGS_SETTINGS = (*TABLE_NAMES, "as_of", "level", "transform", "scope", "space_bandwidth", "time_bandwidth")
 
 
-@dataclass(frozen=True)
-class Stage:
-    findings: Findings
-    notes: tuple[str, ...]
-    name: str
-    progress: float
-
-
-class Analysis:
-    """Searches one data set. It holds nothing but a cache, so threads can share it."""
+class HotspotsSteps(Steps):
+    name = "hotspots"
+    declared = SETTINGS
 
     def __init__(self, data: SiteSeries | Events, executor: Executor) -> None:
-        self._data, self._executor, self._cache = data, executor, Cache()
+        super().__init__(data, executor)
+        self.analysis = Analysis(data, executor)
+        self.episodes = Episodes(data, executor) if isinstance(data, SiteSeries) and not data.is_count else None
 
-    def record(self, settings: Settings) -> Record:
-        return self._record(settings.only(*RECORD_NAMES))
+    def finished(self, settings: Settings) -> xr.Dataset:
+        """The last of `stages`, without the cost of turning the earlier ones into results."""
+        if self.episodes is not None:
+            return deque(self.stages(settings), maxlen=1)[0]
+        return self._stage_result(deque(self.analysis.stages(settings, preview=False), maxlen=1)[0], settings)
 
-    def exposure(self, settings: Settings) -> Exposure:
-        return self._exposure(settings.only(*EXPOSURE_NAMES))
+    def stages(self, settings: Settings) -> Iterator[xr.Dataset]:
+        if self.episodes is not None:
+            for found in self.episodes.stages(settings, self.table(settings)):
+                yield self.stamped(
+                    found.dataset,
+                    found.settings,
+                    found.sentence,
+                    found.warnings,
+                    stage=found.name,
+                    progress=found.progress,
+                )
+            return
+        yield from (self._stage_result(stage, settings) for stage in self.analysis.stages(settings))
 
-    def baseline(self, settings: Settings) -> Baseline:
-        return self._baseline(settings.only(*BASELINE_NAMES))
+    def _stage_result(self, stage: Stage, settings: Settings) -> xr.Dataset:
+        findings = stage.findings
+        sentence = summary.sentence(findings, stage.progress == 1)
+        warnings = (*summary.warnings(findings), *stage.notes, *self._pooling_note(settings))
+        if settings.weekday and not weekday_applies(self.table(settings), settings.scan):
+            settings = settings.replace(weekday=False)
+            warnings += ("Weekdays were not allowed for: that needs the permutation scan and a step of one day.",)
+        return self.stamped(findings.dataset(), settings, sentence, warnings, stage=stage.name, progress=stage.progress)
 
-    def search(self, settings: Settings) -> Search:
-        return self._search(settings.only(*SCAN_NAMES))
-
-    def place_names(self, settings: Settings) -> NDArray[np.str_] | None:
-        return self._place_names(settings.only(*RECORD_NAMES))
-
-    def touching(self, settings: Settings) -> sparse.csr_array:
-        return self._touching(settings.only(*RECORD_NAMES))
-
-    def stages(self, settings: Settings, *, preview: bool = True) -> Iterator[Stage]:
-        """An untested list at once; then the scan's test, batch by batch; then the model's.
-
-        Where the whole search takes a while, a `preview` from fewer circles comes first.
-        """
-        scan_key, model_key = settings.only(*SCAN_NAMES), settings.only(*EXPOSURE_NAMES)
-        test_key = ("maxima", scan_key, settings.only("seed", "replicates"))
-        known = self._cache.peek(test_key)
-        (cylinders, stride), (maps, thin) = side_by_side(
-            partial(self._first_cylinders, scan_key, preview and known is None),
-            partial(self._preview, settings, model_key),
-        )
-        search, risk = self._search(scan_key), maps.risk
-        notes = (*self.exposure(settings).notes, *thin)
-        # Where the model sees only density, or the scan asks another question, the scan alone makes the list.
-        graded = risk is not None and settings.scan != "permutation"
-        model_level = settings.level * grading.MODEL_SHARE_OF_LEVEL if graded else 0.0
-        scan_level = round(settings.level - model_level, 12)
-
-        def find(maxima: Floats, floor: NoiseFloor | None = None) -> Findings:
-            tested = len(maxima) >= min(_FIRST_TEST, settings.replicates) or floor is not None or settled(maxima)
-            p_values = [search.p_value(one.log_likelihood_ratio, maxima) for one in cylinders] if tested else None
-            model_p_value = np.nan if floor is None or risk is None else floor.p_value(risk.eigenvalues[0])
-            hot = maps.hot & graded
-            alone = graded and model_p_value <= model_level * (1 + 1e-9) and hot.any()
-            counts, expected, prospective = maps.baseline.counts, maps.baseline.expected, search.scan.prospective
-            patches = join_patches(hot, self.touching(settings), counts.sum(axis=1) > 0) if alone else []
-            clusters = grading.grade_clusters(
-                cylinders, p_values, scan_level, hot, patches, counts, expected, prospective
-            )
-            names = self.place_names(settings)
-            return Findings(maps, search, settings, clusters, scan_level, len(maxima), model_p_value, names)
-
-        def settled(maxima: Floats) -> bool:
-            """Whether the test is complete, or so many replicates beat the best cluster that none can be listed."""
-            best = cylinders[0].log_likelihood_ratio if cylinders else 0.0
-            beaten = round(search.p_value(best, maxima) * (len(maxima) + 1)) - 1
-            return len(maxima) == settings.replicates or beaten >= settings.level * (settings.replicates + 1)
-
-        maxima = np.zeros(0)
-        if stride > 1:
-            if cylinders:
-                yield Stage(replace(find(maxima), complete=False), notes, "preview from fewer circles", 0.02)
-            cylinders = self._cylinders(scan_key, math.inf)
-        # The level only decides how many of the same batches are needed.
-        while known is not None and len(maxima) < len(known) and not settled(maxima):
-            maxima = known[: len(maxima) + search.scan.batch_sizes(settings.replicates)[0]]
-        batches = self._batches(search, settings, len(maxima))
-        while not settled(maxima):
-            share = 0.05 + (_SCAN_SHARE_OF_PROGRESS - 0.05) * len(maxima) / settings.replicates
-            yield Stage(find(maxima), notes, f"testing: {len(maxima):,} of {settings.replicates:,} replicates", share)
-            maxima = np.concatenate([maxima, next(batches)])
-            self._cache.put(test_key, maxima)
-        batches.close()
-
-        floor_key = ("floor", model_key, settings.seed)
-        floor = self._cache.peek(floor_key)
-        if risk is not None and floor is None:
-            findings = find(maxima)
-            for index, floor in enumerate(self._floors(model_key, risk, settings.seed)):
-                if index % 8 == 0:
-                    done = len(floor.maxima) / (FLOOR_REPLICATES + 1)
-                    share = _SCAN_SHARE_OF_PROGRESS + (1 - _SCAN_SHARE_OF_PROGRESS) * done
-                    yield Stage(findings, notes, "testing the model", share)
-            self._cache.put(floor_key, floor)
-        if risk is not None:
-            components = max(supported_components(risk.eigenvalues, floor.floor(_FLOOR_LEVEL)), 1)
-            risk = self._risk(model_key, components, False)[0]
-            maps = self._maps(settings, risk)
-        if (
-            len(cylinders) == _FIRST_CLUSTERS
-            and search.p_value(cylinders[-1].log_likelihood_ratio, maxima) <= scan_level
-        ):
-            ordered = np.sort(search.on_scale(maxima))
-            least, least_at_any_level = (
-                float(ordered[-math.floor(level * (len(maxima) + 1) + 1e-9)]) for level in (scan_level, HIGHEST_LEVEL)
-            )
-            more = self._cylinders(scan_key, least_at_any_level)[_FIRST_CLUSTERS:]  # one search for all levels
-            cylinders = cylinders + [cylinder for cylinder in more if cylinder.log_likelihood_ratio >= least]
-        findings = find(maxima, floor)
-        yield Stage(findings, (*notes, *self._masking(scan_key, findings)), "finished", 1.0)
-
-    def _first_cylinders(self, key: Settings, preview: bool) -> tuple[list[Cylinder], int]:
-        """The first few clusters, and the stride at which the centres were searched."""
-        stride = self._search(key).scan.preview_stride if preview else 1
-        return (self._cylinders(key, math.inf) if stride == 1 else self._rough_cylinders(key, stride)), stride
-
-    def _preview(self, settings: Settings, model_key: Settings) -> tuple[Maps, tuple[str, ...]]:
-        """The model's first maps, or the reason why it has none."""
-        risk, thin = self._risk(model_key, None, True)
-        maps = self._maps(settings, risk)
-        # Both are remembered, and are worked out here while the scan has the other core.
-        maps.hot  # noqa: B018
-        self.place_names(settings)
-        return maps, thin
-
-    def _batches(self, search: Search, settings: Settings, done: int) -> Generator[Floats, None, None]:
-        sizes = search.scan.batch_sizes(settings.replicates)
-        tasks = list(enumerate(sizes))[-(-done // sizes[0]) :]
-        yield from self._executor.map(partial(replicate_batch, search.scan, settings.seed), tasks)
-
-    def _floors(self, key: Settings, risk: Risk, seed: int) -> Iterator[NoiseFloor]:
-        """Simulate the noise floor, but only until the first eigenvalue is sure to lie beneath it."""
-        # Sites draw in the order of their ids, as they do in the scan, so that the order of the rows changes nothing.
-        expected = self.exposure(key).by_step[:, np.argsort(self.record(key).table.sites.ids)]
-        for floor in noise_floor(expected, risk.clumping, seed=seed, executor=self._executor):
-            yield floor
-            if (floor.maxima >= risk.eigenvalues[0]).sum() >= _FLOOR_LEVEL * (FLOOR_REPLICATES + 1):
-                return
-
-    def _maps(self, settings: Settings, risk: Risk | None) -> Maps:
-        return Maps(self.record(settings), self.baseline(settings), risk, settings.threshold, settings.false_share)
-
-    def _masking(self, scan_key: Settings, findings: Findings) -> tuple[str, ...]:
-        """One sharp outbreak looks like a clump, and can raise the very allowance that hides it."""
-        if findings.search.dispersion == 1 or not findings.clusters or findings.clusters[0].grade != grading.CHANCE:
+    def _pooling_note(self, settings: Settings) -> tuple[str, ...]:
+        step = self.table(settings).axis.step
+        if isinstance(self.data, Events) or step.ticks <= self.data.step.ticks:
             return ()
-        if self._clumping_without_best(scan_key).dispersion > 1:
-            return ()
-        return (
-            "The allowance for clumps comes from the strongest candidate alone. If its cases are independent, and not "
-            "one household or one late report, switch the allowance off (clumps) and look again.",
-        )
+        return (f"Counts are pooled in steps of {step.describe(1)}; a shorter step finds brief outbreaks better.",)
 
-    @cached
-    def _clumping_without_best(self, key: Settings) -> Clumping:
-        baseline = self.baseline(key)
-        outside = np.ones(baseline.counts.shape)
-        outside.ravel()[grading.cells_of(self._cylinders(key, math.inf)[0], baseline.counts.shape[1])] = 0
-        counts = baseline.counts * outside
-        return measure_clumping(counts, share_out(counts, baseline.expected * outside, by_step=True))
+    def key_figures(self, result: xr.Dataset) -> dict[str, Any]:
+        frame = cluster_table(result).reset_index().drop(columns=["first_step", "last_step"])
+        rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
+        figures: dict[str, Any] = {"hotspots": [], "candidates": []}
+        for row in rows:
+            if self.data.is_count:
+                row["observed"] = round(row["observed"])
+            figures["hotspots" if row.pop("listed") else "candidates"].append(row)
+        if self.data.is_count:
+            figures |= {
+                name: result[name].item() for name in ("clumping", "dispersion", "scan_level", "replicates_run")
+            }
+        return figures
 
-    @cached
-    def _record(self, key: Settings) -> Record:
-        return known_record(self._data, key)
+    def table(self, settings: Mapping[str, Any]) -> SiteTable:
+        return self.analysis.record(Settings(settings)).table
 
-    @cached
-    def _exposure(self, key: Settings) -> Exposure:
-        return adjusted_exposure(self.record(key), key.standardise_by, key.covariates)
+    def controls(self, given: Mapping[str, Any], *, clamp: bool = False) -> Iterator[Control]:
+        """With an as-of date the default step is the data's own, whatever a sample recommends for looking back."""
+        if given.get("as_of") is not None and given.get("step") is None and self.data.is_count:
+            chosen = self.data.recommended_for(self.name) | {k: v for k, v in given.items() if v is not None}
+            start, end, as_of = (None if chosen.get(k) is None else str(chosen[k]) for k in ("start", "end", "as_of"))
+            step = budget.prospective_step(self.data, start, last_date(self.data, start, end, as_of))
+            given = {**given, "step": step}
+        return super().controls(given, clamp=clamp)
 
-    @cached
-    def _baseline(self, key: Settings) -> Baseline:
-        table = self.record(key).table
-        if table.zero_filled.sum() < 1:
-            period = table.axis.span_label(0, len(table.axis) - 1)
-            raise ThinDataError(f"No case falls in {period}, so there is no hot spot to find. Choose another period.")
-        return make_baseline(table, self.exposure(key), key)
-
-    @cached
-    def _search(self, key: Settings) -> Search:
-        return make_search(self.record(key).table, self.baseline(key), key)
-
-    @cached
-    def _cylinders(self, key: Settings, least_ratio: float) -> list[Cylinder]:
-        """The first few clusters, and beyond them all that beat `least_ratio`."""
-        search = self._search(key)
-        clusters = search.scan.clusters()
-        first = list(itertools.islice(clusters, _FIRST_CLUSTERS))
-        if least_ratio < math.inf:
-            more = itertools.takewhile(lambda cylinder: cylinder.log_likelihood_ratio >= least_ratio, clusters)
-            first += itertools.islice(more, grading.MOST_LISTED - len(first))
-        return [search.on_table(cylinder) for cylinder in first]
-
-    @cached
-    def _rough_cylinders(self, key: Settings, stride: int) -> list[Cylinder]:
-        search = self._search(key)
-        return [search.on_table(one) for one in itertools.islice(search.scan.clusters(stride), _FIRST_CLUSTERS)]
-
-    @cached
-    def _risk(self, key: Settings, components: int | None, preview: bool) -> tuple[Risk | None, tuple[str, ...]]:
-        table = self.record(key).table
-        counts, expected = table.zero_filled, self.exposure(key).by_step
-        try:
-            return fit_risk(counts, expected, table.sites.xy, components=components, preview=preview), ()
-        except ThinDataError as thin:
-            return None, (f"There is no risk model, so the list comes from the scan alone. {thin}",)
-
-    @cached
-    def _touching(self, key: Settings) -> sparse.csr_array:
-        return neighbours(self.record(key).table.sites)
-
-    @cached
-    def _place_names(self, key: Settings) -> NDArray[np.str_] | None:
-        data, table = self.record(key).data, self.record(key).table
-        if table.cell_size is None:
-            return table.sites.names
-        if not isinstance(data, Events) or data.regions is None:
+    def _suggest(self, name: str, earlier: Settings) -> Any:
+        data = self.data
+        if name == "step":
+            return self._step(earlier.start, earlier.end)
+        if name == "cell_size":
+            return self._suggested_cell_size(earlier.only("start", "end", "step"), budget.plenty_for(data))
+        if name == "standardise_by":
+            return usable_strata(data) if data.is_count else ()
+        if not data.is_count or name in (*TABLE_NAMES, "as_of"):
             return None
-        cells = cells_over(data, table.cell_size)
-        return place_of_cells(data, table.cell_size)[cells.locate(table.sites.xy)]
+        table = self.table(earlier)
+        match name:
+            case "scan":
+                if table.controls is not None and table.controls.ndim == 2:
+                    return "bernoulli"
+                return "poisson" if table.has_baseline or earlier.covariates else "permutation"
+            case "max_sites":
+                return budget.most_sites(len(table.sites), earlier.max_share)
+            case "max_duration":
+                size = (len(table.axis), len(table.sites))
+                return budget.longest_run(*size, earlier.max_sites, earlier.max_share, earlier.as_of is not None)
+            case "space_bandwidth":
+                return float(f"{0.04 * table.sites.diameter or 1:.2g}")
+            case "time_bandwidth":
+                span = len(table.axis) if earlier.as_of is None else min(len(table.axis), 2 * earlier.max_duration)
+                return float(f"{max(0.05 * span, 0.5):.2g}")
+        return None
+
+    def _limits(self, name: str, earlier: Settings) -> Limits:
+        data = self.data
+        match name:
+            case "as_of":
+                return Limits(choices=self._replay_dates(earlier.start, earlier.end))
+            case "standardise_by":
+                return Limits(choices=usable_strata(data))
+            case "covariates":
+                return Limits(choices=() if data.covariates is None else data.covariates.names)
+            case "scan":
+                return Limits(choices=SCANS if isinstance(data, Events) and data.controls is not None else SCANS[:2])
+            case "max_radius" | "space_bandwidth":
+                diameter = self.table(earlier).sites.diameter or 1.0
+                return Limits(diameter / 100, diameter / (1 if name == "max_radius" else 4), strict=False)
+            case "max_sites":
+                return Limits(1, len(self.table(earlier).sites), strict=False)
+            case "max_duration":
+                steps = len(self.table(earlier).axis)
+                return Limits(1, max(steps if earlier.as_of is None else min(steps, 366), 2), strict=False)
+            case "time_bandwidth":
+                return Limits(0.25, max(len(self.table(earlier).axis) / 4, 1), strict=False)
+        return super()._limits(name, earlier)
+
+    def _applies(self, name: str, earlier: Settings) -> bool:
+        if not self.data.is_count:
+            return name in _READINGS_SETTINGS and super()._applies(name, earlier)
+        match name:
+            case "transform" | "scope":
+                return False
+            case "standardise_by":
+                return bool(usable_strata(self.data))
+            case "covariates":
+                return self.data.covariates is not None
+            case "time_trend":
+                return earlier.scan == "poisson"
+            case "weekday":
+                return weekday_applies(self.table(earlier), earlier.scan)
+        return super()._applies(name, earlier)
+
+    def site_course(self, result: xr.Dataset, site: int) -> xr.Dataset:
+        """Observed against expected over time for the site of this index."""
+        table = self.table(settings_of(result))
+        return checking.course(result, table, np.arange(len(table.sites)) == site, np.zeros(table.values.shape, bool))
+
+    def footprints(self, result: xr.Dataset) -> list[dict[str, Any]]:
+        """Where and when each cluster is, in the form that marks keep."""
+        table = self.table(settings_of(result))
+        return marks.footprints(result, table.axis.edges, (table.cell_size or table.sites.spacing) / 2)
+
+    def sensitivity(self, result: xr.Dataset, rank: int) -> Iterator[tuple[dict[str, Any] | None, float]]:
+        """Yield each neighbouring setting's row, or None while it is being worked out, with the share done."""
+        cells_of_rank(result, rank)
+        settings, own = settings_of(result), self.footprints(result)[rank - 1]
+        by_model = result["grade"].values[rank - 1] == MODEL_ONLY
+        variants = list(checking.neighbouring_settings(self.data, self.table(settings), settings, by_model))
+        replicates = min(settings.replicates, max(_SENSITIVITY_REPLICATES, round(10 / settings.level) - 1))
+        for index, (label, changes) in enumerate(variants):
+            row: dict[str, Any] = {"setting": label, "found": False, "grade": "Not found"}
+            try:
+                for other in with_one_blas_thread(
+                    self.stages(self.resolve(settings.replace(replicates=replicates, **changes)))
+                ):
+                    yield None, (index + other.attrs["progress"]) / len(variants)
+            except StmodelsError as error:
+                yield row | {"found": None, "grade": f"Not possible: {error}"}, (index + 1) / len(variants)
+                continue
+            # A hot spot survives in any listed one that overlaps it, however much larger or smaller that is.
+            same = [marks.overlaps(own, footprint) for footprint in self.footprints(other)]
+            if any(same):
+                found = cluster_table(other).iloc[same.index(True)]
+                shown = ("grade", "place", "period", "observed", "expected", "p_value")
+                row |= {"found": bool(found["listed"])} | {column: found[column] for column in shown}
+            yield row, (index + 1) / len(variants)
+
+    @cached
+    def _replay_dates(self, start: str | None, end: str | None) -> tuple[str, ...]:
+        """The dates that the as-of slider offers: every step once there is some history to compare with."""
+        step = budget.prospective_step(self.data, start, end)
+        axis = time_axis(self.data, start, end, step)
+        return tuple(time_text(date) for date in axis.ends[min(_LEAST_HISTORY, len(axis) // 2) :][-_MOST_REPLAY_DATES:])
+
+    @cached
+    def _step(self, start: str | None, end: str | None) -> str:
+        return str(choose_step(self.data, start, end, budget.plenty_for(self.data)))
+
+    @cached
+    def kernel_inputs(self, key: Settings) -> KernelInputs:
+        record = self.analysis.record(key)
+        counts = record.table.zero_filled
+        return kernel_inputs(record, share_out(counts, self.analysis.exposure(key).values, by_step=key.time_trend))

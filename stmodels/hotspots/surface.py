@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import ndtr
 
+from stmodels.data.pixels import PixelGrid, nearest
+
 Floats = NDArray[np.float64]
 
 # Beyond this many positions, points are first moved to the nearest grid node.
@@ -22,25 +24,6 @@ _MANY_MAPS = 16
 # Cases within two bandwidths in space and time, per unit of kernel-weighted cases, where intensity is even.
 _CYLINDER_PER_KERNEL = 2 * 4 / np.sqrt(2 * np.pi)
 _LOWEST_RISK = 1e-12
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Centres of the map's pixels."""
-
-    x: Floats
-    y: Floats
-
-    @classmethod
-    def covering(cls, bounds: tuple[float, float, float, float], pixels: int) -> "Grid":
-        """Cut (left, bottom, right, top) into ``pixels`` a side."""
-        left, bottom, right, top = bounds
-        middles = (np.arange(pixels) + 0.5) / pixels
-        return cls(left + middles * (right - left), bottom + middles * (top - bottom))
-
-    def pixel_of(self, positions: Floats) -> NDArray[np.int64]:
-        """The flat index, row by row, of the pixel nearest to each position."""
-        return _nearest(self.y, positions[:, 1]) * len(self.x) + _nearest(self.x, positions[:, 0])
 
 
 @dataclass(frozen=True)
@@ -58,17 +41,19 @@ class Masses:
     widths: Floats | float = 0.0
 
     @classmethod
-    def from_points(cls, grid: Grid, positions: Floats, times: Floats | None, weight: float = 1.0) -> "Masses":
+    def from_points(cls, grid: PixelGrid, positions: Floats, times: Floats | None, weight: float = 1.0) -> "Masses":
         """Gather points, pooling their positions and times when there are very many."""
         count, rows = len(positions), np.zeros(len(positions), np.int64)
         if times is not None:
             distinct, rows = np.unique(times, return_inverse=True)
             if len(distinct) > _MOST_TIMES:
                 distinct = np.linspace(distinct[0], distinct[-1], _MOST_TIMES)
-                rows = _nearest(distinct, times)
+                rows = nearest(distinct, times)
             times = distinct
         pooled = count > _MOST_POSITIONS
-        columns, places = (grid.pixel_of(positions), len(grid.x) * len(grid.y)) if pooled else (np.arange(count), count)
+        columns, places = (
+            (grid.pixel_of(positions), len(grid.easting) * len(grid.northing)) if pooled else (np.arange(count), count)
+        )
         shape = (1 if times is None else len(times), places)
         weights = sparse.csr_array((np.full(count, weight), (rows, columns)), shape=shape)
         return (
@@ -85,25 +70,21 @@ class Masses:
         lags, half = np.abs(np.subtract.outer(times, self.times)) / bandwidth, self.widths / (2 * bandwidth)
         return np.maximum((ndtr(half - lags) - ndtr(-half - lags)) * np.sqrt(2 * np.pi) / (2 * half), np.exp(-200.0))
 
-    def smooth(self, grid: Grid, bandwidth: float, time_weights: Floats) -> Floats:
+    def smooth(self, grid: PixelGrid, bandwidth: float, time_weights: Floats) -> Floats:
         """Kernel-weighted sums on the grid (map × y × x), for each row of weights over this object's times."""
-        across, up = (grid.x, grid.y) if self.positions is None else self.positions.T
-        kernel_x, kernel_y = _gaussian(across, grid.x, bandwidth), _gaussian(up, grid.y, bandwidth)
+        across, up = (grid.easting, grid.northing) if self.positions is None else self.positions.T
+        kernel_x, kernel_y = _gaussian(across, grid.easting, bandwidth), _gaussian(up, grid.northing, bandwidth)
         if self.positions is None:
-            images = (time_weights @ self.weights @ self.spread).reshape(-1, len(grid.y), len(grid.x))
+            images = (time_weights @ self.weights @ self.spread).reshape(-1, len(grid.northing), len(grid.easting))
             return kernel_y.T @ images @ kernel_x
         if len(time_weights) < _MANY_MAPS:
             return np.stack([(kernel_y.T * row) @ kernel_x for row in time_weights @ self.weights])
         # For many maps it is cheaper to smooth each time's events once, and then to blend the times.
-        layers = np.empty((self.weights.shape[0], len(grid.y), len(grid.x)))
+        layers = np.empty((self.weights.shape[0], len(grid.northing), len(grid.easting)))
         for time, (low, high) in enumerate(itertools.pairwise(self.weights.indptr)):
             own = self.weights.indices[low:high]
             np.dot(kernel_y[own].T * self.weights.data[low:high], kernel_x[own], out=layers[time])
         return np.tensordot(time_weights, layers, axes=1)
-
-
-def _nearest(nodes: Floats, values: Floats) -> NDArray[np.int64]:
-    return np.searchsorted((nodes[1:] + nodes[:-1]) / 2, values)
 
 
 def _gaussian(rows: Floats, columns: Floats, bandwidth: float) -> Floats:
@@ -114,7 +95,7 @@ def _gaussian(rows: Floats, columns: Floats, bandwidth: float) -> Floats:
 def kernel_risk(
     cases: Masses,
     baseline: Masses,
-    grid: Grid,
+    grid: PixelGrid,
     times: Floats,
     *,
     space_bandwidth: float,

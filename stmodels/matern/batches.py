@@ -1,15 +1,15 @@
 """Linear algebra on many small triangular factors at once. The last axis of every array runs over the batch."""
 
 import numpy as np
-from numba import njit
 
 from stmodels.matern.correlation import FAST_MATH, Floats
 from stmodels.matern.covariance import Integers
+from stmodels.running.kernels import kernel
 
-kernel = njit(cache=True, nogil=True, fastmath=FAST_MATH, error_model="numpy")
+fast_kernel = kernel(fastmath=FAST_MATH, error_model="numpy")
 
 
-@kernel
+@fast_kernel
 def substitute(factor: Floats, x: Floats, p: int, count: int, width: int) -> None:
     """Replace the first `count` entries of x[p] by L⁻¹ x[p]. Four terms at a time spare loads and stores."""
     for i in range(count):
@@ -29,7 +29,7 @@ def substitute(factor: Floats, x: Floats, p: int, count: int, width: int) -> Non
             x[p, i, b] *= factor[i, i, b]
 
 
-@kernel
+@fast_kernel
 def last_row_of_inverse(v: Floats, factor: Floats, width: int) -> None:
     n = len(v)
     for i in range(n):
@@ -44,7 +44,7 @@ def last_row_of_inverse(v: Floats, factor: Floats, width: int) -> None:
                 v[j, b] -= factor[i, j, b] * v[i, b]
 
 
-@kernel
+@fast_kernel
 def apply_derivatives(
     x: Floats, sums: Floats, entries: Floats, v: Floats, slopes: Floats, slot_of: Integers, width: int
 ) -> None:
@@ -78,7 +78,7 @@ def apply_derivatives(
                 sums[0, b] = sums[1, b] = sums[2, b] = 0.0
 
 
-@kernel
+@fast_kernel
 def accumulate(score: Floats, information: Floats, x: Floats, width: int) -> None:
     """Add a batch to the score and the Fisher information (Guinness 2021), overwriting x."""
     local, n, batch = len(x) - 1, x.shape[1], x.shape[2]

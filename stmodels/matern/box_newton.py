@@ -1,12 +1,12 @@
 """A Newton step within bounds."""
 
 import numpy as np
-from numba import njit
 
 from stmodels.matern.correlation import Floats
+from stmodels.running.kernels import kernel
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def box_newton(curvature: Floats, gradient: Floats, lower: Floats, upper: Floats) -> Floats:
     """Maximise a concave quadratic over a box that holds zero, by an active set."""
     size = len(gradient)
@@ -36,7 +36,7 @@ def box_newton(curvature: Floats, gradient: Floats, lower: Floats, upper: Floats
     return step
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _slope_at(step: Floats, curvature: Floats, gradient: Floats) -> Floats:
     slope = gradient.copy()
     for i in range(len(step)):
@@ -45,7 +45,7 @@ def _slope_at(step: Floats, curvature: Floats, gradient: Floats) -> Floats:
     return slope
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _solve_free(curvature: Floats, slope: Floats, held: np.ndarray) -> Floats:
     """The Newton step in the entries that are not `held`. The curvature is damped, so elimination needs no pivots."""
     size, system, change = len(slope), curvature.copy(), slope.copy()

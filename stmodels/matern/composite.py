@@ -18,9 +18,10 @@ from stmodels.matern.field import Field
 from stmodels.matern.neighbours import earlier_neighbours
 from stmodels.matern.parameters import MEAN_ALPHA, NUGGET, Basis
 from stmodels.matern.scoring import Fit, maximise
-from stmodels.matern.vecchia import Pass, Work, chunks_of
+from stmodels.matern.vecchia import Pass, chunks_of
 from stmodels.running.chunks import Executor, chunk_generator
 from stmodels.running.threads import LOCAL
+from stmodels.running.work import Work
 
 LARGEST_BLOCK = 2_600
 MOST_VALUES = 150_000

@@ -10,9 +10,10 @@ six neighbouring rows of log ν are blended by Lagrange's rule.
 from functools import cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 from scipy import interpolate, special
+
+from stmodels.running.kernels import kernel
 
 Floats = NDArray[np.float64]
 
@@ -50,7 +51,7 @@ def matern_table() -> Floats:
     return table.reshape(_ROWS, -1)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def blend_weights(nu: float, weights: Floats) -> int:
     """Fill in the weights of six consecutive rows of the table, and return the first of those rows."""
     position = (np.log(min(max(nu, SMALLEST_NU), LARGEST_NU)) - _FIRST_LOG_NU) * _ROWS_PER_UNIT
@@ -64,13 +65,13 @@ def blend_weights(nu: float, weights: Floats) -> int:
     return first
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def table_position(u: float) -> float:
     """Return the cell that holds u = log x, with the place inside the cell as the fractional part."""
     return min(max((u - _FIRST_U) * CELLS_PER_UNIT + 1.0, 0.0), CELLS - 1.0)
 
 
-@njit(cache=True, nogil=True, fastmath=FAST_MATH)
+@kernel(fastmath=FAST_MATH)
 def fill_covariances(
     out: Floats,
     table: Floats,

@@ -11,8 +11,9 @@ from stmodels.matern.covariance import Covariance, Integers
 from stmodels.matern.field import Field
 from stmodels.matern.neighbours import earlier_neighbours, spread_out
 from stmodels.matern.parameters import Basis
-from stmodels.matern.vecchia import Work, chunks_of, log_densities
+from stmodels.matern.vecchia import chunks_of, log_densities
 from stmodels.running.threads import LOCAL
+from stmodels.running.work import Work
 
 FEWEST_SITES = 15
 _NEIGHBOURS = 20

@@ -1,7 +1,5 @@
 """Do the time-varying, Gneiting and separable models predict values that they have not seen?"""
 
-from collections.abc import Generator
-
 import numpy as np
 import xarray as xr
 
@@ -16,9 +14,9 @@ from stmodels.matern.record import Design, Record
 from stmodels.matern.response import FEWEST_SITES, Response, require_enough
 from stmodels.matern.result import variable
 from stmodels.matern.settings import LONGEST_HORIZON
-from stmodels.matern.vecchia import Work
 from stmodels.prediction import LEVELS, interval_coverage, interval_width, prediction_scores
 from stmodels.running.chunks import Executor
+from stmodels.running.work import Work
 from stmodels.wording import counted, number
 
 MODELS, TASKS = ("varying", "gneiting", "separable"), ("interpolation", "forecast")
@@ -92,9 +90,7 @@ class Split:
         return mean, np.maximum(variance + covariance.nugget + noise, 1e-12 * field.variance)
 
 
-def compare(
-    split: Split, shape: Shape, executor: Executor, exact: bool
-) -> Generator[None, None, tuple[xr.Dataset, str, list[str]]]:
+def compare(split: Split, shape: Shape, executor: Executor, exact: bool) -> Work[tuple[xr.Dataset, str, list[str]]]:
     """Fit the three models to the training part and score them. Return the scores, a verdict and warnings."""
     scores, coverage, width = np.empty((3, 2, 4)), np.empty((3, 2, len(LEVELS))), np.empty((3, 2, len(LEVELS)))
     losses, fits = {}, []

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
+from stmodels.data import seasons
 from stmodels.matern.correlation import Floats
-from stmodels.matern.parameters import harmonic_columns
 
 
 class MeanSurface:
@@ -27,7 +27,7 @@ class MeanSurface:
         self._spread = float(np.abs(points - self._centre).max())
         times = np.arange(length, dtype=float)
         place = 2 * times / (len(values) - 1) - 1
-        level = np.hstack([legvander(place, order), harmonic_columns(times, cycle, harmonics)])
+        level = np.hstack([legvander(place, order), seasons.harmonics(times, cycle, harmonics)])
         tilt = legvander(place, space_order)
         design = np.zeros((length, 3, level.shape[1] + 2 * tilt.shape[1]))
         design[:, 0, : level.shape[1]] = level

@@ -1,11 +1,11 @@
 """Which values enter the Vecchia likelihood, and on which earlier values each is conditioned."""
 
 import numpy as np
-from numba import njit
 
 from stmodels.matern.conditioning import Neighbourhoods
 from stmodels.matern.covariance import Integers
 from stmodels.matern.field import Field
+from stmodels.running.kernels import kernel
 
 #: Multiples of an irrational number spread a sample evenly without locking on to a weekly or yearly cycle.
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -52,7 +52,7 @@ def earlier_neighbours(field: Field, counts: tuple[int, ...], terms: np.ndarray)
     return Neighbourhoods(np.maximum(used[:, None] - lags, 0), np.append(starts, len(times)), slot_of, members)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _find(
     members: np.ndarray,
     times: Integers,

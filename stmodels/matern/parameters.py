@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
+from stmodels.data import seasons
 from stmodels.matern.correlation import LARGEST_NU, SMALLEST_NU, Floats
 from stmodels.matern.covariance import NU, SIGMA, Covariance
 from stmodels.matern.field import Field
@@ -43,12 +44,6 @@ class Shape:
         return Shape(0, 0, 0, 0, separable, self.nugget, self.fixed_a, self.record_steps)
 
 
-def harmonic_columns(times: Floats, cycle: float, count: int) -> Floats:
-    """Return sine and cosine of one cycle, then of two, and so on."""
-    angles = 2 * np.pi / cycle * times[:, None] * np.arange(1, count + 1)
-    return np.stack([np.sin(angles), np.cos(angles)], axis=-1).reshape(len(times), -1)
-
-
 class Basis:
     """Legendre polynomials on the span of the data, then harmonics of a cycle given in steps.
 
@@ -62,7 +57,7 @@ class Basis:
         place = 2 * (times - first) / (last - first) - 1
         self.columns = legvander(place if extrapolate else np.clip(place, -1, 1), HIGHEST_ORDER)
         if cycle is not None:
-            self.columns = np.hstack([self.columns, harmonic_columns(times, cycle, MOST_HARMONICS)])
+            self.columns = np.hstack([self.columns, seasons.harmonics(times, cycle, MOST_HARMONICS)])
         self.fitted = self.columns[first : last + 1]
         self.gram = self.fitted.T @ self.fitted / len(self.fitted)
         self.width = self.columns.shape[1]

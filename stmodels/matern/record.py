@@ -14,11 +14,11 @@ from stmodels.matern.mean import MeanSurface
 from stmodels.matern.parameters import Basis, Parameters, Shape
 from stmodels.matern.scoring import Fit, maximise, preview
 from stmodels.matern.settings import LONGEST_HORIZON
-from stmodels.matern.vecchia import Pass, Vecchia, Work
+from stmodels.matern.vecchia import Pass, Vecchia
 from stmodels.running.cache import Cache
 from stmodels.running.chunks import Executor
 from stmodels.running.threads import LOCAL
-from stmodels.running.work import finish
+from stmodels.running.work import Run, Work, finish, relay
 
 #: The rough likelihood that leads the way: its neighbours, and its fewest and most terms.
 _ROUGH_NEIGHBOURS = (6, 5, 1, 1)
@@ -150,18 +150,15 @@ class Record:
         if (fit := self._fits.peek(("rough", shape))) is not None:
             return fit
         climb = maximise(self.rough.evaluate, Parameters(self.basis, shape), start, _ROUGH_TOLERANCE, _ROUGH_PASSES)
-        while True:
-            try:
-                fit = next(climb)
-            except StopIteration as end:
-                self._rough_anchors = _with(self._rough_anchors, shape, end.value.anchor)
-                self._fits.put(("rough", shape), end.value)
-                return end.value
+        for fit in (run := Run(climb)):
             if fit is not None and not self._anchors and _is_worth_showing(fit, self.rough):
                 self._rough_anchors = _with(self._rough_anchors, shape, fit.anchor)
                 yield replace(preview(Parameters(self.basis, wanted), [fit.anchor]), loglik=np.nan)
             else:
                 yield None
+        self._rough_anchors = _with(self._rough_anchors, shape, run.outcome.anchor)
+        self._fits.put(("rough", shape), run.outcome)
+        return run.outcome
 
 
 def _is_worth_showing(fit: Fit, likelihood: Vecchia) -> bool:
@@ -180,9 +177,4 @@ def _distance(one: Shape, other: Shape) -> int:
 
 def quietly(climb: Climb) -> Work[Fit]:
     """Turn the estimates along a climb into mere pauses."""
-    while True:
-        try:
-            next(climb)
-        except StopIteration as end:
-            return end.value
-        yield
+    return relay(climb, lambda _: None)

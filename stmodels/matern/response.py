@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 from scipy.spatial import KDTree
 
 from stmodels.data.table import SiteTable
-from stmodels.data.transforms import apply_transform, transformed_units
+from stmodels.data.transforms import Transform
 from stmodels.errors import ThinDataError
 from stmodels.matern.correlation import Floats
 from stmodels.matern.neighbours import spread_out
@@ -30,42 +29,27 @@ class Response:
     points: Floats
     columns: np.ndarray
     noise: Floats | None
-    transform: str
+    transform: Transform
     units: str
     mean_count: float | None
     notes: tuple[str, ...]
 
 
-def automatic_transform(table: SiteTable) -> str:
-    """Logarithms for counts; for measurements, whichever transform best cures a marked skew to the right."""
-    values = table.values[np.isfinite(table.values)]
-    if table.is_count:
-        return "log"
-    if (
-        values.size < 3
-        or values.min() < 0
-        or np.ptp(sample := values[:: values.size // 50_000 + 1]) <= 1e-9 * values.max()
-    ):
-        return "none"
-    options = ("none", "sqrt", "log") if values.min() > 0 else ("none", "sqrt")
-    skew = {name: float(stats.skew(apply_transform(sample / values.max(), name))) for name in options}
-    return "none" if skew["none"] < 1 else min(skew, key=lambda name: abs(skew[name]))
-
-
-def response_of(table: SiteTable, transform: str, offset: float, nugget: bool) -> Response:
+def response_of(table: SiteTable, transform: Transform, nugget: bool) -> Response:
     """Transform the table and drop what cannot take part. Counts under a logarithm become log relative risks."""
     table.sites.require_positions()
     notes: list[str] = []
     noise = mean_count = None
-    if table.is_count and transform == "log":
+    if table.is_count and transform.name == "log":
+        transform = Transform("log")
         expected = table.expected_counts()
         values = np.where(expected > 0, np.log((table.values + 0.5) / (expected + 0.5)), np.nan)
         noise = 1 / (expected + 0.5)
         units = "log relative " + ("risk" if table.has_baseline else "density")
     else:
         raw = table.whole_counts() if table.is_count else table.values
-        values = apply_transform(raw + offset * (transform != "none"), transform)
-        units = transformed_units(table.units, transform)
+        values = transform.apply(raw)
+        units = transform.units(table.units)
     observed = np.isfinite(values)
     if table.is_count and observed.any():
         mean_count = float(table.values[observed].mean())
@@ -94,7 +78,7 @@ def response_of(table: SiteTable, transform: str, offset: float, nugget: bool) -
         notes.append(
             f"The sites span {number(table.sites.diameter)} km, so flattening the globe distorts the longer distances."
         )
-    return Response(values, points, columns, noise, transform, units or "1", mean_count, tuple(notes))
+    return Response(values, points, columns, noise, transform, units, mean_count, tuple(notes))
 
 
 def require_enough(values: Floats, places: int) -> None:

@@ -12,9 +12,8 @@ from stmodels.matern.covariance import SIGMA
 from stmodels.matern.parameters import BETA, DELTA, GAMMA, LOG_A, NUGGET
 from stmodels.matern.record import Record
 from stmodels.matern.scoring import Fit
-from stmodels.matern.summary import SPARSE_COUNT, Reading, read_fit, too_sparse
+from stmodels.matern.summary import SPARSE_COUNT, Summary, summarise, too_sparse
 from stmodels.matern.uncertainty import Curve, Uncertainty
-from stmodels.results import labelled
 
 #: A band is cut off at this factor from its curve, in log units: wider says nothing more, and overflows.
 _WIDEST_BAND = 12.0
@@ -64,12 +63,12 @@ def variable(dims: str | tuple[str, ...], values: Any, units: str, long_name: st
     return xr.Variable(dims, np.asarray(values), {"units": units, "long_name": long_name}, fastpath=np.ndim(values) > 0)
 
 
-def report(subject: Subject, fit: Fit, *, finished: bool) -> tuple[xr.Dataset, Reading]:
+def report(subject: Subject, fit: Fit, *, finished: bool) -> tuple[xr.Dataset, Summary]:
     """Return the curves with their 95% bands, the other estimates, and what they come to in words."""
     record, count, km = subject.record, len(subject.axis), subject.length_unit
     uncertainty = Uncertainty(fit)
     alpha, nu, sigma, reach = curves = uncertainty.curves(count)
-    reading = read_fit(subject, fit, curves, uncertainty.inflation, finished=finished)
+    summary = summarise(subject, fit, curves, uncertainty.inflation, finished=finished)
     variables: dict[str, Any] = {}
     for name, curve, units, title in (
         ("alpha", alpha, f"1/{km}", "inverse range α"),
@@ -94,8 +93,8 @@ def report(subject: Subject, fit: Fit, *, finished: bool) -> tuple[xr.Dataset, R
         "clic": variable((), uncertainty.clic, "1", "composite likelihood information criterion"),
         "effective_parameters": variable((), uncertainty.effective_parameters, "1", "tr(H⁻¹J)"),
         "converged": variable((), finished and fit.converged, "1", "whether the fit has converged"),
-        "range_identified": variable((), reading.range_identified, "1", "whether the network can show the range 1/α"),
-        "informative": variable((), reading.informative, "1", "whether the data hold a pattern to measure"),
+        "range_identified": variable((), summary.range_identified, "1", "whether the network can show the range 1/α"),
+        "informative": variable((), summary.informative, "1", "whether the data hold a pattern to measure"),
         "network_width": variable((), record.network.width, km, "largest distance between two sites"),
         "passes": variable((), fit.passes, "1", "passes over the data in the last climb"),
         "coefficients": variable("coefficient", fit.vector.copy(), "mixed", "the fit, as the model's methods read it"),
@@ -105,7 +104,7 @@ def report(subject: Subject, fit: Fit, *, finished: bool) -> tuple[xr.Dataset, R
         "parameter": list(_PARAMETERS),
         "meaning": ("parameter", list(_PARAMETERS.values())),
     }
-    return labelled(variables, coords), reading
+    return xr.Dataset(variables, coords), summary
 
 
 def _other_estimates(fit: Fit, uncertainty: Uncertainty, sigma: Curve) -> tuple[list[float], list[float], list[str]]:

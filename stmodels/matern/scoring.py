@@ -11,7 +11,8 @@ from stmodels.matern.box_newton import box_newton
 from stmodels.matern.correlation import LARGEST_NU, SMALLEST_NU, Floats
 from stmodels.matern.covariance import NU
 from stmodels.matern.parameters import LOG_A, NUGGET_FLOOR, WALL_STIFFNESS, Parameters
-from stmodels.matern.vecchia import Pass, Work
+from stmodels.matern.vecchia import Pass
+from stmodels.running.work import Work
 
 MOST_PASSES = 40
 #: The fit has converged when an undamped step promises less log likelihood than this.

@@ -29,15 +29,15 @@ _NOTABLE_FACTOR = 1.3
 _LEAST_RESOLVED = 0.25
 
 
-class Reading(NamedTuple):
-    summary: str
+class Summary(NamedTuple):
+    sentence: str
     warnings: list[str]
     range_identified: bool
     #: Whether there is any pattern to measure, and enough cases to measure it with.
     informative: bool
 
 
-def read_fit(subject: Subject, fit: Fit, curves: tuple[Curve, ...], inflation: float, *, finished: bool) -> Reading:
+def summarise(subject: Subject, fit: Fit, curves: tuple[Curve, ...], inflation: float, *, finished: bool) -> Summary:
     record, km = subject.record, subject.length_unit
     first, last = record.field.span
     alpha, nu, sigma, reach = (Curve(c.log[first : last + 1], c.error[first : last + 1], c.p_value) for c in curves)
@@ -84,7 +84,7 @@ def read_fit(subject: Subject, fit: Fit, curves: tuple[Curve, ...], inflation: f
             f"Thinned: the likelihood takes about {record.design.max_values:,} of the {record.field.size:,} values, "
             "spread evenly, each with its true neighbours. The bands allow for this; raise max_values to use more."
         )
-    return Reading(summary, [*warnings, *subject.notes], doubt is None and not patternless, not patternless)
+    return Summary(summary, [*warnings, *subject.notes], doubt is None and not patternless, not patternless)
 
 
 def too_sparse(mean_count: float, purpose: str) -> str:

@@ -1,10 +1,8 @@
 """The Vecchia likelihood: one pass over the data gives its value, its score and its Fisher information."""
 
-from collections.abc import Generator
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import TypeVar
 
 import numpy as np
 
@@ -16,10 +14,9 @@ from stmodels.matern.neighbours import choose_terms, earlier_neighbours
 from stmodels.matern.parameters import MEAN_ALPHA, Basis
 from stmodels.running.chunks import Executor
 from stmodels.running.threads import LOCAL
+from stmodels.running.work import Work
 
-Outcome = TypeVar("Outcome")
 #: Slow work pauses now and then by yielding None, so that whoever drives it can stop.
-Work = Generator[None, None, Outcome]
 
 _TERMS_PER_CHUNK, _TIMES_PER_CHUNK = 3_000, 100
 _CHUNKS_PER_PAUSE = 10

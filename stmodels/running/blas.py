@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Iterator
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+Stage = TypeVar("Stage")
 
 
 class _BlasLimit:
@@ -38,3 +41,13 @@ class _BlasLimit:
 
 
 ONE_BLAS_THREAD = _BlasLimit()
+
+
+def with_one_blas_thread(stages: Iterator[Stage]) -> Iterator[Stage]:
+    """The limit is lifted between stages, while the caller's own code runs."""
+    while True:
+        with ONE_BLAS_THREAD:
+            stage = next(stages, None)
+        if stage is None:
+            return
+        yield stage

@@ -1,17 +1,38 @@
-"""Work that pauses between its chunks, so that it can report progress and be abandoned."""
+"""Staged work: a generator that pauses between its chunks, so that it can report progress and be abandoned."""
 
 from __future__ import annotations
 
-from collections.abc import Generator
-from typing import Any, TypeVar
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from typing import Any, Generic, TypeVar
 
 Outcome = TypeVar("Outcome")
+Report = TypeVar("Report")
+
+Work = Generator[float | None, None, Outcome]
+"""Yields the share done, or None where it cannot tell, and returns its outcome."""
+
+
+class Run(Generic[Report, Outcome]):
+    """Lets a plain loop go through what work yields; `outcome` is there once the loop has ended."""
+
+    outcome: Outcome
+
+    def __init__(self, work: Generator[Report, None, Outcome]) -> None:
+        self._work = work
+
+    def __iter__(self) -> Iterator[Report]:
+        self.outcome = yield from self._work
 
 
 def finish(work: Generator[Any, None, Outcome]) -> Outcome:
-    """Run work that pauses between its chunks to its end, and return its outcome."""
-    while True:
-        try:
-            next(work)
-        except StopIteration as end:
-            return end.value
+    """Run work to its end, and return its outcome."""
+    deque(run := Run(work), maxlen=0)
+    return run.outcome
+
+
+def relay(work: Generator[Any, None, Outcome], convert: Callable[[Any], Report]) -> Generator[Report, None, Outcome]:
+    """The same work, with each of its reports converted."""
+    for report in (run := Run(work)):
+        yield convert(report)
+    return run.outcome

@@ -1,6 +1,6 @@
 """The three steps over a whole record, in pieces short enough to report progress and to be abandoned."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from stmodels.running.chunks import spans
 from stmodels.running.threads import LOCAL
+from stmodels.running.work import Work
 from stmodels.settings import Settings
 from stmodels.smoothing.mean import local_mean
 from stmodels.smoothing.moving import MovingSites
@@ -57,9 +58,9 @@ def targets_at(network: Network, rows: Any) -> Targets:
     return Targets(times[rows], points[rows] if paired else points, paired)
 
 
-def sweep(
+def at_every_cell(
     network: Network, estimate: Callable[[Targets], Any], layers: int, start: float = 0.0, stop: float = 1.0
-) -> Generator[float, None, Floats]:
+) -> Work[Floats]:
     """Return `layers` estimates at every cell, yielding a progress between `start` and `stop` between pieces."""
     out, parts = np.empty((layers, *network.values.shape)), pieces(network)
     for done, part in enumerate(LOCAL.map(estimate, [targets_at(network, rows) for rows in parts]), 1):
@@ -69,19 +70,19 @@ def sweep(
     return out
 
 
-def first_step(network: Network, window: Window) -> Generator[float, None, Floats]:
+def first_step(network: Network, window: Window) -> Work[Floats]:
     """Return the stacked mean and leverage of step 1."""
-    return sweep(network, partial(local_mean, network, window), 2)
+    return at_every_cell(network, partial(local_mean, network, window), 2)
 
 
-def refit(
-    network: Network, mean: Floats, windows: Windows, rounds: int
-) -> Generator[float, None, tuple[Floats, Factor]]:
+def refit(network: Network, mean: Floats, windows: Windows, rounds: int) -> Work[tuple[Floats, Factor]]:
     """Return the mean after `rounds` of steps 2 and 3, and the covariance that weighted the last."""
     for done in range(rounds):
         start, middle, stop = (done + np.array([0, 0.3, 1])) / rounds
         residuals = residuals_of(network, mean)
         average = partial(local_averages, network, [residuals, residuals**2], windows.covariance)
-        factor = factor_of(network, *(yield from sweep(network, average, 2, start, middle)))
-        (mean,) = yield from sweep(network, partial(weighted_mean, network, factor, windows.refit), 1, middle, stop)
+        factor = factor_of(network, *(yield from at_every_cell(network, average, 2, start, middle)))
+        (mean,) = yield from at_every_cell(
+            network, partial(weighted_mean, network, factor, windows.refit), 1, middle, stop
+        )
     return mean, factor

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from stmodels.errors import ThinDataError
-from stmodels.results import labelled
 from stmodels.smoothing.anomalies import Tails, count_tails, measurement_tails
 from stmodels.smoothing.fitting import Windows
 from stmodels.smoothing.networks import FixedSites
@@ -53,7 +52,7 @@ def flags_dataset(study: Study, tails: Tails, q_value: Floats, rate: float, scop
     else:
         observed, expected, units = study.observed, study.own_scale(tails.expected), study.units or "1"
     flagged, plain = q_value <= rate, {"units": "1"}
-    flags = labelled(
+    flags = xr.Dataset(
         {
             "observed": (study.dims, observed, {"units": units}),
             "expected": (study.dims, expected, {"units": units}),
@@ -106,6 +105,6 @@ def _doubts(study: Study, tails: Tails) -> list[str]:
         # Three standard errors of a skewness, counting each date as at most four independent values.
         by_chance = 3 * np.sqrt(6 / min(scores.size, 4 * len(tails.score)))
         if np.mean(central**2 * central) > max(MOST_SKEW, by_chance) * np.mean(central**2) ** 1.5:
-            remedy = " A square-root or log transform may help." if study.transform == "none" else ""
+            remedy = " A square-root or log transform may help." if study.transform.name == "none" else ""
             notes.append(f"The departures are skewed upwards, so there are more false flags than stated.{remedy}")
     return notes

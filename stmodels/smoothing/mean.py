@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from stmodels.running.kernels import kernel
 from stmodels.smoothing.networks import FixedSites, Network, Targets, Term
 from stmodels.smoothing.windows import RIDGE, Floats, Window, ratio, sum_over_time, tiles, time_moments
 
@@ -103,7 +103,7 @@ def _balanced_mean(network: FixedSites, window: Window, at: Targets, memo: dict)
     return fit
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _solve_planes(moments: Floats, products: Floats, heights: Floats, leverages: Floats) -> None:
     """Centre each system, add the ridge, and eliminate the three slopes by an LDLᵀ factorisation."""
     for p in range(heights.size):

@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
-import numpy as np
 import xarray as xr
 
-from stmodels.errors import InputError, SettingError
+from stmodels.data.pixels import PixelGrid
+from stmodels.errors import SettingError
+from stmodels.model import Model
 from stmodels.results import is_finished, settings_of
 from stmodels.running.cache import cached
 from stmodels.running.work import finish
 from stmodels.settings import Setting, Settings
-from stmodels.smoothing import fitting, flags, prediction, slices
-from stmodels.smoothing.anomalies import Tails, adjusted
+from stmodels.smoothing import fitting, prediction, slices
 from stmodels.smoothing.fitting import Windows
 from stmodels.smoothing.settings import EXTRAS, SCORES
 from stmodels.smoothing.steps import MEAN, REFIT, STUDY, SmoothingSteps
@@ -23,27 +23,32 @@ from stmodels.smoothing.windows import Floats
 
 #: Correlation is reported against lags up to this many steps.
 LONGEST_LAG = 20
-_TESTED = (*REFIT, "gap", "two_sided")
 
 
-class Smoothing(SmoothingSteps):
+class Smoothing(Model[SmoothingSteps]):
     """The smooth level at each place and time, how departures from it move together, and which are unusual.
 
     Local linear kernel estimates of Yang & Qiu (2019, 2022). Nothing is assumed stationary, separable or Gaussian.
-    Counts and events are smoothed as rates, weighted by population.
-
-    `fit` returns ``mean`` (on the scale of analysis), ``level`` (on the data's own scale, and blank where it would be
-    an extrapolation) and ``observed``, by time and site. A bandwidth is the radius of the kernel: ``time_bandwidth``
-    in steps, ``space_bandwidth`` in km. Those left out are chosen by gap cross-validation.
+    Counts and events are smoothed as rates, weighted by population. A bandwidth is the radius of the kernel; those
+    left out are chosen by gap cross-validation.
 
     The other methods take a result. A `time` is a date, or a step number for undated data; a `site` is an id.
 
     Examples
     --------
-    >>> model = stmodels.Smoothing(stmodels.load_sample("flu_bybw"))
-    >>> result = model.fit(time_bandwidth=5, space_bandwidth=50)
-    >>> model.anomalies(result).flagged.sum()
+    >>> model = stmodels.Smoothing(stmodels.load_sample("irish_wind"))
+    >>> result = model.fit(step="month", time_bandwidth=3, space_bandwidth=150)
+    >>> model.series(result, "DUB")["level"].dims
+    ('time',)
     """
+
+    _steps_class = SmoothingSteps
+    _variables: ClassVar = {
+        "level": "By time and site, in the data's units; blank where it would be an extrapolation.",
+        "mean": "The same on the scale of analysis, everywhere.",
+        "observed": "The values, or rates, that were smoothed.",
+        "time_bandwidth, space_bandwidth": "As used, in steps and km.",
+    }
 
     def surface(self, result: xr.Dataset, time: Any, *, pixels: int = 80) -> xr.Dataset:
         """Return one date's map: ``surface(northing, easting)``, with ``level`` and ``observed`` at the sites.
@@ -51,23 +56,23 @@ class Smoothing(SmoothingSteps):
         The surface is `pixels` across. It is blank outside the region, with under three sites in reach, and where
         it would be noisier than a single site.
         """
-        settings = self._settings(result)
-        study = self._study(settings)
+        settings = settings_of(result)
+        study = self.steps.study(settings)
         raster = self._raster(settings.only(*STUDY), _whole("pixels", pixels, 2, 2000))
         return slices.surface_at(study, Windows.of(settings), self._factor(result), raster, study.step_of(time))
 
     def series(self, result: xr.Dataset, site: Any) -> xr.Dataset:
         """Return ``observed`` and ``level`` at one site, with a pointwise 95% band from ``lower`` to ``upper``."""
-        settings = self._settings(result)
+        settings = settings_of(result)
         weighted = self._factor(result) is not None
         return self._series(settings.only(*REFIT), weighted, str(site)).copy()
 
     def variance(self, result: xr.Dataset) -> xr.Dataset:
         """Return ``variance``, the local mean square of the step-1 residuals (σ²), at every time and site."""
-        settings = self._settings(result)
-        study, residuals = self._study(settings), self._residuals(settings.only(*MEAN))
+        settings = settings_of(result)
+        study, residuals = self.steps.study(settings), self.steps.residuals(settings.only(*MEAN))
         estimate = partial(local_variance, study.network, residuals, Windows.of(settings).covariance)
-        (variance,) = finish(fitting.sweep(study.network, estimate, 1))
+        (variance,) = finish(fitting.at_every_cell(study.network, estimate, 1))
         return xr.Dataset({"variance": (study.dims, variance, {"units": f"({study.scale_units})²"})}, study.coords())
 
     def covariance(self, result: xr.Dataset, time: Any, site: Any, *, lag: int = 0) -> xr.Dataset:
@@ -81,10 +86,10 @@ class Smoothing(SmoothingSteps):
             of this site at each time; and the rough ``variance_range`` of the whole record.
             A correlation can leave [−1, 1], and is NaN where no pair of values informs it.
         """
-        settings = self._settings(result)
-        study, lag = self._study(settings), _whole("lag", lag, 0, None)
+        settings = settings_of(result)
+        study, lag = self.steps.study(settings), _whole("lag", lag, 0, None)
         where = (study.step_of(time), str(site), lag, min(max(lag, LONGEST_LAG), len(study.axis) - 1))
-        residuals = self._residuals(settings.only(*MEAN))
+        residuals = self.steps.residuals(settings.only(*MEAN))
         return slices.covariance_at(study, residuals, Windows.of(settings).covariance, settings.covariance, *where)
 
     def anomalies(self, result: xr.Dataset, **changes: Any) -> xr.Dataset:
@@ -102,14 +107,7 @@ class Smoothing(SmoothingSteps):
             Benjamini-Hochberg over the scope) and ``flagged``. Missing values are not tested.
         """
         given = {name: value for name, value in changes.items() if value is not None}
-        return self._anomalies(self._resolve({**self._settings(result), **given}))
-
-    def _anomalies(self, settings: Settings) -> xr.Dataset:
-        study, key = self._study(settings), settings.only(*_TESTED)
-        tails, q_value = self._tails(key), self._adjusted(key, settings.scope)
-        found, sentence = flags.flags_dataset(study, tails, q_value, settings.false_discovery_rate, settings.scope)
-        notes, doubt = self._cautions(key)
-        return self._result(found.assign_attrs(doubt=doubt), settings, sentence, notes)
+        return self.steps.anomalies(self.steps.resolve({**settings_of(result), **given}))
 
     def krige(self, result: xr.Dataset, *, time: Any = None, site: Any = None) -> xr.Dataset:
         """Return ``filled``: the data with gaps replaced by trend plus kriged residual, as marked by ``is_kriged``.
@@ -117,18 +115,18 @@ class Smoothing(SmoothingSteps):
         Each gap takes about two milliseconds; give `time` or `site` to fill only that date or that site.
         Gaps where the trend would be an extrapolation stay empty.
         """
-        settings = self._settings(result)
-        study = self._study(settings)
+        settings = settings_of(result)
+        study = self.steps.study(settings)
         step, column = None if time is None else study.step_of(time), None if site is None else study.place_of(site)[1]
         rows, columns = (slice(None) if index is None else slice(index, index + 1) for index in (step, column))
-        return prediction.fill_gaps(study, *self._kriging(settings), (rows, columns), self._executor)
+        return prediction.fill_gaps(study, *self._kriging(settings), (rows, columns), self.steps.executor)
 
     def prediction_errors(self, result: xr.Dataset, *, values: int = 200) -> xr.Dataset:
         """Return ``mspe`` and ``mape``, the mean squared and absolute errors in predicting hidden values.
 
         They are given for the step-1 trend alone and with kriging, on a seeded sample of at most `values` values.
         """
-        key = self._settings(result).only(*REFIT, "covariance", "neighbourhood", "seed")
+        key = settings_of(result).only(*REFIT, "covariance", "neighbourhood", "seed")
         return self._prediction_errors(key, _whole("values", values, 1, None)).copy()
 
     def scores(self, result: xr.Dataset, selector: str | None = None) -> xr.Dataset:
@@ -137,16 +135,16 @@ class Smoothing(SmoothingSteps):
         `selector` is ``gap``, ``bootstrap``, ``mcv`` or ``loocv`` for the bandwidths of the mean (by default the
         result's own), ``mspe`` for those of the covariance, or ``bce`` for those of step 3.
         """
-        settings = self._settings(result)
+        settings = settings_of(result)
         choice = Setting("selector", "Score", "", "choice", choices=tuple(SCORES)).parse(selector or settings.selector)
         if choice == "bce" and self.data.is_count:
             raise SettingError("BCE-MSE scores the three-step mean, which counts do not use. Choose gap.", "selector")
-        return finish(self._search(settings, choice)).copy()
+        return finish(self.steps.search(settings, choice)).copy()
 
     def _stages(self, settings: Settings) -> Iterator[xr.Dataset]:
         if unknown := [name for name in settings.include if name not in EXTRAS]:
             raise SettingError(f"There is no {unknown[0]!r} to include. There are: {', '.join(EXTRAS)}.", "include")
-        trend = result = yield from self._trend_stages(settings)
+        trend = result = yield from self.steps.stages(settings)
         for done, name in enumerate(settings.include):
             yield result.assign_attrs(stage=f"adding {name}", progress=0.9 + 0.1 * done / len(settings.include))
             extra = getattr(self, name)(trend)
@@ -156,54 +154,28 @@ class Smoothing(SmoothingSteps):
             result = result.assign(extra.data_vars).assign_attrs(warnings=list(notes))
         yield result
 
-    def _key_figures(self, result: xr.Dataset) -> dict[str, Any]:
-        figures: dict[str, Any] = {str(name): value.item() for name, value in result.items() if value.ndim == 0}
-        if "flagged" in result:
-            figures["flagged"] = int(result["flagged"].sum())
-        for name in ("mspe", "mape"):
-            if name in result:
-                figures[name] = result[name].to_series().to_dict()
-        return {name: None if isinstance(x, float) and np.isnan(x) else x for name, x in figures.items()}
-
-    def _settings(self, result: xr.Dataset) -> Settings:
-        if not isinstance(result, xr.Dataset) or result.attrs.get("method") != self.name:
-            raise InputError("Give a result of this model's fit() as the first argument.")
-        return settings_of(result)
-
     def _factor(self, result: xr.Dataset) -> Factor | None:
         """The covariance behind a three-step result; a preview still shows step 1."""
         settings = settings_of(result)
-        return finish(self._refit(settings))[1] if settings.three_step and is_finished(result) else None
+        return finish(self.steps.refit(settings))[1] if settings.three_step and is_finished(result) else None
 
     def _kriging(self, settings: Settings) -> tuple[Floats, Windows, prediction.Neighbourhood, str]:
-        neighbourhood = prediction.neighbourhood_of(self._study(settings), settings.neighbourhood)
-        return finish(self._first_step(settings)), Windows.of(settings), neighbourhood, settings.covariance
+        neighbourhood = prediction.neighbourhood_of(self.steps.study(settings), settings.neighbourhood)
+        return finish(self.steps.first_step(settings)), Windows.of(settings), neighbourhood, settings.covariance
 
     @cached
-    def _raster(self, settings: Settings, pixels: int) -> slices.Raster:
-        return slices.Raster.over(self._study(settings), pixels)
+    def _raster(self, settings: Settings, pixels: int) -> PixelGrid:
+        return PixelGrid.across(self.steps.study(settings).region, pixels, overhang=False)
 
     @cached
     def _series(self, settings: Settings, weighted: bool, site: str) -> xr.Dataset:
-        factor = finish(self._refit(settings))[1] if weighted else None
-        return slices.series_at(self._study(settings), Windows.of(settings), factor, site)
-
-    @cached
-    def _tails(self, settings: Settings) -> Tails:
-        return flags.tails_of(self._study(settings), Windows.of(settings), settings.gap, settings.two_sided)
-
-    @cached
-    def _adjusted(self, settings: Settings, scope: str) -> Floats:
-        return adjusted(self._tails(settings).p_value, whole_record=scope == "record")
-
-    @cached
-    def _cautions(self, settings: Settings) -> tuple[list[str], str]:
-        return flags.cautions(self._study(settings), self._tails(settings), Windows.of(settings), settings.gap)
+        factor = finish(self.steps.refit(settings))[1] if weighted else None
+        return slices.series_at(self.steps.study(settings), Windows.of(settings), factor, site)
 
     @cached
     def _prediction_errors(self, settings: Settings, count: int) -> xr.Dataset:
-        study = self._study(settings)
-        return prediction.prediction_errors(study, *self._kriging(settings), count, settings.seed, self._executor)
+        study = self.steps.study(settings)
+        return prediction.prediction_errors(study, *self._kriging(settings), count, settings.seed, self.steps.executor)
 
 
 def _whole(name: str, value: Any, low: int, high: int | None) -> int:

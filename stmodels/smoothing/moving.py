@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
+from stmodels.running.kernels import kernel
 from stmodels.smoothing.networks import Network, Targets, Term, nearest
 from stmodels.smoothing.windows import Floats, Indices, Window, space_weight, spread_evenly
 
@@ -83,7 +83,7 @@ class MovingSites(Network):
         return MovingSites(values, self.positions, self.steps, self.n_steps, self.weights if self.weighted else None)
 
 
-@njit(nogil=True, cache=True, inline="always")
+@kernel(inline="always")
 def _first_from(columns: Floats, low: int, high: int, east: float) -> int:
     """Bisect rows `low` to `high`, which ascend in x, for the first at or beyond `east`."""
     while low < high:
@@ -96,7 +96,7 @@ def _first_from(columns: Floats, low: int, high: int, east: float) -> int:
 
 
 # Sums in any order, over unsigned indices, are what lets the inner loop compile to vector code.
-@njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc"})
+@kernel(error_model="numpy", fastmath={"reassoc"})
 def _sum_windows(
     starts: Indices,
     columns: Floats,

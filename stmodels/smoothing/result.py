@@ -1,17 +1,15 @@
-"""A fitted mean as a labelled result, with its diagnostics and the sentence that sums it up."""
+"""A fitted mean as a labelled result, with its diagnostics."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from stmodels.results import labelled
 from stmodels.smoothing.anomalies import residual_correlation
 from stmodels.smoothing.mean import time_line
 from stmodels.smoothing.networks import FixedSites
 from stmodels.smoothing.study import Study
-from stmodels.smoothing.windows import Floats, Window, ratio, spread_evenly
-from stmodels.wording import number
+from stmodels.smoothing.windows import Floats, Window, spread_evenly
 
 #: Where nothing was observed, a fit with more leverage than this is noisier than one observation, and is not shown.
 MOST_LEVERAGE = 1.0
@@ -57,7 +55,7 @@ def trend_dataset(study: Study, window: Window, mean: Floats, leverage: Floats, 
     }
     if study.sites.shapes is None:
         variables["space_bandwidth_to_fill_map"] = ((), study.filling_radius, {"units": study.plane.unit})
-    return labelled(variables, study.coords(rows))
+    return xr.Dataset(variables, study.coords(rows))
 
 
 def diagnostics(study: Study, window: Window, mean: Floats, leverage: Floats) -> dict[str, Any]:
@@ -75,67 +73,3 @@ def diagnostics(study: Study, window: Window, mean: Floats, leverage: Floats) ->
         steps = np.ceil(np.log(LINGERING) / np.log(np.clip(correlation, 0.01, 0.99)))
         figures["gap_needed"] = min(steps, max(network.n_steps // 10, 1))
     return {name: ((), float(value), {"units": "1"}) for name, value in figures.items()}
-
-
-def describe(study: Study, trend: xr.Dataset, leverage: Floats, rows: Any = slice(None)) -> str:
-    """Return the one-sentence answer. It names no peak or place that independent noise alone would give."""
-    network, weights = study.network, study.network.weights[rows]
-    if not weights.any():
-        return "The dates in this preview hold no values; the full record follows."
-    level, seen = trend["level"].values, weights > 0
-    weighted, overall = np.where(seen, level, 0.0) * weights, weights.sum()
-    units = f" {study.units}" if study.units else ""
-
-    # The parameters of the fit split, roughly, into a number in time times a number in space.
-    parameters = np.sum(weights * leverage, where=seen) * network.observed.sum() / seen.sum()
-    in_time = min(max(0.75 * network.n_steps / float(trend["time_bandwidth"]), 2.0), network.n_steps)
-    squares = np.sum(weights * (trend["observed"].values - level) ** 2, where=seen)
-    noise = squares / overall / network.observed.sum()
-
-    def contrast(averages: Floats, count: float) -> tuple[int, int, str, str] | None:
-        top, bottom = int(np.nanargmax(averages)), int(np.nanargmin(averages))
-        # Twice the usual range of so many independent averages: those at the ends and edges are noisier.
-        by_chance = 4 * np.sqrt(2 * np.log(count + 1) * noise * count)
-        if averages[top] - averages[bottom] <= max(by_chance, 1e-7 * np.nanmax(np.abs(averages))):
-            return None
-        return top, bottom, *_told_apart(averages[top], averages[bottom])
-
-    if isinstance(network, FixedSites):
-        steps, totals, sums = np.arange(network.n_steps)[rows], weights.sum(axis=1), weighted.sum(axis=1)
-        by_site = _well_observed(ratio(weighted.sum(axis=0), weights.sum(axis=0)), seen.sum(axis=0))
-        places = contrast(by_site, max(parameters / in_time, 1.0))
-    else:
-        steps, step_of_row = np.unique(network.cells.times[rows].astype(int), return_inverse=True)
-        totals, sums, places = np.bincount(step_of_row, weights), np.bincount(step_of_row, weighted), None
-    dates = contrast(_well_observed(ratio(sums, totals), totals), in_time)
-
-    if dates is None:
-        average = number(weighted.sum() / overall)
-        sentence = f"The smoothed level averages {average}{units}, with no clear overall change in time"
-    else:
-        peak = int(steps[dates[0]])
-        when = {0: "is highest at the start", network.n_steps - 1: "is highest at the end"}.get(
-            peak, f"peaks around {study.axis.label(peak)}"
-        )
-        sentence = f"The smoothed level {when}, at {dates[2]}{units} across the sites against {dates[3]} at its lowest"
-    if places is None:
-        return sentence + (" or between places." if dates is None and isinstance(network, FixedSites) else ".")
-    top, bottom = (_place(study.sites.names[site]) for site in places[:2])
-    return f"{sentence}; {top} is highest on average ({places[2]}) and {bottom} lowest ({places[3]})."
-
-
-def _place(name: str) -> str:
-    return f"site {name}" if name.isdigit() else str(name)
-
-
-def _well_observed(averages: Floats, amounts: Floats) -> Floats:
-    """Blank the averages that rest on under half the usual amount of data, so that none of them is named a peak."""
-    return np.where(amounts >= 0.5 * np.median(amounts[amounts > 0]), averages, np.nan)
-
-
-def _told_apart(high: float, low: float) -> tuple[str, str]:
-    """Round two numbers to the same decimal place, with enough digits for them to differ."""
-    size = max(abs(high), abs(low))
-    digits = 3 + max(int(np.log10(size / (high - low))) - 1, 0)
-    decimals = digits - 1 - int(np.floor(np.log10(size)))
-    return number(round(high, decimals), digits), number(round(low, decimals), digits)

@@ -1,6 +1,6 @@
 """Scoring a grid of candidate bandwidths, piece by piece."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import xarray as xr
 
 from stmodels.running.chunks import Executor
 from stmodels.running.threads import LOCAL
+from stmodels.running.work import Work
 from stmodels.smoothing import bootstrap, selection
 from stmodels.smoothing.kriging import Neighbourhood, krige, sample_observed
 from stmodels.smoothing.networks import FixedSites, Network
@@ -19,7 +20,7 @@ from stmodels.smoothing.windows import Floats, Indices, Window
 from stmodels.wording import counted
 
 #: Each search yields its progress and returns its score surface.
-Search = Generator[float, None, xr.Dataset]
+Search = Work[xr.Dataset]
 
 #: Observations that CV-MSPE predicts for each candidate.
 KRIGED_CELLS = 200
@@ -99,7 +100,7 @@ def _kriging_error(
     return float(np.mean((network.pick(residuals, *cells) - predicted) ** 2))
 
 
-def _gather(parts: Iterable[Any], count: int) -> Generator[float, None, Floats]:
+def _gather(parts: Iterable[Any], count: int) -> Work[Floats]:
     gathered = []
     for part in parts:
         gathered.append(part)

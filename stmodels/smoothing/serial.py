@@ -1,8 +1,8 @@
 """The variance of a moving weighted sum of a first-order autoregression."""
 
 import numpy as np
-from numba import njit
 
+from stmodels.running.kernels import kernel
 from stmodels.smoothing.windows import Floats, Window
 
 _STEPS_AT_ONCE = 256
@@ -41,7 +41,7 @@ def lag_one_correlation(departures: Floats) -> float:
     return float(np.clip(products[paired].mean() / squares[present].mean() * shrinkage, -1, 1))
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _accumulate(taps: Floats, masses: Floats, factors: Floats, correlation: float, own: float) -> Floats:
     """Run the recursion over lags for a block of targets side by side, so that it compiles to vector code."""
     reach, n_steps = taps.size // 2, factors.shape[1]

@@ -1,12 +1,9 @@
 """Exact estimates for one date or one place. They cost a sliver of the whole record, so they stay live at any size."""
 
-from typing import NamedTuple
-
 import numpy as np
-import shapely
 import xarray as xr
 
-from stmodels.results import labelled
+from stmodels.data.pixels import PixelGrid
 from stmodels.smoothing.bands import SHORTEST_WINDOW, pointwise_band
 from stmodels.smoothing.covariance import around
 from stmodels.smoothing.fitting import Windows
@@ -22,30 +19,7 @@ from stmodels.smoothing.windows import Floats, Window, spread_evenly, tiles
 FEWEST_SITES = 3
 
 
-class Raster(NamedTuple):
-    """The centres of square pixels over the region, and which of them lie inside it."""
-
-    easting: Floats
-    northing: Floats
-    inside: np.ndarray
-
-    @classmethod
-    def over(cls, study: Study, pixels: int) -> "Raster":
-        west, south, east, north = study.region.bounds
-        side = max(east - west, north - south) / pixels
-        easting, northing = (
-            low + side * (np.arange(max(round((high - low) / side), 2)) + 0.5)
-            for low, high in ((west, east), (south, north))
-        )
-        return cls(easting, northing, shapely.intersects_xy(study.region, *np.meshgrid(easting, northing)))
-
-    @property
-    def points(self) -> Floats:
-        rows, columns = np.nonzero(self.inside)
-        return np.column_stack([self.easting[columns], self.northing[rows]])
-
-
-def surface_at(study: Study, windows: Windows, factor: Factor | None, raster: Raster, step: int) -> xr.Dataset:
+def surface_at(study: Study, windows: Windows, factor: Factor | None, raster: PixelGrid, step: int) -> xr.Dataset:
     """Return the level at one step: at its sites, and on the raster wherever the sites support it."""
     points, n_sites = raster.points, len(study.sites)
     reached = _in_reach(study, windows.mean if factor is None else windows.refit, points, step)
@@ -58,7 +32,7 @@ def surface_at(study: Study, windows: Windows, factor: Factor | None, raster: Ra
     pixels[reached] = level[n_sites:]
     image[raster.inside] = pixels
     units, length = {"units": study.units or "1"}, {"units": study.plane.unit}
-    return labelled(
+    return xr.Dataset(
         {
             "surface": (("northing", "easting"), image, units),
             "level": ("site", level[:n_sites], units),
@@ -116,7 +90,7 @@ def series_at(study: Study, windows: Windows, factor: Factor | None, site_id: st
     elif factor is not None:
         notes.append("Its width is that of the unweighted mean.")
     units = {"units": study.units or "1"}
-    return labelled(
+    return xr.Dataset(
         {
             "observed": ("time", observed, units | {"long_name": what}),
             "level": ("time", level, units),
@@ -141,7 +115,7 @@ def covariance_at(
     across = around(network, residuals, window, reference, points, step, np.array([lag]), pairs)
     along = around(network, residuals, window, reference, reference[None], step, lags, pairs)
     squared, plain = {"units": f"({study.scale_units})²"}, {"units": "1"}
-    return labelled(
+    return xr.Dataset(
         {
             "variance": ("site", variance, squared),
             "variance_range": ("bound", _variance_range(study, residuals, window), squared),

@@ -12,30 +12,31 @@ from stmodels.data.moving_sites import has_moving_sites
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.tabulation import tabulate
-from stmodels.model import Model
+from stmodels.data.transforms import Transform
 from stmodels.running.cache import cached
-from stmodels.running.work import finish
+from stmodels.running.work import Run, Work, finish, relay
 from stmodels.settings import TABLE_NAMES, Limits, Settings
-from stmodels.smoothing import fitting, search
-from stmodels.smoothing import result as trend
+from stmodels.smoothing import fitting, flags, search, summary
+from stmodels.smoothing.anomalies import Tails, adjusted
 from stmodels.smoothing.fitting import Windows
 from stmodels.smoothing.mean import local_mean
 from stmodels.smoothing.prediction import neighbourhood_of
+from stmodels.smoothing.result import diagnostics, trend_dataset
 from stmodels.smoothing.selection import rounded
 from stmodels.smoothing.settings import EXTRAS, SETTINGS
 from stmodels.smoothing.study import Study, study_of_rows, study_of_table
 from stmodels.smoothing.variance import residuals_of
 from stmodels.smoothing.weighted import Factor, factor_covariance
 from stmodels.smoothing.windows import Floats, Window
+from stmodels.steps import Steps
 
 Value = TypeVar("Value")
-#: Work that yields its progress, between 0 and 1, and returns its value.
-Work = Generator[float, None, Value]
 
 STUDY = (*TABLE_NAMES, "transform", "population_weights")
 MEAN = (*STUDY, "time_bandwidth", "space_bandwidth")
 COVARIANCE = (*MEAN, "covariance_time_bandwidth", "covariance_space_bandwidth")
 REFIT = (*COVARIANCE, "rounds", "refit_time_bandwidth", "refit_space_bandwidth")
+_TESTED = (*REFIT, "gap", "two_sided")
 #: The settings that each score depends on.
 SCORED = {
     "gap": (*STUDY, "gap"),
@@ -47,17 +48,17 @@ SCORED = {
 }
 
 
-class SmoothingSteps(Model):
+class SmoothingSteps(Steps):
     """The part of `Smoothing` that leads to its main result."""
 
     name = "smoothing"
-    _declared = SETTINGS
+    declared = SETTINGS
     # Smoothing pools sparse counts by itself, and a long step would hide whole epidemics inside the gap.
     _plenty = Plenty(mean_count=0.2, least_times=48, most_times=1_000, most_sites=400)
 
-    def _trend_stages(self, settings: Settings) -> Generator[xr.Dataset, None, xr.Dataset]:
+    def stages(self, settings: Settings) -> Generator[xr.Dataset, None, xr.Dataset]:
         """Yield previews while there is slow work to do, and return the finished trend."""
-        study = self._study(settings)
+        study = self.study(settings)
         notes = []
         if study.is_count and (settings.three_step or settings.transform in ("sqrt", "log")):
             notes.append(
@@ -69,72 +70,65 @@ class SmoothingSteps(Model):
 
         automatic = settings.time_bandwidth is None and settings.space_bandwidth is None
         if settings.time_bandwidth is None or settings.space_bandwidth is None:
-            work = self._search(settings, settings.selector)
+            work = self.search(settings, settings.selector)
             scores = yield from self._previewed(work, rough, "choosing the bandwidths", 0.0, 0.4)
             settings = _settled(settings, "", _least(scores) or _rule_for_mean(study))
             notes += scores.attrs["warnings"] if automatic or _least(scores) is None else []
         rough = _settled(settings, "covariance_", _rule_for_covariance(study))
-        yield from self._previewed(self._first_step(rough), rough, "smoothing every date", 0.4, 0.6)
+        yield from self._previewed(self.first_step(rough), rough, "smoothing every date", 0.4, 0.6)
 
         if settings.covariance_selector == "mspe" and rough != settings:
-            work = self._search(settings, "mspe")
+            work = self.search(settings, "mspe")
             scores = yield from self._previewed(work, rough, "choosing the covariance bandwidths", 0.6, 0.75)
             rough = _settled(settings, "covariance_", _least(scores) or _rule_for_covariance(study))
             notes += scores.attrs["warnings"]
         settings = rough
         if settings.three_step:
-            yield from self._previewed(self._refit(settings), settings, "weighting the mean", 0.75, 0.9)
+            yield from self._previewed(self.refit(settings), settings, "weighting the mean", 0.75, 0.9)
 
         result, sentence = self._labelled(settings.only(*(REFIT if settings.three_step else MEAN)))
         if automatic and settings.selector != "bootstrap":
-            notes += _persistence(settings, result, len(study.axis))
-        return self._result(result, settings, sentence, [*notes, *study.notes])
+            notes += summary.persistence(settings, result, len(study.axis))
+        return self.stamped(result, settings, sentence, [*notes, *study.notes])
 
-    def _bandwidths(self, settings: Settings) -> Iterator[tuple[Settings, float]]:
+    def bandwidths(self, settings: Settings) -> Iterator[tuple[Settings, float]]:
         """Yield settings with every bandwidth filled in, and the share of the search done, without fitting a trend.
 
         Until the share is 1, the mean's are by rule of thumb. The covariance's always are.
         """
-        study, chosen = self._study(settings), None
+        study, chosen = self.study(settings), None
         settings = _settled(settings, "covariance_", _rule_for_covariance(study))
         rough = _settled(settings, "", _rule_for_mean(study))
         if rough != settings:
-            work = self._search(settings, settings.selector)
-            try:
-                while True:
-                    yield rough, next(work)
-            except StopIteration as end:
-                chosen = _least(end.value)
+            scores = yield from relay(self.search(settings, settings.selector), lambda share: (rough, share or 0.0))
+            chosen = _least(scores)
         yield rough if chosen is None else _settled(settings, "", chosen), 1.0
 
     @cached
     def _labelled(self, settings: Settings) -> tuple[xr.Dataset, str]:
         """The step-1 trend, or the three-step one if `settings` includes those of the refit."""
-        study, window = self._study(settings), Window(settings.time_bandwidth, settings.space_bandwidth)
-        mean, leverage = finish(self._first_step(settings))
-        figures = trend.diagnostics(study, window, mean, leverage)
+        study, window = self.study(settings), Window(settings.time_bandwidth, settings.space_bandwidth)
+        mean, leverage = finish(self.first_step(settings))
+        figures = diagnostics(study, window, mean, leverage)
         if "rounds" in settings:
-            mean = finish(self._refit(settings))[0]
-        result = trend.trend_dataset(study, window, mean, leverage).assign(figures)
+            mean = finish(self.refit(settings))[0]
+        result = trend_dataset(study, window, mean, leverage).assign(figures)
         for variable in result.values():  # results share these arrays with the cache
             variable.values.flags.writeable = False
-        return result, trend.describe(study, result, leverage)
+        return result, summary.describe(study, result, leverage)
 
     def _previewed(
         self, work: Work[Value], settings: Settings, stage: str, start: float, stop: float
     ) -> Generator[xr.Dataset, None, Value]:
         """Do `work`, yielding a preview for each report of progress. Quick or cached work yields none."""
         preview = None
-        while True:
-            try:
-                progress = next(work)
-            except StopIteration as finished:
-                return finished.value
+        for progress in (run := Run(work)):
             preview = self._preview(settings, stage) if preview is None else preview
-            yield preview.assign_attrs(progress=start + (stop - start) * progress)
+            yield preview.assign_attrs(progress=start + (stop - start) * (progress or 0.0))
+        return run.outcome
 
     def _preview(self, settings: Settings, stage: str) -> xr.Dataset:
-        study, window = self._study(settings), Windows.of(settings).mean
+        study, window = self.study(settings), Windows.of(settings).mean
         network, notes = study.network, [f"This is a preview, while {stage}."]
         rows: Any = slice(None)
         if len(fitting.pieces(network)) > 1:
@@ -142,12 +136,12 @@ class SmoothingSteps(Model):
             noun = "dates" if study.site_of_row is None else "observations"
             notes = [f"This preview holds {len(rows):,} of the {len(network.values):,} {noun}, while {stage}."]
         fit = local_mean(network, window, fitting.targets_at(network, rows))
-        result = trend.trend_dataset(study, window, *fit, rows)
-        sentence = trend.describe(study, result, fit.leverage, rows)
-        return self._result(result, settings, sentence, [*notes, *study.notes], stage=stage, progress=0.0)
+        result = trend_dataset(study, window, *fit, rows)
+        sentence = summary.describe(study, result, fit.leverage, rows)
+        return self.stamped(result, settings, sentence, [*notes, *study.notes], stage=stage, progress=0.0)
 
-    def _table(self, settings: Mapping[str, Any]) -> SiteTable:
-        return self._study(Settings(settings)).table
+    def table(self, settings: Mapping[str, Any]) -> SiteTable:
+        return self.study(Settings(settings)).table
 
     def _remembered(self, key: Hashable, begin: Callable[[], Work[Value]], slow: bool) -> Work[Value]:
         """Return a cached value, or work it out; `slow` work asks for a preview before it begins."""
@@ -159,30 +153,30 @@ class SmoothingSteps(Model):
             self._cache.put(key, value)
         return value
 
-    def _first_step(self, settings: Settings) -> Work[Floats]:
-        network, window = self._study(settings).network, Window(settings.time_bandwidth, settings.space_bandwidth)
+    def first_step(self, settings: Settings) -> Work[Floats]:
+        network, window = self.study(settings).network, Window(settings.time_bandwidth, settings.space_bandwidth)
         slow = len(fitting.pieces(network)) > 1
         return self._remembered(("mean", settings.only(*MEAN)), lambda: fitting.first_step(network, window), slow)
 
-    def _refit(self, settings: Settings) -> Work[tuple[Floats, Factor]]:
-        network = self._study(settings).network
+    def refit(self, settings: Settings) -> Work[tuple[Floats, Factor]]:
+        network = self.study(settings).network
 
         def begin() -> Work[tuple[Floats, Factor]]:
-            return fitting.refit(network, finish(self._first_step(settings))[0], Windows.of(settings), settings.rounds)
+            return fitting.refit(network, finish(self.first_step(settings))[0], Windows.of(settings), settings.rounds)
 
         return self._remembered(("refit", settings.only(*REFIT)), begin, len(fitting.pieces(network)) > 1)
 
-    def _search(self, settings: Settings, selector: str) -> Work[xr.Dataset]:
-        study = self._study(settings)
+    def search(self, settings: Settings, selector: str) -> Work[xr.Dataset]:
+        study = self.study(settings)
 
         def begin() -> search.Search:
             if selector == "bootstrap":
-                return search.by_bootstrap(study, settings.gap, settings.seed, self._executor)
+                return search.by_bootstrap(study, settings.gap, settings.seed, self.executor)
             if selector == "mspe":
                 kriging = (neighbourhood_of(study, settings.neighbourhood), settings.covariance, settings.seed)
-                return search.by_kriging(study, self._residuals(settings.only(*MEAN)), *kriging, self._executor)
+                return search.by_kriging(study, self.residuals(settings.only(*MEAN)), *kriging, self.executor)
             if selector == "bce":
-                residuals = self._residuals(settings.only(*MEAN))
+                residuals = self.residuals(settings.only(*MEAN))
                 factor = factor_covariance(study.network, residuals, Windows.of(settings).covariance)
                 return search.by_corrected_error(study, factor, settings.gap)
             return search.by_cross_validation(study, selector, settings.gap)
@@ -190,15 +184,15 @@ class SmoothingSteps(Model):
         return self._remembered((selector, settings.only(*SCORED[selector])), begin, slow=True)
 
     @cached
-    def _residuals(self, settings: Settings) -> Floats:
-        return residuals_of(self._study(settings).network, finish(self._first_step(settings))[0])
+    def residuals(self, settings: Settings) -> Floats:
+        return residuals_of(self.study(settings).network, finish(self.first_step(settings))[0])
 
-    def _study(self, settings: Settings) -> Study:
-        transform = "none" if settings.transform == "auto" or self.data.is_count else settings.transform
+    def study(self, settings: Settings) -> Study:
+        transform = Transform() if self.data.is_count else Transform.chosen(settings.transform)
         return self._prepared(settings.only(*TABLE_NAMES), transform, settings.population_weights)
 
     @cached
-    def _prepared(self, table: Settings, transform: str, population_weights: bool) -> Study:
+    def _prepared(self, table: Settings, transform: Transform, population_weights: bool) -> Study:
         if isinstance(self.data, SiteSeries) and has_moving_sites(self.data, table):
             return study_of_rows(self.data, table, transform)
         return study_of_table(
@@ -212,7 +206,7 @@ class SmoothingSteps(Model):
             return Limits(0.01, 0.2, strict=False)
         if name != "gap" and not name.endswith("bandwidth"):
             return super()._limits(name, earlier)
-        study = self._study(earlier)
+        study = self.study(earlier)
         n_steps, (nearest, diameter) = len(study.axis), study.spacing
         if name == "gap":
             return Limits(0, max(n_steps // 10, 2), strict=False)
@@ -232,6 +226,34 @@ class SmoothingSteps(Model):
             return self.data.population is not None or has_expected
         return name != "include" and super()._applies(name, earlier)
 
+    def anomalies(self, settings: Settings) -> xr.Dataset:
+        study, key = self.study(settings), settings.only(*_TESTED)
+        tails, q_value = self._tails(key), self._adjusted(key, settings.scope)
+        found, sentence = flags.flags_dataset(study, tails, q_value, settings.false_discovery_rate, settings.scope)
+        notes, doubt = self._cautions(key)
+        return self.stamped(found.assign_attrs(doubt=doubt), settings, sentence, notes)
+
+    def key_figures(self, result: xr.Dataset) -> dict[str, Any]:
+        figures: dict[str, Any] = {str(name): value.item() for name, value in result.items() if value.ndim == 0}
+        if "flagged" in result:
+            figures["flagged"] = int(result["flagged"].sum())
+        for name in ("mspe", "mape"):
+            if name in result:
+                figures[name] = result[name].to_series().to_dict()
+        return {name: None if isinstance(x, float) and np.isnan(x) else x for name, x in figures.items()}
+
+    @cached
+    def _tails(self, settings: Settings) -> Tails:
+        return flags.tails_of(self.study(settings), Windows.of(settings), settings.gap, settings.two_sided)
+
+    @cached
+    def _adjusted(self, settings: Settings, scope: str) -> Floats:
+        return adjusted(self._tails(settings).p_value, whole_record=scope == "record")
+
+    @cached
+    def _cautions(self, settings: Settings) -> tuple[list[str], str]:
+        return flags.cautions(self.study(settings), self._tails(settings), Windows.of(settings), settings.gap)
+
 
 def _settled(settings: Settings, prefix: str, window: Window) -> Settings:
     """Fill in whichever of a pair of bandwidths the user left open."""
@@ -250,21 +272,3 @@ def _rule_for_mean(study: Study) -> Window:
 
 def _rule_for_covariance(study: Study) -> Window:
     return Window(rounded(max(len(study.axis) / 4, 3)), rounded(2 * study.spacing.nearest))
-
-
-def _persistence(settings: Settings, result: xr.Dataset, n_steps: int) -> Iterator[str]:
-    """Warn when departures outlast the gap: they may be noise that passed for trend, or swings that were flattened."""
-    if "residual_autocorrelation" not in result:
-        return
-    correlation, needed = float(result["residual_autocorrelation"]), int(result["gap_needed"])
-    gap = settings.gap if settings.selector == "gap" else 0
-    if correlation ** max(gap, 1) <= trend.LINGERING:
-        return
-    if settings.time_bandwidth > n_steps / 4:
-        yield "The trend smooths over swings that last a few steps. To see them, narrow the time bandwidth or the gap."
-    else:
-        remedy = f" Try gap cross-validation with a gap of {needed}." if needed > gap else ""
-        yield (
-            f"The suggested bandwidths may be too narrow: departures persist (correlation {correlation:.2f} "
-            f"from step to step).{remedy}"
-        )

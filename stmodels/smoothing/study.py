@@ -1,6 +1,6 @@
 """Data as the smoother sees them: a network of values on the scale of analysis, and the labels to report them by."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from stmodels.data.sites import Sites
 from stmodels.data.table import RATE_BASE, SiteTable
 from stmodels.data.tabulation import time_axis
 from stmodels.data.time_axis import TimeAxis, parse_period, time_text
-from stmodels.data.transforms import apply_transform, transformed_units, undo_transform
+from stmodels.data.transforms import Transform
 from stmodels.errors import SettingError, ThinDataError
 from stmodels.settings import Settings
 from stmodels.smoothing.moving import MovingSites
@@ -47,7 +47,7 @@ class Study:
     network: Network
     table: SiteTable
     units: str
-    transform: str = "none"
+    transform: Transform = field(default_factory=Transform)
     notes: tuple[str, ...] = ()
     exposure: Floats | None = None
     row_sites: Sites | None = None
@@ -82,7 +82,7 @@ class Study:
     @cached_property
     def observed(self) -> Floats:
         """The values on the data's own scale."""
-        return undo_transform(self.network.values, self.transform)
+        return self.transform.undo(self.network.values)
 
     @cached_property
     def region(self) -> Any:
@@ -118,7 +118,7 @@ class Study:
     @property
     def scale_units(self) -> str:
         """The units of the scale of analysis."""
-        return transformed_units(self.units, self.transform) or "1"
+        return self.transform.units(self.units)
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -128,8 +128,7 @@ class Study:
         """Undo the transform; a rate that a local line took below zero is shown as zero."""
         if self.is_count:
             return np.maximum(values, 0.0)
-        with np.errstate(over="ignore"):
-            return undo_transform(values, self.transform)
+        return self.transform.undo(values)
 
     def coords(self, rows: Any = slice(None)) -> dict[str, Any]:
         """Coordinates for the network's values, or for some of their rows."""
@@ -166,12 +165,12 @@ def _site_coords(sites: Sites, dim: str, plane: Plane) -> dict[str, Any]:
     return {"site": (dim, sites.ids), "name": (dim, sites.names), "x": x, "y": y}
 
 
-def study_of_table(table: SiteTable, of_events: bool, transform: str, population_weights: bool) -> Study:
+def study_of_table(table: SiteTable, of_events: bool, transform: Transform, population_weights: bool) -> Study:
     """Smooth measurements as they are, and counts as a rate: per person, per expected case, per area or per step."""
     table.sites.require_positions()
     if not table.is_count:
         weights = np.nan_to_num(table.population) if population_weights and table.population is not None else None
-        network = FixedSites(apply_transform(table.values, transform), table.sites.xy, _relative(weights))
+        network = FixedSites(transform.apply(table.values), table.sites.xy, _relative(weights))
         return _checked(Study(network, table, table.units, transform, table.notes))
     step = table.axis.step
     each = f"per {step.unit}" if step.count == 1 else f"per {step}"
@@ -191,7 +190,7 @@ def study_of_table(table: SiteTable, of_events: bool, transform: str, population
     return _checked(Study(network, table, units, "none", notes, exposure))
 
 
-def study_of_rows(data: SiteSeries, settings: Settings, transform: str) -> Study:
+def study_of_rows(data: SiteSeries, settings: Settings, transform: Transform) -> Study:
     """Keep one row per observation; readings that share a site and a step are averaged."""
     axis = time_axis(data, settings.start, settings.end, settings.step)
     rows = pd.DataFrame({"step": axis.locate(data.rows["time"].to_numpy()), "site": data.rows["site"].to_numpy()})
@@ -204,7 +203,7 @@ def study_of_rows(data: SiteSeries, settings: Settings, transform: str) -> Study
     used, site_of_row = np.unique(merged["site"].to_numpy(), return_inverse=True)
     sites = data.sites.take(used)
     sites.require_positions()
-    values = apply_transform(merged["value"].to_numpy(), transform)
+    values = transform.apply(merged["value"].to_numpy())
     network = MovingSites(values, sites.xy[site_of_row], merged["step"].to_numpy(), len(axis))
     notes = ["The sites differ from time to time: results are by observation, and maps use a grid of cells."]
     if len(rows) > len(merged):

@@ -7,8 +7,8 @@ so the step is twenty window sums and no matrix solve.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from stmodels.running.kernels import kernel
 from stmodels.smoothing.mean import intercepts
 from stmodels.smoothing.networks import Network, Targets, Term
 from stmodels.smoothing.variance import local_averages
@@ -77,7 +77,7 @@ def _terms(network: Network, factor: Factor) -> list[Term]:
     ]
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _remove_shared(moments: Floats, products: Floats, loadings: Floats, shared: Floats, norm: Floats) -> None:
     """Subtract the rank-one part, γ·γᵀ/κ and its right-hand side, from the normal equations in place."""
     scale = 1.0 / (1.0 + norm[0])

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from stmodels.running.kernels import kernel
 from stmodels.running.threads import LOCAL
 
 Floats = NDArray[np.float64]
@@ -68,7 +68,7 @@ class Window:
         return out
 
 
-@njit(nogil=True, cache=True, inline="always")
+@kernel(inline="always")
 def space_weight(squared: float, notched: bool, power: float) -> float:
     """Return the kernel at a squared distance in radii, raised to the power 1, ½ or 0."""
     weight = 1.0 - squared
@@ -81,7 +81,7 @@ def space_weight(squared: float, notched: bool, power: float) -> float:
     return math.sqrt(weight) if power == 0.5 else 1.0
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _fill_space_weights(
     sources: Floats, points: Floats, radius: float, notched: bool, power: float, out: Floats
 ) -> None:
@@ -225,7 +225,7 @@ def near(sources: Floats, points: Floats, radius: float) -> Indices:
     return _near(np.ascontiguousarray(sources, float), np.ascontiguousarray(points, float), float(radius))
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _near(sources: Floats, points: Floats, radius: float) -> Indices:
     west, south, east, north = np.inf, np.inf, -np.inf, -np.inf
     for k in range(len(points)):

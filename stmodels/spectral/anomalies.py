@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from stmodels.data.seasons import seasonal_basis
+
 
 @dataclass(frozen=True)
 class Anomalies:
@@ -31,12 +33,6 @@ class Anomalies:
         """Level plus seasonal cycle of one site, at any steps from the first."""
         basis = seasonal_basis(steps, self.cycle, self.seasonal.shape[1] // 2)
         return self.levels[site] + basis @ self.seasonal[site]
-
-
-def seasonal_basis(steps: NDArray[np.int64], cycle: float, harmonics: int) -> NDArray[np.float64]:
-    """A constant, then the cosine and the sine of each harmonic of the cycle."""
-    angles = np.outer(steps, 2 * np.pi * np.arange(1, harmonics + 1) / cycle)
-    return np.column_stack([np.ones(len(steps)), np.cos(angles), np.sin(angles)])
 
 
 def remove_baseline(

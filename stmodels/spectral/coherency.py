@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from stmodels.running.kernels import kernel
 from stmodels.spectral.daniell import noise_floor
 
 MOST_NODES = 256
@@ -118,7 +118,7 @@ def normalise(
     )
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _to_polar(
     parts: NDArray[np.float64],
     scales: NDArray[np.float64],

@@ -6,8 +6,9 @@ are ascending indices in 1…T // 2.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from stmodels.running.kernels import kernel
 
 
 def ordinates_averaged(span: int) -> float:
@@ -53,7 +54,7 @@ def smooth_power(power: NDArray[np.float64], times: int, span: int) -> NDArray[n
     return np.convolve(power[np.maximum(np.minimum(indices, times - indices), 1)], weights, "valid")
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _smooth(
     rows: NDArray[np.complexfloating],
     pairs: NDArray[np.int64] | None,
@@ -79,7 +80,7 @@ def _smooth(
         _average_windows(padded, times, half, nodes, 1.0 if pairs is None else 1.0 / times, out[index])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _average_windows(
     padded: NDArray[np.complex128],
     times: int,

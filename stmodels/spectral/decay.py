@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from stmodels.running.kernels import kernel
 from stmodels.spectral.coherency import Coherency
 from stmodels.spectral.curves import Floats, cosines, regress, sines, single_outer
 from stmodels.spectral.pairs import Pairs
@@ -164,7 +164,7 @@ def _normal_equations(
     return float(products[3, 3].sum()), gradient, curvature
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _products(
     exponents: Floats, decay: Floats, sill: float, log_distances: Floats, values: Floats, counts: Floats
 ) -> Floats:

@@ -7,7 +7,6 @@ import xarray as xr
 from scipy import special
 
 from stmodels.errors import SettingError
-from stmodels.results import labelled
 from stmodels.spectral.analysis import Analysis
 from stmodels.spectral.coherency import Coherency, normalise
 from stmodels.spectral.curves import Floats, cosines, pole_and_cosines, sines
@@ -46,7 +45,7 @@ def pair_curves(
         "site": prepared.sites.ids[rows],
         "name": ("site", prepared.sites.names[rows]),
     }
-    return labelled(variables, coords)
+    return xr.Dataset(variables, coords)
 
 
 def period_slice(
@@ -101,7 +100,7 @@ def period_slice(
         "site": prepared.sites.ids,
         "name": ("site", prepared.sites.names),
     }
-    return labelled(variables, coords, {"reference": str(prepared.sites.ids[reference])})
+    return xr.Dataset(variables, coords, {"reference": str(prepared.sites.ids[reference])})
 
 
 def residuals(result: xr.Dataset, prepared: Prepared, analysis: Analysis, coherency: Coherency) -> xr.Dataset:

@@ -9,7 +9,7 @@ from stmodels.data.plane import Plane
 from stmodels.data.sites import Sites
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import Step, Times
-from stmodels.data.transforms import apply_transform, transformed_units, undo_transform
+from stmodels.data.transforms import Transform
 from stmodels.errors import SettingError, ThinDataError
 from stmodels.settings import Settings
 from stmodels.spectral.anomalies import Anomalies, remove_baseline
@@ -32,8 +32,6 @@ class Prepared:
     ----------
     positions : ndarray, shape (sites, 2)
         Projected about the sites in use, so that east and north are true there. `sites.xy` is in the data's `plane`.
-    transform, offset
-        The series are transform(value + offset).
     noise : float
         The variance of counting noise, where it can be subtracted; otherwise 0.
     mean_count : float or None
@@ -46,8 +44,7 @@ class Prepared:
     plane: Plane
     times: Times
     step: Step
-    transform: str
-    offset: float
+    transform: Transform
     units: str
     noise: float
     mean_count: float | None
@@ -60,7 +57,7 @@ class Prepared:
 
     @property
     def anomaly_units(self) -> str:
-        return transformed_units(self.units, self.transform) or "1"
+        return self.transform.units(self.units)
 
     def index_of(self, site: str) -> int:
         """The row of a site, by its id."""
@@ -77,7 +74,7 @@ class Prepared:
 
     def restore(self, anomalies: Floats, site: int, steps: NDArray[np.int64]) -> Floats:
         """Put a site's level and seasons back, and undo the transform."""
-        values = undo_transform(anomalies + self.anomalies.baseline(site, steps), self.transform) - self.offset
+        values = self.transform.undo(anomalies + self.anomalies.baseline(site, steps))
         return values if self.mean_count is None else np.maximum(values, 0)
 
 
@@ -108,13 +105,12 @@ def prepare(table: SiteTable, settings: Settings) -> Prepared:
             f"Removing the common signal needs at least {FEWEST_SITES} sites. Switch it off.", "remove_common"
         )
 
-    transform, offset, noise = settings.transform.replace("auto", "none"), 0.0, 0.0
+    transform, noise = Transform.chosen(settings.transform), 0.0
     mean_count = float(np.nanmean(values)) if table.is_count else None
-    if mean_count is not None and settings.transform == "auto":
-        transform, offset, noise = "sqrt", 3 / 8, _COUNTING_NOISE * (mean_count >= PLENTIFUL_COUNT)
-    elif mean_count is not None and transform == "log":
-        offset = 0.5
-    values = apply_transform(values + offset if offset else values, transform)
+    if mean_count is not None:
+        transform = Transform.of_counts(settings.transform)
+        noise = _COUNTING_NOISE * (settings.transform == "auto" and mean_count >= PLENTIFUL_COUNT)
+    values = transform.apply(values)
     anomalies = remove_baseline(
         values,
         cycle=settings.cycle or 1.0,
@@ -137,7 +133,6 @@ def prepare(table: SiteTable, settings: Settings) -> Prepared:
         times=table.axis.starts[period],
         step=table.axis.step,
         transform=transform,
-        offset=offset,
         units=table.units or (table.name if table.is_count else ""),
         noise=noise,
         mean_count=mean_count,

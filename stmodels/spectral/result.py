@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from stmodels.results import labelled
 from stmodels.settings import Settings
 from stmodels.spectral.analysis import Analysis, Spatial
 from stmodels.spectral.curves import (
@@ -81,7 +80,7 @@ def build_result(
     if analysis.spatial is not None:
         attrs["estimator"] = "aligned" if analysis.spatial.estimate.aligned else "paper"
         attrs["misfit"] = analysis.spatial.adequacy.failure(analysis.spatial.estimate.decay.p)
-    return labelled(variables, coords, attrs)
+    return xr.Dataset(variables, coords, attrs)
 
 
 def parameters_of(result: xr.Dataset) -> Parameters:

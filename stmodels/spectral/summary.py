@@ -36,7 +36,7 @@ def travel_status(result: xr.Dataset, *, tested: bool) -> str:
     return "travels" if INTERVAL_WIDTH * float(result["direction_se"]) <= _WIDEST_NAMED_DIRECTION else "undirected"
 
 
-def summary(result: xr.Dataset, prepared: Prepared, settings: Settings) -> str:
+def sentence(result: xr.Dataset, prepared: Prepared, settings: Settings) -> str:
     """The answer to "Do places move together, and which way do patterns travel?"."""
     if "p" not in result:
         sites = len(prepared.sites)

@@ -16,10 +16,10 @@ from stmodels.data.population import Population
 from stmodels.data.sites import Sites
 from stmodels.errors import SettingError
 from stmodels.fpca import event_pairs, pattern, steps
+from stmodels.fpca.counts import EVENTS, SYSTEM
 from stmodels.fpca.covariance import fit_eigensystem
 from stmodels.fpca.noise_floor import simulate_floor
 from stmodels.fpca.risk import clumping_index, noise_floor
-from stmodels.fpca.steps import EVENTS, SYSTEM
 from stmodels.fpca.table_pairs import same_region_pairs
 from stmodels.results import settings_of
 from stmodels.running.threads import LOCAL, Threads
@@ -46,7 +46,7 @@ def test_a_finished_result_ignores_earlier_moves_and_survives_a_file(paper, tmp_
     result.to_netcdf(tmp_path / "result.nc")
     with xr.open_dataset(tmp_path / "result.nc") as stored:
         np.testing.assert_array_equal(stored["log_risk"], result["log_risk"])
-    assert json.loads(json.dumps(model._key_figures(result), allow_nan=False))["components"] == 2
+    assert json.loads(json.dumps(model.steps.key_figures(result), allow_nan=False))["components"] == 2
 
 
 def test_a_preview_says_that_it_is_untested(table):
@@ -144,9 +144,9 @@ def test_the_floor_allows_for_a_stiff_trend_when_events_have_many_neighbours():
     maxima = []
     for seed in range(40):
         model = Fpca(scattered(400, seed))
-        settings = model._resolve({"delta": 5, "mean_splines": 4, "cell_size": 2})
-        maxima.append(model._system(settings.only(*SYSTEM), ()).values[0])
-    *_, floor = simulate_floor(model._null(settings), model._bins(settings), 7, 0.2, 0, LOCAL, 100)
+        settings = model.steps.resolve({"delta": 5, "mean_splines": 4, "cell_size": 2})
+        maxima.append(model.steps._system(settings.only(*SYSTEM), ()).values[0])
+    *_, floor = simulate_floor(model.steps._null(settings), model.steps.bins(settings), 7, 0.2, 0, LOCAL, 100)
     assert np.median(floor.maxima) == pytest.approx(np.median(maxima), rel=0.35)
 
 
@@ -160,10 +160,10 @@ def test_the_floor_depends_on_the_seed_and_not_on_the_threads():
 
 def test_the_large_sample_floor_agrees_with_placing_every_event(monkeypatch):
     model = Fpca(simulate_fpca(eigenvalues=(0, 0), intercept=5.5)[0])
-    settings, maxima = model._resolve({"delta": 0.02, "mean_splines": 7}), []
+    settings, maxima = model.steps.resolve({"delta": 0.02, "mean_splines": 7}), []
     for most in (10**6, 0):
         monkeypatch.setattr(pattern, "MOST_PLACED_EVENTS", most)
-        *_, floor = simulate_floor(model._null(settings), model._bins(settings), 7, 0.2, 0, LOCAL)
+        *_, floor = simulate_floor(model.steps._null(settings), model.steps.bins(settings), 7, 0.2, 0, LOCAL)
         maxima.append(np.quantile(floor.maxima, [0.5, 0.9]))
     np.testing.assert_allclose(maxima[1], maxima[0], rtol=0.2)
 

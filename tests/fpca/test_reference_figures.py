@@ -90,11 +90,13 @@ def test_folded_influenza_gives_a_level_and_an_early_against_late_season():
 
 def uncentred_ranges(model, settings):
     """The ranges from plain products of counts, as the prototype has them."""
-    (counts, expected), rings = model._binned(settings), model._rings(settings)[0]
-    weighted = model._bins(settings).coarser(RING_BINS).total(counts).T * np.sqrt(region_weights(expected))[:, None]
-    products = ring_products(model._table(settings).sites.xy, weighted[None], rings.edges)[0][0]
+    (counts, expected), rings = model.steps.binned(settings), model.steps.rings(settings)[0]
+    weighted = (
+        model.steps.bins(settings).coarser(RING_BINS).total(counts).T * np.sqrt(region_weights(expected))[:, None]
+    )
+    products = ring_products(model.steps.table(settings).sites.xy, weighted[None], rings.edges)[0][0]
     plain = replace(rings, pairs=Pairs(products, rings.pairs.expected))
-    return fit_ranges(plain, model._field(settings, ()).system).ranges
+    return fit_ranges(plain, model.steps.field(settings, ()).system).ranges
 
 
 def test_foot_and_mouth(shared_data):
@@ -109,7 +111,7 @@ def test_foot_and_mouth(shared_data):
 
     exact = model.fit(step="3", delta=3, mean_splines=10)
     assert (exact.attrs["path"], exact.sizes["time"], exact["pairs"]) == ("exact", 67, 3586)
-    assert model._pairs(settings_of(exact))[0].expected.sum() == pytest.approx(1526, abs=0.5)
+    assert model.steps._pairs(settings_of(exact))[0].expected.sum() == pytest.approx(1526, abs=0.5)
     np.testing.assert_allclose(exact["eigenvalue"][:2], [1.156, 0.550], atol=0.02)
 
 

@@ -29,7 +29,7 @@ def test_repeated_coordinates_are_counted_not_jittered_or_dropped():
 def test_repeats_are_sought_in_all_rows():
     data = scattered(30_000)
     late = replace(data, xy=np.vstack([data.xy[:-2000], data.xy[-4000:-2000]]))
-    assert not Fpca(late)._resolve({}).delta
+    assert not Fpca(late).steps.resolve({}).delta
 
 
 def test_nearly_repeated_coordinates_are_recognised():

@@ -65,7 +65,7 @@ def test_marks_follow_a_hot_spot_to_other_steps_and_cells_and_to_no_other():
     model = Hotspots(simulate_hotspots(side=7, steps=16, cases=1500, relative_risk=4, events=True)[0])
 
     def footprints(**settings):
-        return model._footprints(next(model.stages(**settings)))
+        return model.steps.footprints(next(model.stages(**settings)))
 
     before = footprints(step="week")
     saved = json.loads(json.dumps(marks.with_mark([], before, 1, "follow up", "ring the lab")))

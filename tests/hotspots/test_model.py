@@ -12,8 +12,8 @@ from stmodels.data.covariates import Covariates
 from stmodels.data.population import Population
 from stmodels.errors import InputError, SettingError, ThinDataError
 from stmodels.fpca.mean import MeanProblem, fit_mean
+from stmodels.hotspots.analysis import Analysis
 from stmodels.hotspots.checking import count_quantile
-from stmodels.hotspots.steps import Analysis
 from stmodels.results import settings_of
 from stmodels.running.threads import Threads
 
@@ -61,7 +61,7 @@ def test_a_planted_hot_spot_is_first_and_its_figures_add_up(planted):
     assert cases["value"].sum() == top.observed
     assert course["site_expected"].sum() == pytest.approx(top.expected)
     assert (course["observed"] > course["usual_high"])[course["during"]].all()
-    figures = json.loads(json.dumps(model._key_figures(result), allow_nan=False))
+    figures = json.loads(json.dumps(model.steps.key_figures(result), allow_nan=False))
     assert figures["hotspots"][0]["sites"] == top.sites
     assert all(row["grade"] == "Within chance" for row in figures["candidates"])
 
@@ -130,7 +130,7 @@ def test_replay_finds_an_outbreak_only_once_it_has_begun(planted):
 
 def test_as_of_uses_the_datas_own_step_whatever_a_sample_recommends(planted):
     model = Hotspots(replace(planted[0], recommended={"hotspots": {"step": "2 weeks"}}))
-    assert (model._resolve({}).step, model._resolve({"as_of": "2024-04-15"}).step) == ("2 weeks", "week")
+    assert (model.steps.resolve({}).step, model.steps.resolve({"as_of": "2024-04-15"}).step) == ("2 weeks", "week")
     with pytest.raises(SettingError, match="Nothing was known as of 2020"):
         model.fit(as_of="2020")
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from stmodels.data.pixels import PixelGrid
 from stmodels.hotspots.model import Hotspots
 from stmodels.hotspots.replicates import PoissonNull
 from stmodels.hotspots.scan import p_value, replicate_batch
-from stmodels.hotspots.surface import Grid, Masses, kernel_risk
+from stmodels.hotspots.surface import Masses, kernel_risk
 
 AACHEN = {"05313", "05354", "05358", "05370"}
 
@@ -74,7 +75,7 @@ def test_meningococcal_by_district_and_quarter(meningococcal):
 def test_five_percent_limit_equals_satscans_when_replicates_are_drawn_its_way(meningococcal):
     """SaTScan's replicates leave each quarter's total free, and put 5.2% of them above 13.027."""
     model = Hotspots(meningococcal)
-    scan = model._analysis.search(model._resolve({"step": "quarter"})).scan
+    scan = model.steps.analysis.search(model.steps.resolve({"step": "quarter"})).scan
     maxima = replicate_batch(replace(scan, null=PoissonNull(scan.expected, False)), 0, (0, 999))
     assert_same_p(p_value(13.026986, maxima), 0.052, 999)
 
@@ -104,7 +105,7 @@ def test_foot_and_mouth_on_cells(foot_and_mouth, scan, cells, steps, ratio):
     ("x", "y", "day", "joint", "given_time"), [(340, 540, 40, 2.922, 1.875), (350, 520, 180, 1.991, 2.402)]
 )
 def test_kernel_surface_matches_sparr(foot_and_mouth, x, y, day, joint, given_time):
-    grid = Grid(np.array([x], float), np.array([y], float))
+    grid = PixelGrid(np.array([x], float), np.array([y], float))
     cases = Masses.from_points(grid, foot_and_mouth.xy, foot_and_mouth.times)
     controls = Masses.from_points(grid, foot_and_mouth.controls, None)
     for given, theirs in ((False, joint), (True, given_time)):

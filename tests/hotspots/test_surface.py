@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from stmodels import Hotspots, simulate_hotspots
+from stmodels.data.pixels import PixelGrid
 from stmodels.errors import SettingError
-from stmodels.hotspots.surface import Grid, Masses, kernel_risk
+from stmodels.hotspots.surface import Masses, kernel_risk
 from tests.hotspots import naive
 
 
@@ -13,13 +14,15 @@ def test_kernel_risk_matches_naive(cases, maps, tolerance, given_time):
     """Thousands of points are first moved to their pixels, hence the wider tolerance."""
     rng = np.random.default_rng(0)
     xy, times, controls = rng.beta(2, 3, (cases, 2)), rng.random(cases) * 10, rng.random((500, 2))
-    grid, when = Grid.covering((0, 0, 1, 1), 64), np.linspace(0, 10, maps)
+    grid, when = PixelGrid.covering((0, 0, 1, 1), 64), np.linspace(0, 10, maps)
     options = {"space_bandwidth": 0.15, "time_bandwidth": 2.0, "period": (0, 10), "given_time": given_time}
     risk = kernel_risk(
         Masses.from_points(grid, xy, times), Masses.from_points(grid, controls, None), grid, when, **options
     )
     for time, row, column in ((0, 10, 40), (maps - 1, 30, 5)):
-        exact = naive.kernel_risk(xy, times, controls, (grid.x[column], grid.y[row]), when[time], **options)
+        exact = naive.kernel_risk(
+            xy, times, controls, (grid.easting[column], grid.northing[row]), when[time], **options
+        )
         assert risk[time, row, column] == pytest.approx(exact, rel=tolerance)
 
 

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import stmodels
-from dashboard.export.downloads import card_bytes, csv_bytes, formats_of
+from dashboard.export.downloads import card_bytes, csv_bytes
+from dashboard.plots.formats import formats_of
 from dashboard.state.workspace import Choices, Source
 from tests.keeping.driving import HOSTILE, VERSION_1, drawn, first_map
 

@@ -11,15 +11,15 @@ import xarray as xr
 
 import stmodels
 from dashboard.export.downloads import card_bytes
-from dashboard.export.masking import SECTIONS, Mask, UnmaskableError
+from dashboard.export.masking import UnmaskableError, mask_of
 from dashboard.state.workspace import Choices, Source
-from dashboard.views import load_view
+from dashboard.views import TITLES, load_view
 from tests.keeping.driving import VERSION_1, command, drawn, embedded, figures, first_map, prose, report
 
 COUNTS = pd.read_csv(VERSION_1 / "cases.csv").pivot(index="date", columns="ward", values="cases").to_numpy()
 SMALL = COUNTS < 5
 ITS_MONTH = 20
-below_five = functools.partial(Mask.of, 5)
+below_five = functools.partial(mask_of, 5)
 
 # A layer that is not listed here has not been checked for small counts. Check it, then add it.
 CHECKED_LAYERS = {
@@ -146,7 +146,8 @@ def test_case_positions_stay_out_even_as_the_corners_of_a_window():
 
 
 def test_the_sections_that_may_be_masked_exist_and_the_others_are_withheld(wards):
-    for view, titles in SECTIONS.items():
+    for view in TITLES:
+        titles = load_view(view).mask.sections
         assert set(titles) <= {section.title for section in load_view(view).sections}
     with pytest.raises(UnmaskableError):
         drawn(wards.source, wards.choices, "hotspots", "Check", below_five)

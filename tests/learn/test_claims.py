@@ -188,7 +188,7 @@ class TestIrishWind:
         assert min(outcome("wind-series", month=month)["correlation"] for month in range(215)) > 0.25
         seen = outcome("wind-series")
         model = stmodels.Spectral(seen.data)
-        table = model._table(model._resolve({}))
+        table = model.steps.table(model.steps.resolve({}))
         assert table.values.shape == (6574, 11) and "ROS" not in table.sites.ids
         assert np.hypot(*np.subtract(*table.sites.xy[seen["sites"]])) > 300
         by_wind = table.sites.ids[np.argsort(table.values.mean(axis=0))]

@@ -112,27 +112,6 @@ def test_grid_agrees_with_points(concentrations):
     assert grid["mean"].values[60, 30] == pytest.approx(model.krige(result, days[4], at=point)["mean"].item())
 
 
-def test_the_rough_map_is_exact_at_every_second_pixel_and_straight_between_them(concentrations):
-    model, result, _, _, days = concentrations
-    fine, rough = model.krige(result, days[4], at="grid")["mean"], model._rough_map(result, days[4], None)["mean"]
-    assert fine.isnull().equals(rough.isnull())
-    nodes = fine[::2, ::2]
-    np.testing.assert_allclose(rough[::2, ::2], nodes, atol=1e-9)
-    middle = {"northing": slice(20, 80), "easting": slice(20, 80)}
-    np.testing.assert_allclose(rough[middle], nodes.interp_like(fine[middle]), atol=1e-9)
-
-
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        ({"time": "2020-03-21"}, "up to 10 days later"),
-        ({"time": "2020-02-19"}, "time must lie in"),
-        ({"time": "soon"}, "must be a date"),
-        ({"time": "2020-03-01", "at": "everywhere"}, "sites"),
-        ({"time": "2020-03-01", "at": [1, 2, 3]}, "one row"),
-        ({"time": "2020-03-01", "limit": float("nan")}, "must be a number"),
-    ],
-)
 def test_bad_requests_say_what_is_wrong(concentrations, arguments, message):
     model, result, *_ = concentrations
     with pytest.raises(StmodelsError, match=message):

@@ -44,11 +44,11 @@ def test_gaps_are_neither_terms_nor_neighbours(sample):
     dates = np.delete(np.arange(13), 5)
     model = Matern(SiteSeries.from_arrays(values, points + np.random.default_rng(2).random((81, 2)), times=dates))
     result = model.fit(**LINEAR)
-    record = model._subject(settings_of(result)).record
+    record = model.steps.subject(settings_of(result)).record
     assert result.sizes["time"] == 13 and np.isnan(result["network_mean"][5]) and np.isfinite(result["nu"]).all()
     assert (len(record.network), record.field.size) == (80, np.isfinite(values).sum())
     assert warned(result, "no values in this period: 1 site (07)")
-    sets, covariance = naive.conditioning_sets(record.field, (10, 8, 4, 2)), model._fitted(result)[1]
+    sets, covariance = naive.conditioning_sets(record.field, (10, 8, 4, 2)), model.steps.fitted(result)[1]
     assert result["loglik"] == pytest.approx(naive.vecchia_loglik(covariance, record.field, sets), abs=1e-4)
 
 
@@ -106,13 +106,13 @@ def test_duplicate_sites_each_keep_their_own_nugget(sample, apart):
 def test_a_singular_covariance_raises_the_nugget_floor_and_says_so(sample):
     model = Matern(SiteSeries.from_arrays(*sample))
     settings = settings_of(model.fit(**LINEAR, nugget=False))
-    subject = model._subject(settings)
-    rough = subject.record.finished(model._shape(settings))
+    subject = model.steps.subject(settings)
+    rough = subject.record.finished(model.steps.shape(settings))
     start = rough.vector.copy()
     subject.record.basis.by_curve(start)[:2, :2] = [[np.log(1e-3), 0], [np.log(4.5), 0]]
     climb = scoring.maximise(subject.record.likelihood.evaluate, rough.parameters, start)
     rescued = next(estimate for estimate in climb if estimate is not None)
-    result = model._present(subject, settings, rescued, "not converged")
+    result = model.steps._present(subject, settings, rescued, "not converged")
     assert rescued.parameters.nugget_floor > 0 and np.isfinite(result["loglik"])
     assert warned(result, "nugget was raised")
 

@@ -84,7 +84,7 @@ def test_single_times_match_exact_fits():
     data, _ = simulate_matern(side=9, times=5, alpha=(5, 5), nu=(0.5, 1))
     model = Matern(data)
     result = model.fit(nugget=False)
-    daily, field = model.daily(result), model._subject(settings_of(result)).record.field
+    daily, field = model.daily(result), model.steps.subject(settings_of(result)).record.field
 
     def cost(logs, time):
         single = Covariance(logs[None], logs[0], 0, 1, 0, 0, 0)

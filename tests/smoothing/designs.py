@@ -144,7 +144,7 @@ def rate_band_coverage(seed):
     data, truth = simulate_smoothing("counts", times=200, seed=seed)
     model = Smoothing(data)
     result = model.fit(time_bandwidth=15, space_bandwidth=40)
-    network = model._study(settings_of(result)).network
+    network = model.steps.study(settings_of(result)).network
     smoothed = local_mean(network.with_values(truth["mean"].values), Window(15, 40)).mean
     bands = {site: model.series(result, data.sites.ids[site]) for site in (0, 21)}
     return np.mean([(b.lower.values <= smoothed[:, j]) & (smoothed[:, j] <= b.upper.values) for j, b in bands.items()])

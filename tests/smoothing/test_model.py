@@ -309,7 +309,7 @@ def test_extras_are_added_to_the_result(tmp_path):
     model, result = fitted(np.where(VALUES > 11.5, np.nan, VALUES)[:14, :6], XY[:6], include=extras)
     result.to_netcdf(tmp_path / "all.nc")
     assert {"mean", "variance", "p_value", "score", "mspe", "filled"} <= set(xr.load_dataset(tmp_path / "all.nc"))
-    assert model._key_figures(result)["time_bandwidth"] == 6
+    assert model.steps.key_figures(result)["time_bandwidth"] == 6
 
 
 @pytest.mark.parametrize(

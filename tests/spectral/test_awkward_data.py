@@ -118,7 +118,7 @@ def test_too_few_sites_or_distances_give_spectra_only(xy):
     result = model.fit()
     assert "p" not in result
     assert np.isfinite(result["spectrum_upper"]).all()
-    assert model._key_figures(result)["p"] is None
+    assert model.steps.key_figures(result)["p"] is None
     assert float(model.at_period(result, 5, "0")["site_coherence"][0]) == pytest.approx(1)
     if len(xy) > 1:
         assert 0 < float(model.pair(result, "0", "1")["coherence"].mean()) < 1

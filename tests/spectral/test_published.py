@@ -190,7 +190,7 @@ def test_influenza_does_not_fit_until_the_common_epidemic_is_removed():
     model = Spectral(load_sample("flu_bybw"))
     whole = model.fit(step="week")
     assert whole.attrs["summary"].startswith("The model does not fit")
-    assert [model._key_figures(whole)[name] for name in ("range", "direction", "speed")] == [None] * 3
+    assert [model.steps.key_figures(whole)[name] for name in ("range", "direction", "speed")] == [None] * 3
     local = next(model.stages(step="week", remove_common=True))
     assert 20 < float(local["range"]) < 45
     assert "fades over about" in local.attrs["summary"]

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 import xarray as xr
 
 from dashboard.export.drawing import Drawing, draw_anew
-from dashboard.export.masking import Mask, UnmaskableError
+from dashboard.export.masking import UnmaskableError, mask_of
 from dashboard.state.workspace import Choices, Source
 from dashboard.views import TITLES, load_view
+from dashboard.views.mask import Mask
 from dashboard.views.section import Actions, Progress
 from dashboard.views.staging import stage_scene
 from stmodels.errors import StmodelsError
@@ -56,7 +57,7 @@ def chapters(
         written.append(chapter)
         try:
             result = yield from finished_result(model, chapter.given, results.get(name))
-            chapter.mask = Mask.of(mask, model, result)
+            chapter.mask = mask_of(mask, model, result)
         except StmodelsError as error:
             chapter.remarks.append(str(error))
             continue

@@ -24,8 +24,8 @@ from dashboard.plots.cards import Card, TableCard, TextCard
 from dashboard.plots.maps import SiteMap
 from dashboard.plots.plot import Plot
 from dashboard.state.workspace import Choices, Source
-from dashboard.views import QUESTIONS, TITLES
-from dashboard.views.section import Progress, Scene
+from dashboard.views import QUESTIONS, TITLES, load_view
+from dashboard.views.section import Progress
 from stmodels.results import settings_of
 from stmodels.wording import counted
 
@@ -120,20 +120,10 @@ def _chapter(chapter: Chapter) -> str:
         parts += [] if drawing.answer in said else [_tag("p", drawing.answer)]
         said.add(drawing.answer)
         parts.append(_cards(drawing, chapter))
-    if chapter.view == "hotspots" and chapter.drawings:
-        parts.append(_whole_hot_spots(chapter.drawings[0].scene))
+    if (appendix := load_view(chapter.view).appendix) is not None and chapter.drawings:
+        title, rows = appendix(chapter.drawings[0].scene)
+        parts += [_tag("h3", title), _table(list(rows.columns), rows.to_numpy().tolist())] if len(rows) else []
     return "".join([*parts, *(_tag("p", remark, "muted") for remark in chapter.remarks), "</section>"])
-
-
-def _whole_hot_spots(scene: Scene) -> str:
-    """The list names only a few places of each hot spot. Cells have no names, and are left to the map."""
-    result, sites, rows = scene.result, scene.table.sites, []
-    for index in np.flatnonzero(result["listed"].values) if scene.table.cell_size is None else ():
-        member = result["member"].values[index]
-        places = sorted(zip(sites.names[member], sites.ids[member], strict=True))
-        names = "; ".join(name if name == key else f"{name} ({key})" for name, key in places)
-        rows.append((str(index + 1), str(result["period"].values[index]), names))
-    return _tag("h3", "All places in each hot spot") + _table(("#", "Period", "Places"), rows) if rows else ""
 
 
 def _cards(drawing: Drawing, chapter: Chapter) -> str:
@@ -163,7 +153,7 @@ def _figure(drawing: Drawing, card: Card, width: int, height: int, masked: bool)
     else:
         assert isinstance(card, TableCard | TextCard)
         body = re.sub(r' (data-action="\d+"|tabindex="0"|aria-selected=true)(?=[^<>]*>)', "", card.body)
-        if isinstance(card, TableCard) and drawing.scene.result.attrs["method"] != "hotspots":
+        if isinstance(card, TableCard) and not drawing.section.whole_tables:
             body = _shortened(body, len(card.frame))
     note = _for_paper(drawing.caption(card))
     if masked and isinstance(card, Plot) and _has_gaps(card):
@@ -226,9 +216,9 @@ def _settings(source: Source, written: Sequence[Chapter]) -> str:
         if chapter.result is None:
             continue
         used = settings_of(chapter.result)
-        table = chapter.model._table(used)
+        table = chapter.model.steps.table(used)
         entries = []
-        for control in chapter.model._controls(chapter.given):
+        for control in chapter.model.steps.controls(chapter.given):
             setting, value = control.setting, used[control.setting.name]
             if control.applies and value not in (None, ()):
                 text = escape(in_words(setting, value, (table.axis.step, table.plane.unit)))

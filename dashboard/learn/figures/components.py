@@ -145,7 +145,7 @@ def _first_cases(count: int, seed: int) -> Data:
 def _recovered(count: int, seed: int) -> dict[str, Any]:
     truth, model = _epidemics(seed)[1], stmodels.Fpca(_first_cases(count, seed))
     result = next(model.stages())
-    table = model._table(settings_of(result))
+    table = model.steps.table(settings_of(result))
     # A component whose eigenvalue is not positive is not in the result.
     found = result[["eigenfunction", "score"]].reindex(component=[1, 2])
     true_patterns = truth["eigenfunction"].interp(position=found["position"].values).values

@@ -118,7 +118,7 @@ def _searched(**design: Any) -> dict[str, Any]:
     observed, expected = (result[name].values.sum(axis=0) for name in ("observed", "expected"))
     return {
         "data": model.data,
-        "table": model._table(settings_of(result)),
+        "table": model.steps.table(settings_of(result)),
         "risk": truth["relative_risk"].values[0],
         "observed": observed,
         "expected": expected,

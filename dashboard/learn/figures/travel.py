@@ -117,7 +117,7 @@ def _travelling(direction: int, speed: int, seed: int) -> dict[str, Any]:
     frames = _FRAMES_A_DAY * fft.irfft(fft.rfft(field / field.std(), axis=0), _DAYS * _FRAMES_A_DAY, axis=0)
     return {
         "data": model.data,
-        "table": model._table(settings_of(result)),
+        "table": model.steps.table(settings_of(result)),
         "frames": frames[: _DAYS_PLAYED * _FRAMES_A_DAY + 1].reshape(-1, _ACROSS, _ACROSS).copy(),
         "estimate": (float(result["direction"]), float(result["speed"])),
         "delays": downstream_delays(model.at_period(result, PERIOD)),

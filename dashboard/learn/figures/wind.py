@@ -105,7 +105,7 @@ class WindSeasons(_WindFigure):
     @classmethod
     def outcomes(cls, values: Settings) -> Iterator[Outcome]:
         result = _fitted(harmonics=values.harmonics)
-        prepared = _model()._prepared(settings_of(result))
+        prepared = _model().steps.prepared(settings_of(result))
         month = prepared.times.astype("datetime64[M]").astype(int) % 12
         by_month = np.bincount(month, prepared.series.mean(axis=0)) / np.bincount(month)
         period, power = 1 / result["fourier"].values, result["spectrum_raw"].values
@@ -264,4 +264,4 @@ def _fitted(**changes: Any) -> xr.Dataset:
 
 @functools.cache
 def _table() -> SiteTable:
-    return _model()._table(settings_of(_fitted()))
+    return _model().steps.table(settings_of(_fitted()))

@@ -12,6 +12,7 @@ from dashboard.plots.colours import GREY, ORANGE, TEAL, Scale
 from dashboard.plots.curves import Curves
 from dashboard.plots.heat_map import SiteTimeMap
 from dashboard.plots.maps import SiteMap
+from dashboard.views.data.mask import OverviewMask
 from dashboard.views.section import Actions, Scene, Section, View
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
@@ -124,4 +125,10 @@ class LeftOut(Section):
         return f"Not in any analysis: {counted(len(summary.left_out), 'row or cell', 'rows or cells')} of the files."
 
 
-VIEW = View(Overview, (DataOverview, Positions, LeftOut), sample="flu_bybw")
+VIEW = View(
+    Overview,
+    (DataOverview, Positions, LeftOut),
+    sample="flu_bybw",
+    headlines=("value", "overall"),
+    mask=OverviewMask,
+)

@@ -14,17 +14,18 @@ from dashboard.plots.maps import SiteMap
 from dashboard.views.section import Offer, Scene, Section
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
+from stmodels.fpca.model import Fpca
 from stmodels.settings import Limits, Setting
 
 COMPONENT = Setting("component", "Component shown", "Which pattern the map and the curves show.", "int", 1, 1, 4)
 
 
-class ComponentSection(Section):
+class ComponentSection(Section[Fpca]):
     """A section that shows one component at a time."""
 
     options = (COMPONENT,)
 
-    def offers(self, scene: Scene) -> Mapping[str, Offer]:
+    def offers(self, scene: Scene[Fpca]) -> Mapping[str, Offer]:
         count = scene.result.sizes["component"]
         return {"component": Offer(1, Limits(1, max(count, 1)), applies=count > 1)}
 
@@ -41,7 +42,7 @@ def map_or_notice(card: SiteMap, data: SiteSeries | Events) -> Card:
     return notice
 
 
-def name_time_axes(scene: Scene, plot: Curves, *, both: bool = False) -> None:
+def name_time_axes(scene: Scene[Fpca], plot: Curves, *, both: bool = False) -> None:
     """Label a folded year by its months alone."""
     if not scene.table.axis.dated:
         return
@@ -50,7 +51,7 @@ def name_time_axes(scene: Scene, plot: Curves, *, both: bool = False) -> None:
         axis.formatter.update(**dict(zip(("years", "months", "days"), forms, strict=True)))
 
 
-def shade_quiet_times(scene: Scene, plot: Curves) -> None:
+def shade_quiet_times(scene: Scene[Fpca], plot: Curves) -> None:
     """Grey out the stretches in which the curves rest on next to no data."""
     quiet, when = ~scene.result["well_observed"].values, scene.result["when"].values
     if quiet.any():

@@ -14,6 +14,7 @@ from dashboard.views.fpca.component_choice import COMPONENT, ComponentSection, n
 from dashboard.views.section import Actions, Offer, Scene
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
+from stmodels.fpca.model import Fpca
 from stmodels.settings import Limits, Setting
 
 EXPECTED = "expected count"
@@ -57,7 +58,7 @@ class Diagnostics(ComponentSection):
         self.cards = [self.map, self.scatter, self.pairs, self.halves] if data.is_count else [self.halves]
         self.layout = () if data.is_count else ("a",)
 
-    def offers(self, scene: Scene) -> Mapping[str, Offer]:
+    def offers(self, scene: Scene[Fpca]) -> Mapping[str, Offer]:
         terms = tuple(scene.result["term"].values.tolist()) if self.data.is_count else ()
         return {
             **super().offers(scene),
@@ -65,10 +66,10 @@ class Diagnostics(ComponentSection):
             "k_function": Offer(applies=scene.result.attrs["path"] == "exact"),
         }
 
-    def derive(self, scene: Scene) -> Any:
+    def derive(self, scene: Scene[Fpca]) -> Any:
         return scene.model.diagnostics(scene.result)
 
-    def draw(self, scene: Scene, derived: Any) -> None:
+    def draw(self, scene: Scene[Fpca], derived: Any) -> None:
         result = scene.result
         if result.sizes["component"]:
             shown, when = scene.options.component - 1, result["when"].values
@@ -115,7 +116,7 @@ class Diagnostics(ComponentSection):
         unclustered = np.pi * distances**2 if kind == "k" else np.ones(distances.size)
         self.pairs.line("none", distances, unclustered, colour=GREY, width=1, dashed=True, label="No clustering")
 
-    def answer(self, scene: Scene, derived: Any) -> str:
+    def answer(self, scene: Scene[Fpca], derived: Any) -> str:
         parts = []
         if self.data.is_count:
             residuals = derived["residual"].values

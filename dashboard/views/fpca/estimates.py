@@ -16,13 +16,14 @@ from dashboard.views.notes import joined, units_of
 from dashboard.views.section import Actions, Scene, Section
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
+from stmodels.fpca.model import Fpca
 from stmodels.wording import listed, number
 
 # The band of a step with a case or two is too wide to share an axis with the rest.
 _BAND_HEADROOM = 2.5
 
 
-class Estimates(Section):
+class Estimates(Section[Fpca]):
     title = "Model"
     controls = ("covariates", "mean_splines", "covariance_splines", "components", "as_in_paper")
     in_report = True
@@ -57,7 +58,7 @@ class Estimates(Section):
         self.cards = [self.trend, self.surface, self.components, *([self.effects] if adjustable else [])]
         self.layout = () if adjustable else ("a b", "c b")
 
-    def draw(self, scene: Scene, derived: Any) -> None:
+    def draw(self, scene: Scene[Fpca], derived: Any) -> None:
         result, table = scene.result, scene.table
         times, trend = table.axis.starts, result["trend"].values
         if self.data.is_count:
@@ -76,7 +77,7 @@ class Estimates(Section):
         name_time_axes(scene, self.surface, both=True)
         self._draw_components(scene)
 
-    def answer(self, scene: Scene, derived: Any) -> str:
+    def answer(self, scene: Scene[Fpca], derived: Any) -> str:
         result = scene.result
         if not self.data.is_count or not result.sizes["term"] or not scene.finished:
             return super().answer(scene, derived)
@@ -87,7 +88,7 @@ class Estimates(Section):
         named = listed([f"{'higher' if beta > 0 else 'lower'} with {term}" for term, beta in effects], 2)
         return f"Allowing for clustering, the rate is {named}."
 
-    def _draw_components(self, scene: Scene) -> None:
+    def _draw_components(self, scene: Scene[Fpca]) -> None:
         result, count = scene.result, scene.result.sizes["component"]
         values = result["eigenvalue"].values[:count]
         frame = pd.DataFrame(
@@ -113,7 +114,7 @@ class Estimates(Section):
             footnote += "" if known.all() else " A range shown as a dash is not determined."
         self.components.show(frame, empty="No eigenvalue is positive.", footnote=footnote)
 
-    def _draw_effects(self, scene: Scene) -> None:
+    def _draw_effects(self, scene: Scene[Fpca]) -> None:
         result = scene.result
         beta, error = result["coefficient"].values, result["standard_error"].values
         # Ratios per metre of height, say, differ from 1 only in the fourth figure.

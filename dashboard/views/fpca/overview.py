@@ -24,6 +24,7 @@ from dashboard.views.notes import joined, units_of
 from dashboard.views.section import Actions, Hint, Scene
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
+from stmodels.fpca.model import Fpca
 from stmodels.wording import counted, number
 
 # The ends of the map's diverging scale, lightened enough to show on the dark theme.
@@ -70,7 +71,7 @@ class Patterns(ComponentSection):
         self.cards = [self.functions, map_or_notice(self.map, data), self.meaning, self.scree]
         self._drawn = np.zeros((0, 0))
 
-    def hints(self, scene: Scene) -> Mapping[str, Hint]:
+    def hints(self, scene: Scene[Fpca]) -> Mapping[str, Hint]:
         if not self.data.is_count:
             return {}
         by_aic = int(scene.result["aic"].values.argmin())
@@ -79,7 +80,7 @@ class Patterns(ComponentSection):
             hints["delta"] = Hint(counted(round(float(scene.result["pairs"])), "pair"))
         return hints
 
-    def draw(self, scene: Scene, derived: Any) -> None:
+    def draw(self, scene: Scene[Fpca], derived: Any) -> None:
         result, count = scene.result, scene.result.sizes["component"]
         self._draw_scree(scene)
         for plot in (self.functions, self.meaning):
@@ -113,7 +114,7 @@ class Patterns(ComponentSection):
         self.meaning.note = f"component {shown + 1}"
         self.meaning.label_axes(y=self._effect_label(scene))
 
-    def _draw_scree(self, scene: Scene) -> None:
+    def _draw_scree(self, scene: Scene[Fpca]) -> None:
         result, count = scene.result, scene.result.sizes["component"]
         ranks, values = result["rank"].values, result["eigenvalue"].values
         self.scree.bars("kept", ranks[:count], values[:count], 0.7, colour=TEAL, label="Kept")
@@ -124,7 +125,7 @@ class Patterns(ComponentSection):
             label = "Noise floor" if scene.finished else "Noise floor: testing…"
             self.scree.line("floor", ranks[[0, -1]] + [-0.5, 0.5], floor, colour=ORANGE, label=label, dashed=True)
 
-    def _signs(self, scene: Scene) -> NDArray[np.float64]:
+    def _signs(self, scene: Scene[Fpca]) -> NDArray[np.float64]:
         """While a slider moves, keep each curve the way up that it was in the frame before."""
         functions = scene.result["eigenfunction"].values
         signs, shared = np.ones(functions.shape[1]), min(functions.shape[1], self._drawn.shape[1])
@@ -133,7 +134,7 @@ class Patterns(ComponentSection):
         self._drawn = functions * signs
         return signs
 
-    def _map_note(self, scene: Scene, shown: int) -> str:
+    def _map_note(self, scene: Scene[Fpca], shown: int) -> str:
         result = scene.result
         if not self.data.is_count:
             return units_of(result["score"])
@@ -142,7 +143,7 @@ class Patterns(ComponentSection):
         distance = f"{number(result['spatial_range'].values[shown], 2)} {scene.table.plane.unit}"
         return f"range {distance if result['range_determined'].values[shown] else 'not determined'}"
 
-    def _effect_label(self, scene: Scene) -> str:
+    def _effect_label(self, scene: Scene[Fpca]) -> str:
         if self.data.is_count:
             return "Times the median place"
         return joined("Departure from the mean", units_of(scene.result["score"]))

@@ -16,7 +16,8 @@ from dashboard.views.notes import joined, units_of
 from dashboard.views.section import Actions, Scene
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
-from stmodels.data.transforms import apply_transform
+from stmodels.data.transforms import Transform
+from stmodels.fpca.model import Fpca
 from stmodels.wording import number
 
 MOST_POINTS = 1_500
@@ -48,7 +49,7 @@ class Places(ComponentSection):
         self.cards = [map_or_notice(self.map, data), self.series, *([self.doubt] if data.is_count else []), self.list]
         self.layout = () if data.is_count else ("a b", "a c")
 
-    def derive(self, scene: Scene) -> dict[str, Any]:
+    def derive(self, scene: Scene[Fpca]) -> dict[str, Any]:
         result, shown = scene.result, scene.options.component - 1
         frame = pd.DataFrame({"Id": result["site"].values, "Place": result["name"].values})
         for j in range(result.sizes["component"]):
@@ -69,7 +70,7 @@ class Places(ComponentSection):
             frame = frame.sort_values(f"Score {shown + 1}", ascending=False, kind="stable")
         return {"frame": frame, "values": values}
 
-    def draw(self, scene: Scene, derived: Any) -> None:
+    def draw(self, scene: Scene[Fpca], derived: Any) -> None:
         result, table, values, frame = scene.result, scene.table, derived["values"], derived["frame"]
         times, site = table.axis.starts, scene.site
         if self.data.is_count:
@@ -82,7 +83,7 @@ class Places(ComponentSection):
         else:
             self.map.title, self.series.note = "Departure from the mean", units_of(result["departure"])
             scale = Scale.of(values, "diverging", "Departure")
-            observed = apply_transform(table.values[:, site], scene.settings.transform)
+            observed = Transform(scene.settings.transform).apply(table.values[:, site])
             common = result["trend"].values
             observed, common, fitted = observed - common, np.zeros(times.size), values[:, site]
         if is_located(self.data):
@@ -104,7 +105,7 @@ class Places(ComponentSection):
         row = np.flatnonzero(frame["Id"].to_numpy() == table.sites.ids[site])
         self.list.show(frame, columns=list(frame.columns[1:]), selected=int(row[0]))
 
-    def answer(self, scene: Scene, derived: Any) -> str:
+    def answer(self, scene: Scene[Fpca], derived: Any) -> str:
         result, site = scene.result, scene.site
         if not self.data.is_count:
             curve = result["departure"].values[:, site]
@@ -122,7 +123,7 @@ class Places(ComponentSection):
             f"chance and its neighbours, the model puts it at {number(risk, 2)} times the expected.{doubt}"
         )
 
-    def _draw_doubt(self, scene: Scene) -> None:
+    def _draw_doubt(self, scene: Scene[Fpca]) -> None:
         if not scene.result.sizes["component"]:
             self.doubt.show_places(scene.table)
             return

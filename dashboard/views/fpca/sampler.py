@@ -15,6 +15,7 @@ from dashboard.views.fpca.component_choice import COMPONENT, ComponentSection
 from dashboard.views.section import Actions, Progress, Scene
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
+from stmodels.fpca.model import Fpca
 from stmodels.settings import Setting
 from stmodels.wording import number
 
@@ -42,14 +43,14 @@ class Sampler(ComponentSection):
     def applies(cls, data: SiteSeries | Events) -> bool:
         return data.is_count
 
-    def derive(self, scene: Scene) -> Iterator[Any]:
+    def derive(self, scene: Scene[Fpca]) -> Iterator[Any]:
         yield Progress("Tuning the sampler")
         for chain in scene.model.sample_scores(scene.result, scene.options.draws):
             yield chain
             if chain.attrs["progress"] < 1:
                 yield Progress("Sampling", chain.attrs["progress"])
 
-    def draw(self, scene: Scene, derived: Any) -> None:
+    def draw(self, scene: Scene[Fpca], derived: Any) -> None:
         shown = scene.options.component - 1
         scores = derived["score"].values[:, shown]
         self.map.note = f"component {shown + 1}"
@@ -69,7 +70,7 @@ class Sampler(ComponentSection):
             ],
         )
 
-    def answer(self, scene: Scene, derived: Any) -> str:
+    def answer(self, scene: Scene[Fpca], derived: Any) -> str:
         gaps = (derived["score"].values - scene.result["score"].values) / scene.result["score_sd"].values
         gap, noise = np.sqrt(np.nanmean(gaps**2)), float(derived["effective_draws"]) ** -0.5
         return (

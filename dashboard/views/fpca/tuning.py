@@ -11,13 +11,14 @@ from dashboard.views.fpca.component_choice import count_along_x
 from dashboard.views.section import Actions, Progress, Scene, Section
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
+from stmodels.fpca.model import Fpca
 from stmodels.wording import number
 
 _HELD_OUT = "Held-out fit, against the best"
 _HOW = "Fitted on three quarters of the map and scored on the fourth, in turn; higher is better. Click to use a value."
 
 
-class Tuning(Section):
+class Tuning(Section[Fpca]):
     title = "Tuning"
     controls = ("covariance_splines", "delta", "components", "penalty")
     slow = True
@@ -57,11 +58,11 @@ class Tuning(Section):
     def applies(cls, data: SiteSeries | Events) -> bool:
         return data.is_count
 
-    def derive(self, scene: Scene) -> Iterator[Any]:
+    def derive(self, scene: Scene[Fpca]) -> Iterator[Any]:
         yield Progress("Cross-validating")
         yield scene.model.cross_validate(scene.result)
 
-    def draw(self, scene: Scene, derived: Any) -> None:
+    def draw(self, scene: Scene[Fpca], derived: Any) -> None:
         loss, settings = derived["loglik"] - derived["loglik"].max(), scene.settings
         self._candidates = {name: derived[name].values for name in loss.dims}
         if "delta" not in loss.dims:
@@ -81,7 +82,7 @@ class Tuning(Section):
         self.aic.points("best", [criteria.argmin()], [0], colour=ORANGE, size=11, alpha=1, label="Best")
         self.aic.vertical("current", scene.result.sizes["component"], label="In use")
 
-    def answer(self, scene: Scene, derived: Any) -> str:
+    def answer(self, scene: Scene[Fpca], derived: Any) -> str:
         best = derived.attrs
         distance = f" and pairs within {number(best['delta'])} {scene.table.plane.unit}" if "delta" in best else ""
         above = int((scene.result["eigenvalue"] > scene.result["noise_floor"]).sum())

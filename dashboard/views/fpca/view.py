@@ -7,8 +7,10 @@ import xarray as xr
 
 from dashboard.views.fpca.diagnostics import Diagnostics
 from dashboard.views.fpca.estimates import Estimates
+from dashboard.views.fpca.mask import FpcaMask
 from dashboard.views.fpca.overview import Patterns
 from dashboard.views.fpca.places import Places
+from dashboard.views.fpca.report import paragraph
 from dashboard.views.fpca.sampler import Sampler
 from dashboard.views.fpca.tuning import Tuning
 from dashboard.views.section import View, busiest
@@ -29,5 +31,11 @@ def strongest(result: xr.Dataset, table: SiteTable) -> tuple[int, int]:
 
 
 VIEW = View(
-    Fpca, (Patterns, Places, Estimates, Diagnostics, Tuning, Sampler), sample="meningococcal", opening=strongest
+    Fpca,
+    (Patterns, Places, Estimates, Diagnostics, Tuning, Sampler),
+    sample="meningococcal",
+    opening=strongest,
+    headlines=("eigenfunction", "eigenvalue", "score"),
+    mask=FpcaMask,
+    paragraph=paragraph,
 )

@@ -25,6 +25,7 @@ from stmodels.data.time_axis import time_text
 from stmodels.hotspots import grading
 from stmodels.hotspots.checking import pooled_ratio
 from stmodels.hotspots.listing import cells_of_rank
+from stmodels.hotspots.model import Hotspots
 from stmodels.wording import counted, number
 
 MOST_DOTS = 3_000
@@ -39,7 +40,7 @@ _VERDICTS = {
 }
 
 
-def _rank_to_check(scene: Scene) -> int:
+def _rank_to_check(scene: Scene[Hotspots]) -> int:
     return chosen_rank(scene) or min(scene.result.sizes["cluster"], 1)
 
 
@@ -54,11 +55,11 @@ class _Evidence:
     dots: np.ndarray
 
 
-class _OneCluster(Section):
+class _OneCluster(Section[Hotspots]):
     """A section about the chosen cluster, with the form for marking it."""
 
     _form: MarkForm | None = None
-    _shown: tuple[Scene, Reviewed, int] | None = None
+    _shown: tuple[Scene[Hotspots], Reviewed, int] | None = None
 
     def widgets(self) -> Sequence[Any]:
         self._form = MarkForm(self.actions)
@@ -66,7 +67,7 @@ class _OneCluster(Section):
             self._form.show(*self._shown)
         return self._form.widgets
 
-    def _show_form(self, scene: Scene, review: Reviewed, rank: int) -> None:
+    def _show_form(self, scene: Scene[Hotspots], review: Reviewed, rank: int) -> None:
         self._shown = (scene, review, rank)
         if self._form is not None:
             self._form.show(scene, review, rank)
@@ -92,11 +93,11 @@ class Check(_OneCluster):
         )
         self.cards = [self.map, self.course, self.sites, self.cases]
 
-    def derive(self, scene: Scene) -> _Evidence:
+    def derive(self, scene: Scene[Hotspots]) -> _Evidence:
         model, result, rank = scene.model, scene.result, _rank_to_check(scene)
         review, colouring, nowhere = reviewed(scene), drawing.main_colouring(scene), np.zeros((0, 2))
         if not rank:
-            course = model._site_course(result, scene.site)
+            course = model.steps.site_course(result, scene.site)
             return _Evidence(review, 0, course, colouring, pd.DataFrame(), pd.DataFrame(), nowhere)
         course, cases = model.course(result, rank), model.cases(result, rank)
         names = {"name": "Place", "site": "Id", "site_observed": "Observed", "site_expected": "Expected"}
@@ -116,7 +117,7 @@ class Check(_OneCluster):
             dots = self.data.xy[(cells >= 0) & cells_of_rank(result, rank).ravel()[cells]]
         return _Evidence(review, rank, course, colouring, sites, cases, dots[:: len(dots) // MOST_DOTS + 1])
 
-    def draw(self, scene: Scene, derived: _Evidence) -> None:
+    def draw(self, scene: Scene[Hotspots], derived: _Evidence) -> None:
         self._colour(scene, derived)
         if derived.rank:
             members = np.flatnonzero(scene.result["member"].values[derived.rank - 1]).tolist()
@@ -137,7 +138,7 @@ class Check(_OneCluster):
         self.cases.show(derived.cases, empty=_NOTHING, columns=[name for name in derived.cases if name not in hidden])
         self._show_form(scene, derived.review, derived.rank)
 
-    def _colour(self, scene: Scene, derived: _Evidence) -> None:
+    def _colour(self, scene: Scene[Hotspots], derived: _Evidence) -> None:
         """The model's map, unless it does not show the cluster: then the counts of its period are the evidence."""
         row = derived.review.frame.loc[derived.rank] if derived.rank and scene.table.is_count else None
         if row is None or row["grade"] not in (grading.SCAN_ONLY, grading.CHANCE):
@@ -149,7 +150,7 @@ class Check(_OneCluster):
         if isinstance(self.data, Events):
             self.map.help += " Dots are its cases."
 
-    def answer(self, scene: Scene, derived: _Evidence) -> str:
+    def answer(self, scene: Scene[Hotspots], derived: _Evidence) -> str:
         if not derived.rank:
             return _NOTHING
         row = derived.review.frame.loc[derived.rank]
@@ -192,17 +193,17 @@ class Robustness(_OneCluster):
         )
         self.cards = [self.rows, advice]
 
-    def derive(self, scene: Scene) -> Iterator[_Survival | Progress]:
+    def derive(self, scene: Scene[Hotspots]) -> Iterator[_Survival | Progress]:
         review, rank = reviewed(scene), _rank_to_check(scene)
         rows: list[dict[str, Any]] = []
-        for row, share in scene.model._sensitivity(scene.result, rank) if rank else ():
+        for row, share in scene.model.steps.sensitivity(scene.result, rank) if rank else ():
             if row is None:
                 yield Progress("trying other settings", share)
             else:
                 rows.append(row)
         yield _Survival(review, rank, pd.DataFrame(rows))
 
-    def draw(self, scene: Scene, derived: _Survival) -> None:
+    def draw(self, scene: Scene[Hotspots], derived: _Survival) -> None:
         names = {"setting": "Setting", "found": "Listed", "grade": "Grade", "place": "Place", "period": "Period"}
         names |= {"observed": "Observed", "expected": "Expected"}
         frame = derived.rows.reindex(columns=list(names)).rename(columns=names)
@@ -211,7 +212,7 @@ class Robustness(_OneCluster):
         self.rows.show(frame, empty=_NOTHING, footnote=footnote)
         self._show_form(scene, derived.review, derived.rank)
 
-    def answer(self, scene: Scene, derived: _Survival) -> str:
+    def answer(self, scene: Scene[Hotspots], derived: _Survival) -> str:
         if not derived.rank or derived.rows.empty:
             return _NOTHING
         row, found = derived.review.frame.loc[derived.rank], derived.rows["found"].dropna()

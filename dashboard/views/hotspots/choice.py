@@ -8,10 +8,11 @@ import xarray as xr
 from dashboard.views.section import Actions, Scene, busiest
 from stmodels.data.table import SiteTable
 from stmodels.hotspots.listing import cells_of_rank
+from stmodels.hotspots.model import Hotspots
 from stmodels.results import settings_of
 
 
-def chosen_rank(scene: Scene, *, listed_only: bool = False) -> int:
+def chosen_rank(scene: Scene[Hotspots], *, listed_only: bool = False) -> int:
     """The rank of the cluster that holds the chosen site nearest to the chosen date, or 0."""
     result = scene.result
     if held := int(result["rank"].values[scene.time, scene.site]):
@@ -34,7 +35,7 @@ def peak(result: xr.Dataset, rank: int) -> tuple[int, int]:
     return int(steps[best]), int(sites[best])
 
 
-def choose(actions: Actions, scene: Scene, rank: int) -> None:
+def choose(actions: Actions, scene: Scene[Hotspots], rank: int) -> None:
     step, site = peak(scene.result, rank)
     actions.focus(time=scene.table.axis.starts[step], site=str(scene.table.sites.ids[site]))
 

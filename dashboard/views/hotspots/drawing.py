@@ -14,6 +14,7 @@ from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
 from dashboard.views.section import Scene
 from stmodels.hotspots.grading import FEWEST_CASES
+from stmodels.hotspots.model import Hotspots
 from stmodels.wording import number
 
 RATIO_SCALE = Scale(1 / 8, 8, "ratio", "Observed / expected")
@@ -42,7 +43,7 @@ class Colouring:
     help: str
     note: str = ""
 
-    def draw(self, card: SiteMap, scene: Scene, time: int | None = None) -> None:
+    def draw(self, card: SiteMap, scene: Scene[Hotspots], time: int | None = None) -> None:
         """Show the chosen date, which can play, or else a fixed `time`."""
         date = "{date}" if time is None else scene.table.axis.label(time)
         card.title, card.help, card.note = self.title, self.help, f"{self.note}, {date}" if self.note else date
@@ -52,7 +53,7 @@ class Colouring:
             card.show(scene.table, self.values[time], self.scale)
 
 
-def risk_word(scene: Scene) -> str:
+def risk_word(scene: Scene[Hotspots]) -> str:
     return "risk" if scene.table.has_baseline else "density"
 
 
@@ -60,7 +61,7 @@ def has_model(result: xr.Dataset) -> bool:
     return "relative_risk" in result and bool(result["components"] >= 0)
 
 
-def main_colouring(scene: Scene) -> Colouring:
+def main_colouring(scene: Scene[Hotspots]) -> Colouring:
     """The model's relative risk; failing that the raw ratio; for measurements the standardised anomaly."""
     result = scene.result
     if not scene.table.is_count:
@@ -82,7 +83,7 @@ def main_colouring(scene: Scene) -> Colouring:
     return Colouring(values, Scale(1 / reach, reach, "ratio", f"Relative {risk_word(scene)}"), title, RISK_HELP)
 
 
-def second_colouring(scene: Scene) -> Colouring:
+def second_colouring(scene: Scene[Hotspots]) -> Colouring:
     """The probability that risk exceeds the threshold; with no model, the data themselves."""
     result, table = scene.result, scene.table
     if has_model(result):
@@ -94,7 +95,7 @@ def second_colouring(scene: Scene) -> Colouring:
     return Colouring(values, scale, title, "As reported; grey means no data.", note)
 
 
-def outline_listed(card: SiteMap, scene: Scene, *, fixed: bool = False) -> None:
+def outline_listed(card: SiteMap, scene: Scene[Hotspots], *, fixed: bool = False) -> None:
     """Outline the strongest hot spots: boldly while they last, and faintly at other dates if they are few."""
     result = scene.result
     ranks = np.flatnonzero(result["listed"].values)[:MOST_OUTLINES]
@@ -109,7 +110,7 @@ def outline_listed(card: SiteMap, scene: Scene, *, fixed: bool = False) -> None:
     outline(card, scene, "hot spots", groups, opacity=opacity)
 
 
-def mark_chosen_site(card: SiteMap, scene: Scene) -> None:
+def mark_chosen_site(card: SiteMap, scene: Scene[Hotspots]) -> None:
     """A region gets a dot, since its outline would pass for that of a hot spot."""
     sites = scene.table.sites
     if sites.shapes is None:
@@ -120,7 +121,7 @@ def mark_chosen_site(card: SiteMap, scene: Scene) -> None:
 
 
 def outline(
-    card: SiteMap, scene: Scene, key: str, groups: list[list[int]], width: float = 2, opacity: Any = None
+    card: SiteMap, scene: Scene[Hotspots], key: str, groups: list[list[int]], width: float = 2, opacity: Any = None
 ) -> None:
     """Regions get a dark line on a white one, which shows on any colour and at the coast of a dark page."""
     filled = scene.table.sites.shapes is not None
@@ -130,7 +131,9 @@ def outline(
     card.outline(key, groups, colour=INK if filled else ORANGE, width=width, opacity=opacity, time=scene.time)
 
 
-def draw_course(card: Curves, scene: Scene, course: xr.Dataset, *, recent: bool = False, cursor: bool = True) -> None:
+def draw_course(
+    card: Curves, scene: Scene[Hotspots], course: xr.Dataset, *, recent: bool = False, cursor: bool = True
+) -> None:
     """Observed against expected, with the cluster's period tinted. If `recent`, only the run-up to the last date."""
     axis, is_count = scene.table.axis, scene.table.is_count
     during = np.flatnonzero(course["during"].values)

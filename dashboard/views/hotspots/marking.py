@@ -11,6 +11,7 @@ from dashboard.views.hotspots.table import Reviewed
 from dashboard.views.section import Actions, Scene
 from stmodels.hotspots import marks
 from stmodels.hotspots.grading import CHANCE
+from stmodels.hotspots.model import Hotspots
 
 _NO_MARK = "not reviewed"
 _LONGEST_NOTE = 2_000
@@ -28,13 +29,13 @@ class MarkForm:
         )
         self._note = pmui.TextAreaInput(label="Your note", rows=4, max_length=_LONGEST_NOTE, **style)
         self.widgets = (self._cluster, self._mark, self._note)
-        self._shown: tuple[Scene, Reviewed, int] | None = None
+        self._shown: tuple[Scene[Hotspots], Reviewed, int] | None = None
         self._showing = False
         self._cluster.param.watch(self._picked, "value")
         for widget in (self._mark, self._note):
             widget.param.watch(self._edited, "value")
 
-    def show(self, scene: Scene, review: Reviewed, rank: int) -> None:
+    def show(self, scene: Scene[Hotspots], review: Reviewed, rank: int) -> None:
         entry, places = review.marks.get(rank, {}), review.frame[["place", "period", "grade"]].itertuples()
         options = {
             f"{number}. {'(Within chance) ' * (grade == CHANCE)}{place}, {period}": number

@@ -20,6 +20,7 @@ from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import time_text
 from stmodels.hotspots.checking import pooled_ratio
 from stmodels.hotspots.grading import FEWEST_CASES
+from stmodels.hotspots.model import Hotspots
 from stmodels.settings import Setting
 
 _RECENT_STEPS = 4
@@ -37,11 +38,12 @@ class _Picture:
     maps: tuple[drawing.Colouring, drawing.Colouring]
 
 
-class Overview(Section):
+class Overview(Section[Hotspots]):
     controls: ClassVar[tuple[str, ...]] = ("date", "threshold", "step", "scan", "scope")
     options = (_CANDIDATES,)
     layout = ("a b c",) * 4 + ("d d d",) * 3
     in_report = True
+    whole_tables = True
 
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:
         super().__init__(data, actions)
@@ -55,20 +57,20 @@ class Overview(Section):
         list_help = LIST_HELP if data.is_count else "Neighbouring flagged readings, averaged. Click a row to check it."
         self.list = TableCard("Hot spots", on_click=self._row_clicked, note="click one to check it", help=list_help)
         self.cards = [self.main, self.second, self.course, self.list]
-        self._drawn: tuple[Scene, list[int]] | None = None
+        self._drawn: tuple[Scene[Hotspots], list[int]] | None = None
         self._shown: tuple[Listing | None, int] = (None, 0)
-        self._listed: tuple[Scene, Listing] | None = None
+        self._listed: tuple[Scene[Hotspots], Listing] | None = None
 
-    def derive(self, scene: Scene) -> _Picture:
+    def derive(self, scene: Scene[Hotspots]) -> _Picture:
         rows = self._listing(scene)
         rank = self._rank(scene, rows)
         if rank:
             course, title = scene.model.course(scene.result, rank), f"#{rank} {scene.result['place'].values[rank - 1]}"
         else:
-            course, title = scene.model._site_course(scene.result, scene.site), scene.site_name
+            course, title = scene.model.steps.site_course(scene.result, scene.site), scene.site_name
         return _Picture(rows, rank, course, title, (drawing.main_colouring(scene), drawing.second_colouring(scene)))
 
-    def _listing(self, scene: Scene) -> Listing:
+    def _listing(self, scene: Scene[Hotspots]) -> Listing:
         """A move of the date leaves the list as it is."""
         if self._listed is not None:
             before, rows = self._listed
@@ -77,11 +79,11 @@ class Overview(Section):
         self._listed = (scene, rows := listing(scene, reviewed(scene), candidates=scene.options.candidates))
         return rows
 
-    def _rank(self, scene: Scene, rows: Listing) -> int:
+    def _rank(self, scene: Scene[Hotspots], rows: Listing) -> int:
         ranks = (chosen_rank(scene), chosen_rank(scene, listed_only=True))
         return next((rank for rank in ranks if rank in rows.ranks), 0)
 
-    def draw(self, scene: Scene, derived: _Picture) -> None:
+    def draw(self, scene: Scene[Hotspots], derived: _Picture) -> None:
         for card, colouring in zip((self.main, self.second), derived.maps, strict=True):
             colouring.draw(card, scene)
             drawing.outline_listed(card, scene)
@@ -90,7 +92,7 @@ class Overview(Section):
         drawing.draw_course(self.course, scene, derived.course)
         self._finish(scene, derived)
 
-    def _finish(self, scene: Scene, derived: _Picture) -> None:
+    def _finish(self, scene: Scene[Hotspots], derived: _Picture) -> None:
         self.course.title = derived.course_title
         if self._shown[0] is not derived.listing or self._shown[1] != derived.rank:
             derived.listing.draw(self.list, derived.rank)
@@ -108,15 +110,15 @@ class Replay(Overview):
     controls = ("as_of", "max_duration", "max_share", "scan", "level")
     in_report = False
 
-    def hints(self, scene: Scene) -> Mapping[str, Hint]:
+    def hints(self, scene: Scene[Hotspots]) -> Mapping[str, Hint]:
         if scene.settings.as_of is not None:
             return {}
         return {"as_of": Hint("Start at the latest date", time_text(scene.table.axis.ends[-1]))}
 
-    def _rank(self, scene: Scene, rows: Listing) -> int:
+    def _rank(self, scene: Scene[Hotspots], rows: Listing) -> int:
         return super()._rank(scene, rows) or next(iter(rows.ranks), 0)
 
-    def draw(self, scene: Scene, derived: _Picture) -> None:
+    def draw(self, scene: Scene[Hotspots], derived: _Picture) -> None:
         if scene.settings.as_of is None:
             super().draw(scene, derived)
             return
@@ -135,7 +137,7 @@ class Replay(Overview):
         drawing.draw_course(self.course, scene, derived.course, recent=True, cursor=False)
         self._finish(scene, derived)
 
-    def _draw_recent(self, scene: Scene, rank: int) -> None:
+    def _draw_recent(self, scene: Scene[Hotspots], rank: int) -> None:
         """The model is smooth in time and slow to see a fresh rise, so the latest cases lead."""
         axis = scene.table.axis
         first = int(scene.result["first_step"][rank - 1]) if rank else max(len(axis) - _RECENT_STEPS, 0)
@@ -143,7 +145,7 @@ class Replay(Overview):
         self.main.help = f"Observed over expected cases, up to the as-of date. {drawing.RAW_HELP}"
         self.main.show(scene.table, pooled_ratio(scene.result, first, len(axis)), drawing.RATIO_SCALE)
 
-    def answer(self, scene: Scene, derived: _Picture) -> str:
+    def answer(self, scene: Scene[Hotspots], derived: _Picture) -> str:
         if scene.settings.as_of is None:
             return (
                 "Move the As of slider, or play it, to see what was known on each date. This is still the whole period."

@@ -16,6 +16,7 @@ from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.hotspots.checking import pooled_ratio
 from stmodels.hotspots.grading import FEWEST_CASES
+from stmodels.hotspots.model import Hotspots
 from stmodels.wording import number
 
 
@@ -27,7 +28,7 @@ class _Ratios:
     surface: xr.DataArray
 
 
-class Rates(Section):
+class Rates(Section[Hotspots]):
     title = "Raw and smoothed"
     controls = ("date", "space_bandwidth", "time_bandwidth", "step")
     layout = ("a c", "b c")
@@ -48,14 +49,14 @@ class Rates(Section):
     def applies(cls, data: SiteSeries | Events) -> bool:
         return data.is_count
 
-    def derive(self, scene: Scene) -> _Ratios:
+    def derive(self, scene: Scene[Hotspots]) -> _Ratios:
         result, axis, reach = scene.result, scene.table.axis, int(2 * scene.settings.time_bandwidth)
         first, stop = max(scene.time - reach, 0), min(scene.time + reach + 1, len(axis))
         surface = scene.model.kernel_surface(result, axis.starts[scene.time])[0]
         whole, near = pooled_ratio(result, 0, len(axis)), pooled_ratio(result, first, stop)
         return _Ratios(whole, near, axis.span_label(first, stop - 1), surface)
 
-    def draw(self, scene: Scene, derived: _Ratios) -> None:
+    def draw(self, scene: Scene[Hotspots], derived: _Ratios) -> None:
         self.near.note = f"{derived.near_period}; grey under {FEWEST_CASES} cases"
         self.near.show(scene.table, derived.near, drawing.RATIO_SCALE)
         self.whole.show(scene.table, derived.whole, drawing.RATIO_SCALE)
@@ -67,7 +68,7 @@ class Rates(Section):
         self.surface.show_surface(scene.table, derived.surface.values, bounds, Scale(1 / 8, 8, "ratio", label))
         drawing.outline_listed(self.surface, scene)
 
-    def answer(self, scene: Scene, derived: _Ratios) -> str:
+    def answer(self, scene: Scene[Hotspots], derived: _Ratios) -> str:
         date, values = scene.table.axis.label(scene.time), derived.surface.values
         if np.isnan(values).all():
             return f"Around {date} too few cases are expected to smooth. Widen the bandwidths, or choose another date."

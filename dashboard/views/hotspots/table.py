@@ -14,7 +14,8 @@ from dashboard.views.hotspots.drawing import has_model
 from dashboard.views.section import Scene
 from stmodels.hotspots import marks
 from stmodels.hotspots.grading import CHANCE, SCAN_ONLY, TESTING
-from stmodels.hotspots.result import p_text
+from stmodels.hotspots.model import Hotspots
+from stmodels.hotspots.summary import p_text
 from stmodels.wording import counted, number
 
 LIST_HELP = (
@@ -47,8 +48,8 @@ class Reviewed:
     unmatched: list[Mapping[str, Any]]
 
 
-def reviewed(scene: Scene) -> Reviewed:
-    frame, footprints = scene.model.clusters(scene.result), scene.model._footprints(scene.result)
+def reviewed(scene: Scene[Hotspots]) -> Reviewed:
+    frame, footprints = scene.model.clusters(scene.result), scene.model.steps.footprints(scene.result)
     saved = [entry for entry in scene.reviews if marks.is_mark(entry)]
     pairs = marks.match(saved, footprints)
     taken = {old for old, _ in pairs.values()}
@@ -65,7 +66,7 @@ def p_column(p_values: Iterable[float]) -> list[str]:
     return ["–" if np.isnan(p) else "<0.0001" if p < 1e-4 else p_text(p) for p in p_values]
 
 
-def recurrence_text(scene: Scene, steps: float) -> str:
+def recurrence_text(scene: Scene[Hotspots], steps: float) -> str:
     """How seldom chance gives such a signal, in the largest unit that reads well."""
     step = scene.table.axis.step
     if np.isnan(steps):
@@ -95,7 +96,7 @@ class Listing:
         card.show(self.frame, columns=self.columns, selected=position, empty=empty, footnote=self.footnote)
 
 
-def listing(scene: Scene, review: Reviewed, *, candidates: bool = False) -> Listing:
+def listing(scene: Scene[Hotspots], review: Reviewed, *, candidates: bool = False) -> Listing:
     """The hot spots, and the other candidates too if they are untested, marked or asked for."""
     shown = (review.frame["grade"].to_numpy() != CHANCE) | candidates | review.frame.index.isin(review.marks)
     # Plain arrays, since a frame that grows column by column would take a third of a slider's step.
@@ -124,7 +125,7 @@ def listing(scene: Scene, review: Reviewed, *, candidates: bool = False) -> List
     return Listing(pd.DataFrame(table), columns, _footnote(scene, review))
 
 
-def _footnote(scene: Scene, review: Reviewed) -> str:
+def _footnote(scene: Scene[Hotspots], review: Reviewed) -> str:
     settings, result = scene.settings, scene.result
     level = f"{number(100 * settings.level)}%"
     if not scene.table.is_count:

@@ -20,6 +20,7 @@ from dashboard.views.section import Actions, Offer, Scene, Section
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.matern.held_out import usual_last_times
+from stmodels.matern.model import Matern
 from stmodels.matern.settings import HELD_OUT_SHARE, HELD_OUT_TIMES
 from stmodels.settings import Setting
 
@@ -38,11 +39,11 @@ TASK = Setting(
 )
 
 
-def _with_warnings(result: xr.Dataset, scene: Scene) -> str:
+def _with_warnings(result: xr.Dataset, scene: Scene[Matern]) -> str:
     return " ".join(warning for warning in result.attrs.get("warnings", ()) if warning not in scene.table.notes)
 
 
-class Orders(Section):
+class Orders(Section[Matern]):
     title = "Orders"
     controls = ("alpha_order", "nu_order", "harmonics", "sigma_order")
     layout = ("a b",)
@@ -74,10 +75,10 @@ class Orders(Section):
     def _picked(self, row: int) -> None:
         self._clicked(*self.table.frame.iloc[row][["Order of α", "Order of ν"]].astype(float))
 
-    def derive(self, scene: Scene) -> Iterator[Any]:
-        yield (yield from with_progress(scene.model._suggest_orders(scene.settings), "comparing orders", 150))
+    def derive(self, scene: Scene[Matern]) -> Iterator[Any]:
+        yield (yield from with_progress(scene.model.checks.suggest_orders(scene.settings), "comparing orders", 150))
 
-    def draw(self, scene: Scene, derived: Any) -> None:
+    def draw(self, scene: Scene[Matern], derived: Any) -> None:
         fitted, self._highest = derived["fitted"].values, derived.sizes["nu_order"] - 1
         excess = derived["clic"].values - derived["clic"].values[fitted].min()
         edges, orders = [-0.5, self._highest + 0.5], {float(order): str(order) for order in range(self._highest + 1)}
@@ -99,11 +100,11 @@ class Orders(Section):
         selected = pairs.index(current) if current in pairs else None
         self.table.show(frame, selected=selected, footnote=_with_warnings(derived, scene))
 
-    def answer(self, scene: Scene, derived: Any) -> str:
+    def answer(self, scene: Scene[Matern], derived: Any) -> str:
         return derived.attrs.get("summary", "Fitting the most promising orders in full…")
 
 
-class Comparison(Section):
+class Comparison(Section[Matern]):
     title = "Comparison"
     controls = ("alpha_order", "nu_order", "share", "last", "task")
     options = (HELD_OUT_SHARE, HELD_OUT_TIMES, TASK)
@@ -135,14 +136,14 @@ class Comparison(Section):
         )
         self.cards = [self.table, self.accuracy, self.places, self.width]
 
-    def offers(self, scene: Scene) -> Mapping[str, Offer]:
+    def offers(self, scene: Scene[Matern]) -> Mapping[str, Offer]:
         return {"last": Offer(usual_last_times(len(scene.table.axis)))}
 
-    def derive(self, scene: Scene) -> Iterator[Any]:
-        work = scene.model._compare(scene.settings, scene.options.share, scene.options.last, None, False)
+    def derive(self, scene: Scene[Matern]) -> Iterator[Any]:
+        work = scene.model.checks.compare(scene.settings, scene.options.share, scene.options.last, None, False)
         yield (yield from with_progress(work, "fitting three models", 80))
 
-    def draw(self, scene: Scene, derived: Any) -> None:
+    def draw(self, scene: Scene[Matern], derived: Any) -> None:
         scores = {"RMSE": "rmse", "mCRPS": "crps", "mLogS": "log_score", "G": "goodness"}
         rows = derived[list(scores.values())].to_dataframe(["task", "model"]).reset_index()
         frame = pd.DataFrame({"Task": rows["task"].str.capitalize(), "Model": [MODELS[m][0] for m in rows["model"]]})
@@ -166,5 +167,5 @@ class Comparison(Section):
             self.accuracy.line(model, level, 100 * shown["coverage"].sel(model=model), **style)
             self.width.line(model, level, shown["width"].sel(model=model), **style)
 
-    def answer(self, scene: Scene, derived: Any) -> str:
+    def answer(self, scene: Scene[Matern], derived: Any) -> str:
         return derived.attrs["summary"]

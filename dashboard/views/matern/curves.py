@@ -18,6 +18,7 @@ from dashboard.views.progress import with_progress
 from dashboard.views.section import Actions, Hint, Scene, Section
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
+from stmodels.matern.model import Matern
 from stmodels.matern.summary import SIGNIFICANCE
 from stmodels.results import is_finished, settings_of
 from stmodels.settings import Setting
@@ -79,7 +80,7 @@ def _change(result: xr.Dataset, name: str) -> str:
     return "changes over time" if p_value < SIGNIFICANCE else "no clear change"
 
 
-class Overview(Section):
+class Overview(Section[Matern]):
     controls = ("alpha_order", "nu_order", "harmonics", "covariance", "date")
     options = (SINGLE_TIMES,)
     plays = "server"
@@ -122,21 +123,21 @@ class Overview(Section):
         )
         self.cards = [*self.curves, self.decay]
 
-    def takes_a_while(self, scene: Scene) -> bool:
-        return scene.finished and scene.model._known_daily(scene.settings) is None
+    def takes_a_while(self, scene: Scene[Matern]) -> bool:
+        return scene.finished and scene.model.checks.known_daily(scene.settings) is None
 
-    def derive(self, scene: Scene) -> Iterator[Any]:
+    def derive(self, scene: Scene[Matern]) -> Iterator[Any]:
         model, settings = scene.model, scene.settings
         correlation = model.correlation(scene.result, scene.table.axis.starts[scene.time])
-        yield correlation, (daily := model._known_daily(settings))
+        yield correlation, (daily := model.checks.known_daily(settings))
         if scene.finished:
             if daily is None:
-                daily = yield from with_progress(model._daily(settings), "fitting single times", 30)
+                daily = yield from with_progress(model.checks.daily(settings), "fitting single times", 30)
                 yield correlation, daily
-            yield from with_progress(model._prepare_previews(settings), "preparing the sliders", 30)
+            yield from with_progress(model.checks.prepare_previews(settings), "preparing the sliders", 30)
             yield correlation, daily
 
-    def draw(self, scene: Scene, derived: Any) -> None:
+    def draw(self, scene: Scene[Matern], derived: Any) -> None:
         (correlation, daily), result, unit = derived, scene.result, scene.table.plane.unit
         for card in self.curves:
             card.show(result, daily, dots=scene.options.single_times)
@@ -160,13 +161,13 @@ class Overview(Section):
                 "pairs", correlation["bin"].values, empirical, colour=ORANGE, size=7, alpha=0.8, label=label
             )
 
-    def hints(self, scene: Scene) -> Mapping[str, Hint]:
-        best = scene.model._known_orders(scene.settings)
+    def hints(self, scene: Scene[Matern]) -> Mapping[str, Hint]:
+        best = scene.model.checks.known_orders(scene.settings)
         names = ("alpha_order", "nu_order") if best else ()
         return {name: Hint(f"CLIC suggests {order}", order) for name, order in zip(names, best or (), strict=True)}
 
 
-class Estimates(Section):
+class Estimates(Section[Matern]):
     title = "Estimates"
     controls = ("mean_order", "mean_harmonics", "mean_space_order", "sigma_order", "transform")
     in_report = True
@@ -204,10 +205,10 @@ class Estimates(Section):
         )
         self.cards = [self.mean, self.sigma, self.table, self.memory]
 
-    def derive(self, scene: Scene) -> xr.Dataset:
+    def derive(self, scene: Scene[Matern]) -> xr.Dataset:
         return scene.model.self_correlation(scene.result)
 
-    def draw(self, scene: Scene, derived: Any) -> None:
+    def draw(self, scene: Scene[Matern], derived: Any) -> None:
         result, units = scene.result, units_of(scene.result["sigma"])
         time, self.mean.note = result["time"].values, units
         self.mean.line("network", time, result["network_mean"].values, colour=GREY, width=1, label="Average of sites")
@@ -232,7 +233,7 @@ class Estimates(Section):
         edges = scene.table.axis.edges[[0, -1]]
         self.memory.show(derived["self_correlation"].values, edges, edges, Scale(0, 1, label="Correlation"))
 
-    def answer(self, scene: Scene, derived: Any) -> str:
+    def answer(self, scene: Scene[Matern], derived: Any) -> str:
         if not scene.result["informative"]:
             return scene.result.attrs["summary"]
         estimate = scene.result["estimate"].to_series()

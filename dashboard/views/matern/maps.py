@@ -20,6 +20,7 @@ from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import TimeAxis
+from stmodels.matern.model import Matern
 from stmodels.matern.settings import HORIZON, LIMIT, LONGEST_HORIZON
 from stmodels.wording import counted, number
 
@@ -29,11 +30,11 @@ STEPS_BEFORE_FORECAST = 30
 _CHANCE = Scale(0, 1, "heat", "Probability")
 
 
-def _is_relative(scene: Scene) -> bool:
+def _is_relative(scene: Scene[Matern]) -> bool:
     return scene.table.is_count and scene.settings.transform == "log"
 
 
-def _has_surface(scene: Scene) -> bool:
+def _has_surface(scene: Scene[Matern]) -> bool:
     return scene.table.sites.shapes is None and not scene.table.is_count
 
 
@@ -42,12 +43,12 @@ def _sample(table: SiteTable) -> np.ndarray:
     return values[np.isfinite(values)]
 
 
-def _limit_words(scene: Scene, level: xr.DataArray) -> str:
+def _limit_words(scene: Scene[Matern], level: xr.DataArray) -> str:
     limit = f"{scene.options.limit:,g}"
     return f"a {units_of(level)} of {limit}" if _is_relative(scene) else f"{limit} {units_of(level)}".strip()
 
 
-class _Predicted(Section):
+class _Predicted(Section[Matern]):
     """What the two sections share: a limit, and maps that are surfaces for stations and coloured regions otherwise."""
 
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:
@@ -59,39 +60,34 @@ class _Predicted(Section):
             "the fitted model as true. It describes; it is not a test for hot spots.",
         )
 
-    def offers(self, scene: Scene) -> Mapping[str, Offer]:
+    def offers(self, scene: Scene[Matern]) -> Mapping[str, Offer]:
         if _is_relative(scene):
             return {"limit": Offer(USUAL_RISK_LIMIT)}
         return {"limit": Offer(float(f"{np.quantile(_sample(scene.table), 0.9):.2g}"))}
 
-    def takes_a_while(self, scene: Scene) -> bool:
+    def takes_a_while(self, scene: Scene[Matern]) -> bool:
         return _has_surface(scene)
 
-    def predictions(self, scene: Scene, time: Any) -> Iterator[tuple[xr.Dataset, xr.Dataset]]:
-        """Yield the predictions at the sites with those to map. A surface comes roughly first, to follow a slider."""
+    def predictions(self, scene: Scene[Matern], time: Any) -> Iterator[tuple[xr.Dataset, xr.Dataset]]:
+        """Yield the predictions at the sites with those to map."""
         model, result, limit = scene.model, scene.result, scene.options.limit
         at_sites = model.krige(result, time, limit=limit)
-        if not _has_surface(scene):
-            yield at_sites, at_sites
-            return
-        yield at_sites, model._rough_map(result, time, limit)
-        if scene.finished:
-            yield at_sites, model.krige(result, time, at="grid", limit=limit)
+        yield at_sites, model.krige(result, time, at="grid", limit=limit) if _has_surface(scene) else at_sites
 
-    def level_scale(self, scene: Scene, level: xr.DataArray) -> Scale:
+    def level_scale(self, scene: Scene[Matern], level: xr.DataArray) -> Scale:
         if _is_relative(scene):
             reach = 2.0 ** np.clip(np.ceil(3 * scene.result["sigma"].values.mean()), 1, 4)
             return Scale(1 / reach, reach, "ratio", units_of(level).capitalize())
         return Scale.of(_sample(scene.table), label=units_of(level) or "Value")
 
-    def paint(self, card: SiteMap, scene: Scene, values: xr.DataArray, scale: Scale, at_sites: Any) -> None:
+    def paint(self, card: SiteMap, scene: Scene[Matern], values: xr.DataArray, scale: Scale, at_sites: Any) -> None:
         if "site" in values.dims:
             card.show(scene.table, values.values, scale)
             return
         draw_surface(card, scene.table, values, scale)
         card.show(scene.table, np.asarray(at_sites), scale)
 
-    def above_limit(self, scene: Scene, at_sites: xr.Dataset) -> str:
+    def above_limit(self, scene: Scene[Matern], at_sites: xr.Dataset) -> str:
         likely, sites = int((at_sites["exceedance"] >= LIKELY).sum()), at_sites.sizes["site"]
         noun = "cell" if scene.table.cell_size else "site" if scene.table.sites.shapes is None else "region"
         return (
@@ -121,10 +117,10 @@ class Maps(_Predicted):
         )
         self.cards = [self.level, self.error, self.chance]
 
-    def derive(self, scene: Scene) -> Iterator[tuple[xr.Dataset, xr.Dataset]]:
+    def derive(self, scene: Scene[Matern]) -> Iterator[tuple[xr.Dataset, xr.Dataset]]:
         return self.predictions(scene, scene.table.axis.starts[scene.time])
 
-    def draw(self, scene: Scene, derived: Any) -> None:
+    def draw(self, scene: Scene[Matern], derived: Any) -> None:
         at_sites, mapped = derived
         level, error = mapped["level"], mapped["standard_error"]
         self.paint(self.level, scene, level, self.level_scale(scene, level), scene.table.values[scene.time])
@@ -135,7 +131,7 @@ class Maps(_Predicted):
         self.level.note = joined(units_of(level), "{date}")
         self.error.note, self.chance.note = units_of(error), f"above {_limit_words(scene, level)}"
 
-    def answer(self, scene: Scene, derived: Any) -> str:
+    def answer(self, scene: Scene[Matern], derived: Any) -> str:
         at_sites, mapped = derived
         level = mapped["level"]
         low, high = number(float(level.min()), 2), number(float(level.max()), 2)
@@ -174,17 +170,17 @@ class Forecast(_Predicted):
         )
         self.cards = [self.level, self.chance, self.series, self.reach]
 
-    def derive(self, scene: Scene) -> Iterator[Any]:
+    def derive(self, scene: Scene[Matern]) -> Iterator[Any]:
         axis, model = scene.table.axis, scene.model
-        work = model._forecast(scene.result, LONGEST_HORIZON, None, scene.site)
+        work = model.predictions.forecast(scene.result, LONGEST_HORIZON, None, scene.site)
         forecast = (yield from with_progress(work, "fitting the constant model", 15)) if scene.finished else None
         time = axis.step.shift(axis.starts[-1], np.arange(1, LONGEST_HORIZON + 1))
         past = slice(max(len(axis) - STEPS_BEFORE_FORECAST, 0), len(axis))
-        observed = model._observed(scene.settings, past, scene.site)
+        observed = model.predictions.observed(scene.settings, past, scene.site)
         for at_sites, mapped in self.predictions(scene, time[scene.options.horizon - 1]):
             yield at_sites, mapped, forecast, time, axis.starts[past], observed
 
-    def draw(self, scene: Scene, derived: Any) -> None:
+    def draw(self, scene: Scene[Matern], derived: Any) -> None:
         at_sites, mapped, forecast, time, past, observed = derived
         level, axis = mapped["level"], scene.table.axis
         self.paint(self.level, scene, level, self.level_scale(scene, level), at_sites["level"])
@@ -211,11 +207,11 @@ class Forecast(_Predicted):
             ahead = np.append(scene.result["half_distance"].values[-1], forecast["half_distance"].values[0])
             self.reach.line("ahead", np.append(axis.starts[-1], time), ahead, colour=ORANGE)
 
-    def _label(self, scene: Scene, time: np.ndarray) -> str:
+    def _label(self, scene: Scene[Matern], time: np.ndarray) -> str:
         axis = scene.table.axis
         return TimeAxis(np.append(time, time[-1]), axis.step, axis.resolution).label(scene.options.horizon - 1)
 
-    def answer(self, scene: Scene, derived: Any) -> str:
+    def answer(self, scene: Scene[Matern], derived: Any) -> str:
         at_sites, time = derived[0], derived[3]
         level, lower, upper = (number(at_sites[name].values[scene.site], 2) for name in ("level", "lower", "upper"))
         units = units_of(at_sites["level"])

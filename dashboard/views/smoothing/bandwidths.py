@@ -20,6 +20,7 @@ from dashboard.views.smoothing.drawing import chosen, draw_series
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.settings import Limits, Setting
+from stmodels.smoothing.model import Smoothing
 from stmodels.smoothing.settings import SCORES, SELECTORS
 from stmodels.wording import number
 
@@ -35,7 +36,7 @@ class Scored(NamedTuple):
     series: xr.Dataset
 
 
-class Bandwidths(Section):
+class Bandwidths(Section[Smoothing]):
     title = "Bandwidths"
     controls = ("score", "time_bandwidth", "space_bandwidth", "gap")
     options = (Setting("score", "Criterion", "What the surface shows.", "choice", "gap", choices=tuple(SCORES)),)
@@ -62,20 +63,20 @@ class Bandwidths(Section):
         self._shown = "gap"
         self._rows: list[tuple[str, float, float]] = []
 
-    def offers(self, scene: Scene) -> Mapping[str, Offer]:
+    def offers(self, scene: Scene[Smoothing]) -> Mapping[str, Offer]:
         choices = tuple(name for name in SCORES if name != "bce" or not scene.table.is_count)
         return {"score": Offer(scene.settings.selector, Limits(choices=choices), SCORES)}
 
-    def hints(self, scene: Scene) -> Mapping[str, Hint]:
+    def hints(self, scene: Scene[Smoothing]) -> Mapping[str, Hint]:
         hints = {"selector": Hint(SELECTORS[scene.settings.selector])}
         if "gap_needed" in scene.result and (needed := int(scene.result["gap_needed"])) > max(scene.settings.gap, 1):
             hints["gap"] = Hint(f"The noise lasts longer: try {scene.table.axis.step.describe(needed)}", needed)
         return hints
 
-    def takes_a_while(self, scene: Scene) -> bool:
+    def takes_a_while(self, scene: Scene[Smoothing]) -> bool:
         return scene.finished
 
-    def derive(self, scene: Scene) -> Iterator[Scored | Progress]:
+    def derive(self, scene: Scene[Smoothing]) -> Iterator[Scored | Progress]:
         if not scene.finished:
             yield fit_progress(scene)
             return
@@ -84,10 +85,12 @@ class Bandwidths(Section):
         for name in dict.fromkeys((scene.options.score, *BY_COST)):
             so_far = Scored(dict(surfaces), series) if surfaces else None
             text = f"scoring by {SCORES[name][0].lower()}{SCORES[name][1:]}"
-            surfaces[name] = yield from with_progress(scene.model._search(scene.settings, name), text, meanwhile=so_far)
+            surfaces[name] = yield from with_progress(
+                scene.model.steps.search(scene.settings, name), text, meanwhile=so_far
+            )
         yield Scored(surfaces, series)
 
-    def draw(self, scene: Scene, derived: Scored) -> None:
+    def draw(self, scene: Scene[Smoothing], derived: Scored) -> None:
         self._shown = scene.options.score
         self._rows = [
             (name, float(surface["best_time_bandwidth"]), float(surface["best_space_bandwidth"]))
@@ -123,7 +126,7 @@ class Bandwidths(Section):
             ],
         )
 
-    def answer(self, scene: Scene, derived: Scored) -> str:
+    def answer(self, scene: Scene[Smoothing], derived: Scored) -> str:
         surface, title = derived.surfaces[scene.options.score], SCORES[scene.options.score]
         time, space = float(surface["best_time_bandwidth"]), float(surface["best_space_bandwidth"])
         if np.isnan(time):
@@ -134,7 +137,7 @@ class Bandwidths(Section):
             f"for {part}. No criterion is right for all data, so compare the fit with the values."
         )
 
-    def _draw_surface(self, scene: Scene, surface: xr.Dataset) -> None:
+    def _draw_surface(self, scene: Scene[Smoothing], surface: xr.Dataset) -> None:
         card, scores, settings = self.surface, surface["score"].values.T, scene.settings
         known = scores[np.isfinite(scores)]
         least = known.min() if known.size else 0.0

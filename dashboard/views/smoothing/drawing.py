@@ -13,6 +13,7 @@ from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
 from dashboard.views.notes import joined, units_of
 from dashboard.views.section import Scene
+from stmodels.smoothing.model import Smoothing
 from stmodels.smoothing.windows import spread_evenly
 from stmodels.wording import number
 
@@ -20,12 +21,12 @@ MOST_POINTS = 1_200
 HEAT_COLUMNS = 220
 
 
-def chosen(scene: Scene) -> tuple[Any, str]:
+def chosen(scene: Scene[Smoothing]) -> tuple[Any, str]:
     """The chosen date and site, as the model takes them."""
     return scene.table.axis.starts[scene.time], str(scene.table.sites.ids[scene.site])
 
 
-def level_scale(scene: Scene) -> Scale:
+def level_scale(scene: Scene[Smoothing]) -> Scale:
     """One scale for the data and their trend, over all dates."""
     level, observed = (_sampled(scene.result[name].values) for name in ("level", "observed"))
     usual = np.clip(observed, *np.quantile(observed, [0.05, 0.95])) if observed.size else observed
@@ -38,7 +39,7 @@ def _sampled(values: NDArray[Any]) -> NDArray[Any]:
     return some[np.isfinite(some)]
 
 
-def draw_reach(card: SiteMap, scene: Scene, radius: float) -> None:
+def draw_reach(card: SiteMap, scene: Scene[Smoothing], radius: float) -> None:
     """The chosen site inside the circle of a bandwidth, dark on light so that it shows on any colour."""
     turn = np.linspace(0, 2 * np.pi, 61)
     circle = scene.table.sites.xy[scene.site] + radius * np.column_stack([np.cos(turn), np.sin(turn)])
@@ -47,14 +48,14 @@ def draw_reach(card: SiteMap, scene: Scene, radius: float) -> None:
     card.select(scene.site)
 
 
-def mark_sites(card: SiteMap, scene: Scene, key: str, sites: NDArray[np.intp]) -> None:
+def mark_sites(card: SiteMap, scene: Scene[Smoothing], key: str, sites: NDArray[np.intp]) -> None:
     """Put a cross on these sites."""
     xy = scene.table.sites.xy[sites]
     card.dots(f"{key} halo", xy, colour="white", size=10, alpha=1)
     card.dots(key, xy, colour=INK, size=7, alpha=1, marker="x")
 
 
-def departure_in_words(scene: Scene, size: float) -> str:
+def departure_in_words(scene: Scene[Smoothing], size: float) -> str:
     """A difference on the scale of analysis; in logarithms that is a factor."""
     if scene.settings.transform == "log":
         return f"a factor of {number(float(np.exp(size)), 3 if size < 0.4 else 2)}"
@@ -79,7 +80,7 @@ def pooled(values: NDArray[Any], most: int, largest: bool = False) -> NDArray[An
     return np.add.reduceat(np.where(known, values, 0.0), firsts) / np.where(counts > 0, counts, np.nan)
 
 
-def draw_series(card: Curves, scene: Scene, series: xr.Dataset) -> None:
+def draw_series(card: Curves, scene: Scene[Smoothing], series: xr.Dataset) -> None:
     """The chosen site's values, with their trend and its band."""
     stride = stride_of(series.sizes["time"])
     times, observed, level, lower, upper = (

@@ -17,12 +17,12 @@ from dashboard.views.smoothing.drawing import chosen, departure_in_words, draw_r
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.settings import Limits, Setting
-from stmodels.smoothing.model import LONGEST_LAG
+from stmodels.smoothing.model import LONGEST_LAG, Smoothing
 
 CORRELATION = Scale(-1.0, 1.0, "diverging", "Correlation")
 
 
-class Noise(Section):
+class Noise(Section[Smoothing]):
     title = "Noise"
     controls = ("covariance_time_bandwidth", "covariance_space_bandwidth", "lag", "date", "site")
     options = (
@@ -59,16 +59,16 @@ class Noise(Section):
         )
         self.cards = [self.spread, self.correlation, self.history, self.by_lag]
 
-    def offers(self, scene: Scene) -> Mapping[str, Offer]:
+    def offers(self, scene: Scene[Smoothing]) -> Mapping[str, Offer]:
         return {"lag": Offer(limits=Limits(0, min(LONGEST_LAG, len(scene.table.axis) - 1)))}
 
-    def derive(self, scene: Scene) -> Iterator[xr.Dataset | Progress]:
+    def derive(self, scene: Scene[Smoothing]) -> Iterator[xr.Dataset | Progress]:
         if not scene.finished:
             yield fit_progress(scene)
         else:
             yield scene.model.covariance(scene.result, *chosen(scene), lag=scene.options.lag)
 
-    def draw(self, scene: Scene, derived: xr.Dataset) -> None:
+    def draw(self, scene: Scene[Smoothing], derived: xr.Dataset) -> None:
         table, lag, units = scene.table, scene.options.lag, units_of(scene.result["mean"])
         self.spread.note = joined("standard deviation", units, "{date}")
         scale = Scale.of(np.sqrt(derived["variance_range"].values), "sequential", "Standard deviation")
@@ -97,7 +97,7 @@ class Noise(Section):
         self.by_lag.points("lags", lags, correlations, colour=TEAL, size=6, alpha=1)
         self.by_lag.vertical("lag", lag, colour=ORANGE)
 
-    def answer(self, scene: Scene, derived: xr.Dataset) -> str:
+    def answer(self, scene: Scene[Smoothing], derived: xr.Dataset) -> str:
         where = f"Around {scene.site_name} and {scene.table.axis.label(scene.time)}"
         spread = float(np.sqrt(derived["variance"][scene.site]))
         if not spread > 0:

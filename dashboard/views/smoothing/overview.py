@@ -19,6 +19,7 @@ from dashboard.views.surfaces import draw_surface
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.settings import Setting
+from stmodels.smoothing.model import Smoothing
 from stmodels.wording import counted, number
 
 #: This many cells look continuous without a surface.
@@ -34,7 +35,7 @@ class Drawn(NamedTuple):
     scale: Scale
 
 
-class TrendOverview(Section):
+class TrendOverview(Section[Smoothing]):
     controls = ("time_bandwidth", "space_bandwidth", "date", "site", "surface")
     options = (Setting("surface", "Continuous surface", "Draw the trend between the sites too.", "bool", True),)
     plays = "server"
@@ -65,14 +66,14 @@ class TrendOverview(Section):
         )
         self.cards = [self.observed, self.trend, self.series, self.history]
 
-    def offers(self, scene: Scene) -> Mapping[str, Offer]:
+    def offers(self, scene: Scene[Smoothing]) -> Mapping[str, Offer]:
         """Stations open with a surface once the bandwidth is wide enough for more than a few specks of it."""
         if scene.table.sites.shapes is None:
             filling = float(scene.result["space_bandwidth_to_fill_map"])
             return {"surface": Offer(scene.settings.space_bandwidth >= 0.5 * filling)}
         return {"surface": Offer(scene.table.cell_size is not None and len(scene.table.sites) < FINE_CELLS)}
 
-    def hints(self, scene: Scene) -> Mapping[str, Hint]:
+    def hints(self, scene: Scene[Smoothing]) -> Mapping[str, Hint]:
         if "sites_in_window" not in scene.result:
             return {}
         sites = max(round(float(scene.result["sites_in_window"])), 1)
@@ -84,13 +85,13 @@ class TrendOverview(Section):
             }
         return {"space_bandwidth": Hint(reach)}
 
-    def derive(self, scene: Scene) -> Drawn:
+    def derive(self, scene: Scene[Smoothing]) -> Drawn:
         (time, site), model, result = chosen(scene), scene.model, scene.result
         date = model.surface(result, time, pixels=80 if scene.options.surface else 2)
         history = result["level"].values if "site" in result.dims else scene.table.values
         return Drawn(date, model.series(result, site), pooled(history, HEAT_COLUMNS), level_scale(scene))
 
-    def draw(self, scene: Scene, derived: Drawn) -> None:
+    def draw(self, scene: Scene[Smoothing], derived: Drawn) -> None:
         table, (date, series, history, scale) = scene.table, derived
         units, moving = units_of(date["level"]), "site" not in scene.result.dims
         self.observed.note = joined("cell averages" if moving else "", units, "{date}")

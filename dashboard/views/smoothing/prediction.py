@@ -16,6 +16,7 @@ from dashboard.views.section import Actions, Progress, Scene, Section
 from dashboard.views.smoothing.drawing import chosen, departure_in_words, level_scale, mark_sites
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
+from stmodels.smoothing.model import Smoothing
 from stmodels.wording import counted
 
 PREDICTORS = ("Trend alone", "Trend and kriging", "The same, with the value left in the trend")
@@ -26,7 +27,7 @@ class Predicted(NamedTuple):
     filled: xr.Dataset | None
 
 
-class Prediction(Section):
+class Prediction(Section[Smoothing]):
     title = "Filling gaps"
     controls = ("date", "covariance_time_bandwidth", "covariance_space_bandwidth", "neighbourhood")
     layout = ("a b", "a c")
@@ -49,14 +50,14 @@ class Prediction(Section):
         self.values = TableCard("Filled values")
         self.cards = [self.map, self.errors, self.values]
 
-    def derive(self, scene: Scene) -> Iterator[Predicted | Progress]:
+    def derive(self, scene: Scene[Smoothing]) -> Iterator[Predicted | Progress]:
         yield Progress("predicting hidden values", 0.1)
         errors = scene.model.prediction_errors(scene.result)
         yield Progress("filling this date's gaps", 0.7)
         fixed_sites = "site" in scene.result.dims
         yield Predicted(errors, scene.model.krige(scene.result, time=chosen(scene)[0]) if fixed_sites else None)
 
-    def draw(self, scene: Scene, derived: Predicted) -> None:
+    def draw(self, scene: Scene[Smoothing], derived: Predicted) -> None:
         table, (errors, filled), units = scene.table, derived, units_of(scene.result["level"])
         values = table.values[scene.time] if filled is None else filled["filled"].values[0]
         gaps = np.flatnonzero([] if filled is None else filled["is_kriged"].values[0])
@@ -76,7 +77,7 @@ class Prediction(Section):
             else "",
         )
 
-    def answer(self, scene: Scene, derived: Predicted) -> str:
+    def answer(self, scene: Scene[Smoothing], derived: Predicted) -> str:
         alone, kriged = (departure_in_words(scene, error) for error in derived.errors["mape"].values[:2])
         gain = derived.errors["mspe"].values[:2] @ (1, -1)
         verdict = "" if gain > 0.05 * derived.errors["mspe"].values[0] else " Kriging does not help on these data."

@@ -22,6 +22,7 @@ from dashboard.views.smoothing.drawing import mark_sites, pooled
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import time_text
+from stmodels.smoothing.model import Smoothing
 from stmodels.wording import counted
 
 DEPARTURE = Scale(-5.0, 5.0, "diverging", "Standard deviations")
@@ -39,7 +40,7 @@ class Found(NamedTuple):
     shares: NDArray[Any]
 
 
-class Unusual(Section):
+class Unusual(Section[Smoothing]):
     title = "Unusual values"
     controls = ("false_discovery_rate", "scope", "date", "time_bandwidth", "space_bandwidth")
     plays = "server"
@@ -71,7 +72,7 @@ class Unusual(Section):
         self._places: tuple[Any, Any] = ((), ())
         self._last: tuple[xr.Dataset, Found] | None = None
 
-    def derive(self, scene: Scene) -> Iterator[Found | Progress]:
+    def derive(self, scene: Scene[Smoothing]) -> Iterator[Found | Progress]:
         if not scene.finished:
             yield fit_progress(scene)
             return
@@ -82,7 +83,7 @@ class Unusual(Section):
             last = self._last = (scene.result, _found(scene))
         yield last[1]
 
-    def draw(self, scene: Scene, derived: Found) -> None:
+    def draw(self, scene: Scene[Smoothing], derived: Found) -> None:
         table, tests, (times, sites) = scene.table, derived.tests, derived.cells.T
         self._places = (table.axis.starts[times], table.sites.ids[sites])
         today = sites[times == scene.time]
@@ -107,7 +108,7 @@ class Unusual(Section):
         self.histogram.bars("shares", (np.arange(BINS) + 0.5) / BINS, derived.shares, 0.9 / BINS)
         self.histogram.horizontal("level", 100 / BINS, label="Expected by chance", scales=True)
 
-    def answer(self, scene: Scene, derived: Found) -> str:
+    def answer(self, scene: Scene[Smoothing], derived: Found) -> str:
         doubt = derived.tests.attrs["doubt"]
         return derived.tests.attrs["summary"] + (f" {doubt}" if doubt else "")
 
@@ -117,7 +118,7 @@ class Unusual(Section):
             self.actions.focus(time=times[row], site=str(sites[row]))
 
 
-def _found(scene: Scene) -> Found:
+def _found(scene: Scene[Smoothing]) -> Found:
     table, tests = scene.table, scene.model.anomalies(scene.result)
     p_values = tests["p_value"].values
     cells = np.argwhere(tests["flagged"].values)

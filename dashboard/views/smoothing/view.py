@@ -7,9 +7,11 @@ import xarray as xr
 
 from dashboard.views.section import View
 from dashboard.views.smoothing.bandwidths import Bandwidths
+from dashboard.views.smoothing.mask import SmoothingMask
 from dashboard.views.smoothing.noise import Noise
 from dashboard.views.smoothing.overview import TrendOverview
 from dashboard.views.smoothing.prediction import Prediction
+from dashboard.views.smoothing.report import paragraph
 from dashboard.views.smoothing.unusual import Unusual
 from stmodels.data.table import SiteTable
 from stmodels.smoothing.model import Smoothing
@@ -36,5 +38,11 @@ def peak_and_centre(result: xr.Dataset, table: SiteTable) -> tuple[int, int]:
 
 
 VIEW = View(
-    Smoothing, (TrendOverview, Noise, Unusual, Bandwidths, Prediction), sample="german_pm10", opening=peak_and_centre
+    Smoothing,
+    (TrendOverview, Noise, Unusual, Bandwidths, Prediction),
+    sample="german_pm10",
+    opening=peak_and_centre,
+    headlines=("level", "observed"),
+    mask=SmoothingMask,
+    paragraph=paragraph,
 )

@@ -18,6 +18,7 @@ from dashboard.views.spectral.site_maps import on_all_sites
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.settings import Setting
+from stmodels.spectral.model import Spectral
 from stmodels.spectral.summary import findings
 from stmodels.wording import number
 
@@ -65,14 +66,14 @@ class Checks(CoherenceSection):
         )
         self.cards = [self.tests, self.map, self.by_period, self.quantiles]
 
-    def offers(self, scene: Scene) -> Mapping[str, Offer]:
+    def offers(self, scene: Scene[Spectral]) -> Mapping[str, Offer]:
         labels = {name: f"{title} residuals" for name, title in _CURVES.items()}
         return {"check": Offer(labels={"slope": "Power of distance"} | labels)}
 
-    def derive(self, scene: Scene) -> xr.Dataset:
+    def derive(self, scene: Scene[Spectral]) -> xr.Dataset:
         return scene.model.diagnostics(scene.result)
 
-    def draw(self, scene: Scene, derived: xr.Dataset) -> None:
+    def draw(self, scene: Scene[Spectral], derived: xr.Dataset) -> None:
         result, normal = scene.result, derived["normal"].values
         facts = [
             ("Explained by distance", f"{float(result['explained']):.0%}"),
@@ -89,7 +90,7 @@ class Checks(CoherenceSection):
             ordered = derived["standardised"].sel(residual=name)
             self.quantiles.points(name, normal, ordered, colour=colour, size=3.5, label=title)
 
-    def _draw_by_period(self, scene: Scene, derived: xr.Dataset) -> None:
+    def _draw_by_period(self, scene: Scene[Spectral], derived: xr.Dataset) -> None:
         plot, name, length = self.by_period, scene.options.check, round_length(scene)
         if name == "slope":
             plot.title, plot.note = "Power of distance", "at each period alone"
@@ -105,7 +106,7 @@ class Checks(CoherenceSection):
         plot.points("values", frequencies, values, colour=BLUE, size=3.5, label="Observed")
         plot.line("level", frequencies[[0, -1]], [level, level], label="Model")
 
-    def answer(self, scene: Scene, derived: xr.Dataset) -> str:
+    def answer(self, scene: Scene[Spectral], derived: xr.Dataset) -> str:
         if scene.result.attrs["misfit"] or not scene.finished:
             return scene.result.attrs["summary"]
         found = findings(scene.result)

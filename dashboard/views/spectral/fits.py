@@ -22,6 +22,7 @@ from dashboard.views.spectral.site_maps import (
 )
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
+from stmodels.spectral.model import Spectral
 from stmodels.spectral.result import HEADLINE_FREQUENCY
 from stmodels.spectral.summary import speed_text
 from stmodels.wording import compass, number
@@ -29,10 +30,10 @@ from stmodels.wording import compass, number
 _SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈"
 
 
-class CoherenceSection(Section):
+class CoherenceSection(Section[Spectral]):
     """What all sections of the view say under the controls."""
 
-    def hints(self, scene: Scene) -> Mapping[str, Hint]:
+    def hints(self, scene: Scene[Spectral]) -> Mapping[str, Hint]:
         result, hints = scene.result, {}
         for name in ("k1", "k2", "k3"):
             if f"suggested_{name}" in result:
@@ -64,10 +65,10 @@ class CoherenceOverview(CoherenceSection):
         self.curves = ModelCurves(kernel=False)
         self.cards = [self.map, self.curves.spectrum, self.curves.reach, self.curves.shift]
 
-    def derive(self, scene: Scene) -> xr.Dataset:
+    def derive(self, scene: Scene[Spectral]) -> xr.Dataset:
         return scene.model.at_period(scene.result, 1 / HEADLINE_FREQUENCY, chosen_site(scene))
 
-    def draw(self, scene: Scene, derived: xr.Dataset) -> None:
+    def draw(self, scene: Scene[Spectral], derived: xr.Dataset) -> None:
         result, reference = scene.result, derived.attrs["reference"]
         self.map.show(scene.table, on_all_sites(scene, derived["site_coherence"]), COHERENCE_SCALE)
         self.map.select(index_of(scene, reference))
@@ -92,7 +93,7 @@ class KernelCurves(CoherenceSection):
         self.table = TableCard("Coefficients", help="An estimate ± about two standard errors is a 95% interval.")
         self.cards = [self.table, self.curves.spectrum, self.curves.reach, self.curves.shift]
 
-    def draw(self, scene: Scene, derived: None) -> None:
+    def draw(self, scene: Scene[Spectral], derived: None) -> None:
         self.curves.draw(scene)
         result = scene.result
         terms: list[tuple[str, str, int | None]] = [
@@ -116,7 +117,7 @@ class KernelCurves(CoherenceSection):
         self.table.note = f"{result.attrs['estimator']} estimator, {recipe}" if "p" in result else recipe
         self.table.show(pd.DataFrame(rows, columns=["Coefficient", "Estimate", "Standard error"]))
 
-    def answer(self, scene: Scene, derived: None) -> str:
+    def answer(self, scene: Scene[Spectral], derived: None) -> str:
         return (
             f"The kernel curves assume no formula (bandwidth {number(scene.settings.bandwidth)}). "
             "Where the model leaves their band for long, it needs more terms."

@@ -28,6 +28,7 @@ from stmodels.data.site_series import SiteSeries
 from stmodels.errors import ThinDataError
 from stmodels.settings import Limits, Setting
 from stmodels.spectral.implications import has_range
+from stmodels.spectral.model import Spectral
 from stmodels.spectral.summary import speed_text
 from stmodels.wording import compass, number
 
@@ -68,20 +69,20 @@ class Pair(CoherenceSection):
             self.actions.focus(site=site)
             self._first = site
 
-    def offers(self, scene: Scene) -> Mapping[str, Offer]:
+    def offers(self, scene: Scene[Spectral]) -> Mapping[str, Offer]:
         ids, names = scene.result["site"].values, scene.result["name"].values
         order = np.argsort(names)
         labels = dict(zip(ids[order].tolist(), names[order].tolist(), strict=True))
         return {"partner": Offer(_default_partner(scene), Limits(choices=tuple(labels)), labels)}
 
-    def derive(self, scene: Scene) -> tuple[xr.Dataset, xr.Dataset | None]:
+    def derive(self, scene: Scene[Spectral]) -> tuple[xr.Dataset, xr.Dataset | None]:
         if scene.result.sizes["site"] < 2:
             raise ThinDataError("Coherence compares two sites, and these data have one that can be used.")
         first, partner = chosen_site(scene), scene.options.partner
         pair = scene.model.pair(scene.result, first, _default_partner(scene) if partner == first else partner)
         return pair, scene.model.covariance(scene.result, lags=[0, 1, 2, 3]) if has_range(scene.result) else None
 
-    def draw(self, scene: Scene, derived: tuple[xr.Dataset, xr.Dataset | None]) -> None:
+    def draw(self, scene: Scene[Spectral], derived: tuple[xr.Dataset, xr.Dataset | None]) -> None:
         self._draw_pair(scene, derived[0])
         self.covariance.message(why_no_range(scene.result))
         self.covariance.note = ""
@@ -95,7 +96,7 @@ class Pair(CoherenceSection):
                 values = implied["covariance"].sel(lag=lag)
                 self.covariance.line(f"lag {lag}", implied["distance"], values, colour=colour, label=label)
 
-    def _draw_pair(self, scene: Scene, derived: xr.Dataset) -> None:
+    def _draw_pair(self, scene: Scene[Spectral], derived: xr.Dataset) -> None:
         ends = [index_of(scene, site) for site in derived["site"].values.tolist()]
         self._first = str(derived["site"].values[0])
         show_sites(self.map, scene)
@@ -120,7 +121,7 @@ class Pair(CoherenceSection):
             self.coherence.line("model", frequencies, shown["model_coherence"], label="Model")
             self.phase.line("model", frequencies, _broken_at_wraps(shown["model_phase"].values), label="Model")
 
-    def answer(self, scene: Scene, derived: tuple[xr.Dataset, xr.Dataset | None]) -> str:
+    def answer(self, scene: Scene[Spectral], derived: tuple[xr.Dataset, xr.Dataset | None]) -> str:
         pair = derived[0]
         first, second = pair["name"].values.tolist()
         coherence = pair["coherence"].values
@@ -163,16 +164,16 @@ class ByPeriod(CoherenceSection):
         )
         self.cards = [self.decay, self.slope, self.coherence, self.lead]
 
-    def offers(self, scene: Scene) -> Mapping[str, Offer]:
+    def offers(self, scene: Scene[Spectral]) -> Mapping[str, Offer]:
         # Beyond this, the smoother's window reaches frequency zero and the picture stops changing.
         return {"period": Offer(limits=Limits(2, max(2 * scene.result.attrs["times"] / scene.settings.span, 8)))}
 
-    def derive(self, scene: Scene) -> xr.Dataset:
+    def derive(self, scene: Scene[Spectral]) -> xr.Dataset:
         return scene.model.at_period(
             scene.result, min(scene.options.period, scene.result.attrs["times"]), chosen_site(scene)
         )
 
-    def draw(self, scene: Scene, derived: xr.Dataset) -> None:
+    def draw(self, scene: Scene[Spectral], derived: xr.Dataset) -> None:
         unit, step, floor = scene.table.plane.unit, scene.table.axis.step, float(derived["noise_floor"])
         pairs = derived.isel(pair=slice(None, None, derived.sizes["pair"] // _MOST_PAIRS_DRAWN + 1))
         distances, size = pairs["distance"].values, 6 if pairs.sizes["pair"] < 300 else 3
@@ -203,7 +204,7 @@ class ByPeriod(CoherenceSection):
             card.select(index_of(scene, reference))
         draw_travel(self.lead, scene)
 
-    def answer(self, scene: Scene, derived: xr.Dataset) -> str:
+    def answer(self, scene: Scene[Spectral], derived: xr.Dataset) -> str:
         result, step = scene.result, scene.table.axis.step
         cycles = f"For cycles of {step.describe(float(f'{float(derived.period):.2g}'))}"
         if not derived.sizes["pair"]:
@@ -221,7 +222,7 @@ class ByPeriod(CoherenceSection):
         return f"{sentence}, and in the model patterns travel {compass(float(result['direction']))} at about {speed}."
 
 
-def _default_partner(scene: Scene) -> str:
+def _default_partner(scene: Scene[Spectral]) -> str:
     """Another site a moderate distance away, so that both coherence and phase show."""
     result, first = scene.result, chosen_site(scene)
     x, y = scene.table.sites.xy[index_of(scene, first)]

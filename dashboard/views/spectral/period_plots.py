@@ -14,6 +14,7 @@ from dashboard.plots.colours import BLUE, GREY, TEAL
 from dashboard.plots.curves import Curves
 from dashboard.views.section import Scene
 from stmodels.spectral.implications import has_range
+from stmodels.spectral.model import Spectral
 from stmodels.wording import number
 
 _TICK_PERIODS = (30, 10, 6, 4, 3, 2)
@@ -29,7 +30,7 @@ class PeriodPlot(Curves):
         self.figure.x_range = Range1d(0, 0.505)
         self.figure.xaxis[0].ticker = FixedTicker(ticks=[1 / period for period in _TICK_PERIODS])
 
-    def label_periods(self, scene: Scene, *, shade_omitted: bool = True) -> None:
+    def label_periods(self, scene: Scene[Spectral], *, shade_omitted: bool = True) -> None:
         step = scene.table.axis.step
         labels = {1 / period: number(period * step.count) for period in _TICK_PERIODS}
         self.figure.xaxis[0].major_label_overrides = labels
@@ -49,7 +50,7 @@ def why_no_range(result: xr.Dataset) -> str:
     return "None: coherence hardly depends on distance here." if "p" in result else TOO_FEW_SITES
 
 
-def round_length(scene: Scene) -> float:
+def round_length(scene: Scene[Spectral]) -> float:
     """A round distance, somewhat shorter than the sites span, to state phase shifts over."""
     return 10.0 ** math.floor(math.log10(scene.table.sites.diameter or 1.0))
 
@@ -85,9 +86,9 @@ class ModelCurves:
             "at a given cycle length, a larger shift means slower travel.",
         )
         self._kernel = kernel
-        self._finished: Scene | None = None
+        self._finished: Scene[Spectral] | None = None
 
-    def draw(self, scene: Scene) -> None:
+    def draw(self, scene: Scene[Spectral]) -> None:
         result, unit = scene.result, scene.table.plane.unit
         if scene.finished:
             self._finished = scene
@@ -116,7 +117,7 @@ class ModelCurves:
         self.reach.label_axes(y=f"Range ({unit})")
         self._curve(self.reach, scene, "gamma", np.reciprocal, lowest)
 
-    def _curve(self, plot: PeriodPlot, scene: Scene, name: str, convert: Any, lowest: float) -> None:
+    def _curve(self, plot: PeriodPlot, scene: Scene[Spectral], name: str, convert: Any, lowest: float) -> None:
         def values(result: xr.Dataset, variable: str) -> NDArray[np.float64]:
             return np.where(result["frequency"].values >= lowest, convert(result[variable].values), np.nan)
 

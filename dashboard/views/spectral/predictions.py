@@ -19,6 +19,7 @@ from dashboard.views.spectral.site_maps import chosen_site, index_of, show_sites
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.settings import Limits, Setting
+from stmodels.spectral.model import Spectral
 from stmodels.wording import number
 
 _STEPS_PREDICTED, _STEPS_BEFORE_FORECAST = 90, 40
@@ -65,7 +66,7 @@ class Predict(CoherenceSection):
             plot.figure.xaxis[0].ticker.desired_num_ticks = 3
         self.cards = [self.map, self.series, self.check, self.ahead]
 
-    def offers(self, scene: Scene) -> Mapping[str, Offer]:
+    def offers(self, scene: Scene[Spectral]) -> Mapping[str, Offer]:
         margin = 0.25 * scene.table.sites.diameter
         xy = np.column_stack([scene.result["x"], scene.result["y"]])
         central = np.argsort(np.hypot(*(xy - xy.mean(axis=0)).T))[:3]
@@ -77,7 +78,7 @@ class Predict(CoherenceSection):
             for name, along in zip(("east", "north"), xy.T, strict=True)
         }
 
-    def derive(self, scene: Scene) -> Iterator[Predicted]:
+    def derive(self, scene: Scene[Spectral]) -> Iterator[Predicted]:
         model, result, options = scene.model, scene.result, scene.options
         predicted = Predicted(
             model.predict(result, options.east, options.north),
@@ -86,7 +87,7 @@ class Predict(CoherenceSection):
         yield predicted
         yield replace(predicted, check=model.leave_one_out(result))
 
-    def draw(self, scene: Scene, derived: Predicted) -> None:
+    def draw(self, scene: Scene[Spectral], derived: Predicted) -> None:
         forecast, units = derived.forecast, units_of(derived.new_site["anomaly"])
         show_sites(self.map, scene)
         self.map.outline("forecast", [[index_of(scene, forecast.attrs["site"])]], colour=BLUE)
@@ -115,7 +116,7 @@ class Predict(CoherenceSection):
         self.ahead.points("steps", times[1:], median[1:], colour=BLUE, size=5, alpha=1)
         self._draw_check(scene, derived)
 
-    def _draw_check(self, scene: Scene, derived: Predicted) -> None:
+    def _draw_check(self, scene: Scene[Spectral], derived: Predicted) -> None:
         first, record = derived.forecast.isel(time=0), ""
         if np.isfinite(first["rmse"]):
             record = (
@@ -143,7 +144,7 @@ class Predict(CoherenceSection):
             facts=facts,
         )
 
-    def answer(self, scene: Scene, derived: Predicted) -> str:
+    def answer(self, scene: Scene[Spectral], derived: Predicted) -> str:
         site, caution = derived.new_site, "The model fits poorly. " if scene.result.attrs["misfit"] else ""
         distance = f"{number(float(site['nearest_distance']), 2)} {scene.table.plane.unit}"
         margin = number(float((site["upper"] - site["anomaly"]).mean()), 2)

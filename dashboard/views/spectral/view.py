@@ -6,8 +6,10 @@ import xarray as xr
 from dashboard.views.section import View
 from dashboard.views.spectral.checks import Checks
 from dashboard.views.spectral.fits import CoherenceOverview, KernelCurves
+from dashboard.views.spectral.mask import SpectralMask
 from dashboard.views.spectral.pairs import ByPeriod, Pair
 from dashboard.views.spectral.predictions import Predict
+from dashboard.views.spectral.report import paragraph
 from stmodels.data.table import SiteTable
 from stmodels.spectral.model import Spectral
 
@@ -23,4 +25,7 @@ VIEW = View(
     (CoherenceOverview, Pair, ByPeriod, KernelCurves, Checks, Predict),
     sample="irish_wind",
     opening=last_date_and_central_site,
+    headlines=("spectrum", "gamma", "theta"),
+    mask=SpectralMask,
+    paragraph=paragraph,
 )

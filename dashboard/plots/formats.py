@@ -1,0 +1,15 @@
+"""The file formats in which a card can be downloaded."""
+
+from __future__ import annotations
+
+from dashboard.plots.cards import Card, TableCard
+from dashboard.plots.maps import SiteMap
+from dashboard.plots.plot import Plot
+
+
+def formats_of(card: Card) -> tuple[str, ...]:
+    if isinstance(card, SiteMap):
+        # GeoJSON without a known coordinate system would be read as longitude and latitude.
+        placed = card._table is not None and card._table.plane.crs is not None
+        return ("png", "svg", "csv", *(["geojson"] if placed else []), "gpkg")
+    return ("png", "svg", "csv") if isinstance(card, Plot) else ("csv",) if isinstance(card, TableCard) else ()

@@ -1,0 +1,201 @@
+"""The steps from settings to a Coherence result, each cached on what it depends on."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from stmodels.data.coarsening import Plenty
+from stmodels.data.time_axis import Step
+from stmodels.running.cache import cached
+from stmodels.settings import TABLE_NAMES, Limits, Settings
+from stmodels.spectral import implications, summary
+from stmodels.spectral.analysis import Analysis, analyse, checked_coherency
+from stmodels.spectral.coherency import Coherency
+from stmodels.spectral.daniell import ordinates_averaged
+from stmodels.spectral.estimation import CrossSpectra
+from stmodels.spectral.jackknife import BLOCKS, Fit, Refit, effective_blocks, refit_without
+from stmodels.spectral.pairs import DEFAULT_PAIRS, Pairs, choose_pairs
+from stmodels.spectral.preparation import FEWEST_TIMES, Prepared, observed_times, prepare
+from stmodels.spectral.result import build_result
+from stmodels.spectral.settings import COHERENCY_NAMES, ESTIMATE_NAMES, PREPARATION_NAMES, SETTINGS
+from stmodels.spectral.spectrum import raw_spectrum
+from stmodels.steps import Steps
+
+Value = TypeVar("Value")
+
+_DAY = 86_400
+#: Aims high, so that a cell of round size still holds the 10 cases from which counting noise can be subtracted.
+_CELL_PLENTY = Plenty(mean_count=20, least_sites=16, most_sites=100)
+#: With gaps, the first result waits for no more than this many pairs × times of cross-periodograms.
+_PREVIEW_WORK = 1_500_000
+
+
+class SpectralSteps(Steps):
+    name = "spectral"
+    declared = SETTINGS
+
+    # A longer step hides travel, so events get larger cells, down to 16 of them, before they get a longer step.
+    _plenty = Plenty(mean_count=10, least_times=256, most_times=8000, least_sites=16, most_sites=16)
+
+    def stages(self, settings: Settings) -> Iterator[xr.Dataset]:
+        key = settings.only(*ESTIMATE_NAMES)
+        refits: list[Fit] | None = self._cache.peek(("jackknife", key))
+        if refits is None:
+            if (few := self._preview_pairs(settings)) < settings.pairs:
+                yield self._report(settings.replace(pairs=few), (), "preview from fewer pairs", 0.05)
+            first = self._report(settings, (), "estimates; bands and tests to come", 0.2)
+            yield first
+            prepared, analysis = self.prepared(settings), self.analysis(key)
+            fit = analysis.fit
+            job = Refit(
+                prepared.series,
+                analysis.pairs,
+                settings.span,
+                settings.omit,
+                analysis.noise,
+                fit.spectrum.span,
+                fit.estimate,
+            )
+            refits = []
+            for refit in self.executor.map(partial(refit_without, job), range(BLOCKS)):
+                refits.append(refit)
+                if len(refits) < BLOCKS:
+                    yield first.assign_attrs(progress=0.2 + 0.8 * len(refits) / BLOCKS)
+            self._cache.put(("jackknife", key), refits)
+        yield self._report(settings, refits, "finished", 1.0)
+
+    def towards(self, settings: Settings, row: int) -> Any:
+        """The cross-periodograms of every site with the site in this row."""
+        spectra, sites = self.spectra(settings), np.arange(len(self.prepared(settings).sites))
+        key = (settings.only(*PREPARATION_NAMES), row)
+        return self._latest("reference", key, lambda: spectra.periodograms.cross(sites, np.full_like(sites, row)))
+
+    def _report(self, settings: Settings, refits: Sequence[Fit], stage: str, progress: float) -> xr.Dataset:
+        prepared, analysis = self.prepared(settings), self.analysis(settings.only(*ESTIMATE_NAMES))
+        result = build_result(prepared, analysis, refits, self._blocks(settings.only(*PREPARATION_NAMES)), settings)
+        result.attrs["travel"] = summary.travel_status(result, tested=bool(refits))
+        sentence, notes = (
+            summary.sentence(result, prepared, settings),
+            summary.warnings(result, prepared, analysis, settings),
+        )
+        return self.stamped(result, settings, sentence, notes, stage=stage, progress=progress)
+
+    def key_figures(self, result: xr.Dataset) -> dict[str, Any]:
+        names = ["beta", "c", "p", "a", "v", "b", "nugget", "range", "direction", "speed"]
+        names += ["symmetry_p_value", "constant_gamma_p_value", "separability_p_value"]
+        # Coefficients are always given; what they mean in kilometres and degrees, only where the data bear it out.
+        travels = result.attrs["travel"] == "travels"
+        borne_out = {"range": implications.has_range(result), "direction": travels}
+        borne_out["speed"] = travels and bool(np.isfinite(result["speed_upper"]))
+        figures = dict.fromkeys(names)
+        for name in names:
+            if name in result and borne_out.get(name, True) and np.isfinite(result[name]).all():
+                figures[name] = result[name].to_numpy().tolist()
+        return figures | {"estimator": result.attrs["estimator"]}
+
+    def _suggest(self, name: str, earlier: Settings) -> Any:
+        if name == "cell_size":
+            return self._suggested_cell_size(earlier.only("start", "end", "step"), _CELL_PLENTY)
+        if name == "cycle":
+            step = Step.parse(earlier.step)
+            cycle = _DAY / step.ticks if step.dated and step.ticks <= _DAY / 2 else step.per_year
+            return cycle if cycle and cycle >= 2 else None
+        if name == "harmonics":
+            return 3 if earlier.cycle and self._times(earlier) >= 1.5 * earlier.cycle else 0
+        if name == "omit":
+            return round(0.0456 * self._times(earlier))
+        if name == "span":
+            times = self._times(earlier)
+            return 2 * int(min(math.pi * math.sqrt(times), 0.08 * times) / 2) + 1
+        return super()._suggest(name, earlier)
+
+    def _limits(self, name: str, earlier: Settings) -> Limits:
+        if name == "cycle":
+            return Limits(2, self._times(earlier), strict=False)
+        if name == "harmonics" and earlier.cycle:
+            return Limits(0, min(6, int(earlier.cycle / 2)))
+        if name == "omit":
+            return Limits(0, self._times(earlier) // 8)
+        if name == "span":
+            # The widest window, up to a quarter of the series, of which the fitted frequencies hold two.
+            times = self._times(earlier)
+            fitted = times // 2 - earlier.omit
+            span = (min(times // 4, fitted // 2 + 2) - 1) | 1
+            while ordinates_averaged(span) > fitted / 2:
+                span -= 2
+            return Limits(3, span)
+        if name == "pairs":
+            return Limits(high=max(math.comb(len(self.prepared(earlier).sites), 2), 100), strict=False)
+        return super()._limits(name, earlier)
+
+    def _applies(self, name: str, earlier: Settings) -> bool:
+        if name in ("harmonics", "season_per_site"):
+            return earlier.cycle is not None
+        if name == "pairs":
+            return math.comb(len(self.table(earlier).sites), 2) > 100
+        return super()._applies(name, earlier)
+
+    def _times(self, earlier: Settings) -> int:
+        """The length of the series; for one too short to fit, a length that keeps the limits sensible."""
+        return max(self._observed_count(earlier.only(*TABLE_NAMES)), FEWEST_TIMES)
+
+    def _preview_pairs(self, settings: Settings) -> int:
+        """How many pairs can be fitted at once."""
+        prepared = self.prepared(settings)
+        affordable = max(_PREVIEW_WORK // len(prepared.times), 200) if prepared.missing_share else DEFAULT_PAIRS
+        held = self._cache.peek(_spectra_slot(settings.pairs))
+        if held and held[0] == settings.only(*PREPARATION_NAMES, "pairs"):
+            affordable = DEFAULT_PAIRS
+        return settings.pairs if math.comb(len(prepared.sites), 2) <= affordable else min(affordable, DEFAULT_PAIRS)
+
+    def _latest(self, slot: str, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """Keep only the newest value of a large step, so that dragging a slider does not pile them up."""
+        held = self._cache.peek(slot)
+        if held is None or held[0] != key:
+            held = key, compute()
+            self._cache.put(slot, held)
+        return held[1]
+
+    def prepared(self, settings: Settings) -> Prepared:
+        key = settings.only(*PREPARATION_NAMES)
+        return self._latest("prepared", key, lambda: prepare(self.table(key), key))
+
+    def spectra(self, settings: Settings) -> CrossSpectra:
+        key, prepared = settings.only(*PREPARATION_NAMES, "pairs"), self.prepared(settings)
+        return self._latest(
+            _spectra_slot(key.pairs),
+            key,
+            lambda: CrossSpectra(prepared.series, self._pairs(prepared.positions.tobytes(), key.pairs)),
+        )
+
+    def coherency(self, settings: Settings) -> Coherency:
+        key = settings.only(*COHERENCY_NAMES)
+        return self._latest("coherency", key, lambda: checked_coherency(self.spectra(key), self.prepared(key), key))
+
+    @cached
+    def _observed_count(self, table_settings: Settings) -> int:
+        period = observed_times(self.table(table_settings))
+        return period.stop - period.start
+
+    @cached
+    def _pairs(self, positions: bytes, limit: int) -> Pairs:
+        return choose_pairs(np.frombuffer(positions).reshape(-1, 2), limit)
+
+    @cached
+    def _blocks(self, settings: Settings) -> float:
+        return effective_blocks(self.prepared(settings).series)
+
+    @cached
+    def analysis(self, settings: Settings) -> Analysis:
+        prepared, spectra = self.prepared(settings), self.spectra(settings)
+        spectrum = raw_spectrum(spectra.periodograms.mean_power, spectra.times)
+        return analyse(prepared, spectrum, self.coherency(settings), spectra.pairs, settings)
+
+
+def _spectra_slot(pairs: int) -> str:
+    """A preview and the full set of pairs are kept side by side, so that neither evicts the other."""
+    return "few pairs" if pairs < DEFAULT_PAIRS else "many pairs" if pairs > DEFAULT_PAIRS else "spectra"

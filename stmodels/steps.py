@@ -1,0 +1,156 @@
+"""What the steps of every method share: settling the settings, making the table, and stamping the result."""
+
+from __future__ import annotations
+
+import difflib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import xarray as xr
+
+from stmodels.data.coarsening import Plenty, cell_size_limits, choose_cell_size, choose_step, step_choices
+from stmodels.data.events import Events
+from stmodels.data.site_series import SiteSeries
+from stmodels.data.table import SiteTable
+from stmodels.data.tabulation import tabulate
+from stmodels.errors import SettingError
+from stmodels.results import stamp
+from stmodels.running.cache import Cache, cached
+from stmodels.running.chunks import Executor
+from stmodels.settings import TABLE_NAMES, Limits, Setting, Settings
+
+MOST_SITES_LISTED = 5_000
+
+
+@dataclass(frozen=True)
+class Control:
+    """A setting as it stands for one data set: all that a slider or a menu needs."""
+
+    setting: Setting
+    value: Any
+    limits: Limits
+    applies: bool
+
+
+class Steps(ABC):
+    """The way from settings to a result, for one data set. Several threads may use it at once.
+
+    This is what a model offers the dashboard beyond its public methods, as ``model.steps``. It may change from
+    release to release.
+
+    A method sets `name` and `declared`, and writes `stages` and `key_figures`. It may extend `_suggest`, `_limits`
+    and `_applies`, which are asked about each setting in the order of declaration and see the ones before it.
+    """
+
+    name: ClassVar[str]
+    declared: ClassVar[tuple[Setting, ...]]
+    _plenty: ClassVar[Plenty] = Plenty()
+
+    def __init__(self, data: SiteSeries | Events, executor: Executor) -> None:
+        self.data, self.executor, self._cache = data, executor, Cache()
+
+    @abstractmethod
+    def stages(self, settings: Settings) -> Iterator[xr.Dataset]:
+        """Yield results made by `stamped`, with a `progress` that rises and is 1 for the last one only."""
+
+    @abstractmethod
+    def key_figures(self, result: xr.Dataset) -> dict[str, Any]:
+        """The headline numbers as plain Python values, for the command's JSON."""
+
+    def _suggest(self, name: str, earlier: Settings) -> Any:
+        """The data-driven default of a setting declared without one. None leaves the choice to `_stages`."""
+        if name == "step":
+            return self._suggested_step(earlier.only("start", "end", "exclude_site"))
+        if name == "cell_size":
+            return self._suggested_cell_size(earlier.only("start", "end", "step"), self._plenty)
+        return None
+
+    def _limits(self, name: str, earlier: Settings) -> Limits:
+        """What these data allow for a setting. Asked at every slider move, so it must be cheap or cached."""
+        if name == "step":
+            return Limits(choices=step_choices(self.data))
+        if name == "exclude_site":
+            sites = self.data.sites if isinstance(self.data, SiteSeries) else self.data.regions
+            listable = sites is not None and len(sites) <= MOST_SITES_LISTED
+            return Limits(choices=tuple(sites.ids.tolist()) if sites is not None and listable else ())
+        if name == "cell_size" and isinstance(self.data, Events):
+            return Limits(*cell_size_limits(self.data), strict=False)
+        return Limits()
+
+    def _applies(self, name: str, earlier: Settings) -> bool:
+        """Whether a setting has any effect on these data; the page hides one that has none."""
+        if name == "cell_size":
+            return isinstance(self.data, Events)
+        if name == "exclude_site":
+            return isinstance(self.data, SiteSeries) or self.data.regions is not None
+        return True
+
+    def table(self, settings: Mapping[str, Any]) -> SiteTable:
+        """The time × site table that these settings ask for."""
+        return self._tabulated(*(settings[name] for name in TABLE_NAMES))
+
+    def stamped(
+        self,
+        result: xr.Dataset,
+        settings: Mapping[str, Any],
+        summary: str,
+        warnings: Iterable[str] = (),
+        *,
+        stage: str = "finished",
+        progress: float = 1.0,
+    ) -> xr.Dataset:
+        """Stamp a result with its settings, its one-sentence answer, its warnings and how far it has got."""
+        notes = [*warnings, *self.table(settings).notes]
+        return stamp(result, self.name, self.data.checksum, settings, summary, notes, stage, progress)
+
+    def resolve(self, given: Mapping[str, Any]) -> Settings:
+        return Settings({control.setting.name: control.value for control in self.controls(given)})
+
+    def controls(self, given: Mapping[str, Any], *, clamp: bool = False) -> Iterator[Control]:
+        """Settle each setting in turn: the user's value, else the sample's, else the declared or suggested default.
+
+        A number beyond the limits is refused or, with `clamp`, moved to the nearest limit.
+        """
+        self.refuse_unknown(given)
+        recommended = self.data.recommended_for(self.name)
+        values: dict[str, Any] = {}
+        for setting in self.declared:
+            earlier = Settings(values)
+            limits = self._limits(setting.name, earlier)
+            low, high = (limits.low, limits.high) if limits.strict else (None, None)
+            value = setting.parse(given.get(setting.name))
+            if value is None or clamp:
+                if value is None:
+                    value = setting.parse(recommended.get(setting.name, setting.default))
+                if value is None:
+                    value = setting.parse(self._suggest(setting.name, earlier))
+                value = setting.clamp(setting.clamp(value), low, high)
+            else:
+                setting.check(value)
+                setting.check(value, low, high)
+            values[setting.name] = value
+            yield Control(setting, value, limits, self._applies(setting.name, earlier))
+
+    def refuse_unknown(self, given: Iterable[str]) -> None:
+        known = [setting.name for setting in self.declared]
+        for name in given:
+            if name not in known:
+                close = difflib.get_close_matches(name, known, 1)
+                remedy = f"Did you mean {close[0]!r}?" if close else f"It has: {', '.join(known)}."
+                raise SettingError(
+                    f"{type(self).__name__.removesuffix('Steps')} has no setting {name!r}. {remedy}", name
+                )
+
+    @cached
+    def _suggested_step(self, period: Settings) -> str:
+        return str(choose_step(self.data, period.start, period.end, self._plenty))
+
+    @cached
+    def _suggested_cell_size(self, period: Settings, plenty: Plenty) -> float | None:
+        return choose_cell_size(self.data, period.start, period.end, period.step, plenty)
+
+    @cached
+    def _tabulated(self, *choices: Any) -> SiteTable:
+        return tabulate(self.data, **dict(zip(TABLE_NAMES, choices, strict=True)))
