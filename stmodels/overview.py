@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
+from stmodels.data.binning import time_axis
 from stmodels.data.coarsening import Plenty
 from stmodels.data.events import Events
 from stmodels.data.moving_sites import average_in_cells, has_moving_sites
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
-from stmodels.data.tabulation import time_axis
 from stmodels.data.time_axis import ticks, time_text
 from stmodels.model import Model
 from stmodels.running.cache import cached

@@ -9,9 +9,8 @@ from typing import Any
 import xarray as xr
 
 from stmodels.errors import InputError
+from stmodels.io.formats.result_file import RESULT_FORMAT
 from stmodels.settings import Settings
-
-RESULT_FORMAT = 1
 
 
 def stamp(

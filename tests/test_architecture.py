@@ -122,6 +122,7 @@ def test_only_the_patches_use_what_is_private_to_others():
         if within(module, ["dashboard"]) and not within(module, ["dashboard.compat"])
         for node in ast.walk(tree)
         if isinstance(node, ast.Attribute)
+        and node.attr not in ("_replace", "_asdict", "_send_msg")  # documented, despite their names
         and re.match("_[a-z]", node.attr)
         and ast.unparse(node.value) not in ("self", "cls", "super()")
     ] == []

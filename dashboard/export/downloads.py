@@ -107,8 +107,8 @@ def _shown(plot: Plot) -> dict[str, Any]:
 
 def _mapped(card: SiteMap, scene: Scene) -> tuple[pd.DataFrame, Any]:
     """One row per site, pixel or dot of a map, and its shape in the plane."""
-    layers, scale = _shown(card), card._key.scale
-    if card._table is None:
+    layers, scale = _shown(card), card.colour_key.scale
+    if card.table is None:
         raise StmodelsError("This map is empty, so there is nothing to download.")
     if "surface" in layers:
         x, y, values = _pixels(layers["surface"])
@@ -119,10 +119,10 @@ def _mapped(card: SiteMap, scene: Scene) -> tuple[pd.DataFrame, Any]:
     if "values" not in layers and "events" in layers:
         dots = layers["events"]
         return pd.DataFrame({"event": np.arange(1, len(dots["x"]) + 1)}), shapely.points(dots["x"], dots["y"])
-    sites = card._table.sites
+    sites = card.table.sites
     frame = pd.DataFrame({"site": sites.ids, "name": sites.names})
     if "values" in layers:
-        values = np.asarray(card._encoded[0])
+        values = np.asarray(card.values)
         frame["value"] = values if values.ndim == 1 else values[scene.time]
         frame["measure"] = scale.label if scale else ""
         if "{date}" in card.note and np.array_equal(sites.ids, scene.table.sites.ids):
@@ -153,7 +153,7 @@ def _decoded(values: Any, scale: Any) -> Any:
 
 def _plotted(plot: Plot, scene: Scene) -> Iterator[pd.DataFrame]:
     """The numbers as they are drawn, one frame per layer."""
-    labels = {key: entry.label for key, entry in getattr(plot, "_entries", {}).items()}
+    labels = {key: entry.label for key, entry in getattr(plot, "legend_entries", {}).items()}
     for key, columns in _shown(plot).items():
         glyph = type(plot.layers[key].renderer.glyph).__name__
         if glyph == "Image" and isinstance(plot, HeatMap):
@@ -192,6 +192,6 @@ def _image_frame(plot: HeatMap, image: Any, scene: Scene) -> pd.DataFrame:
         if values.shape[1] == len(axis):
             starts = axis.starts.astype("datetime64[ms]").astype(float) if axis.dated else axis.starts
             frame["x"] = np.tile(starts, len(values))
-        if len(values) == len(plot._ids):
-            frame = frame.drop(columns="y").assign(site=np.repeat(plot._ids, values.shape[1]))
-    return frame.assign(value=_decoded(values.ravel(), plot._key.scale))
+        if len(values) == len(plot.site_ids):
+            frame = frame.drop(columns="y").assign(site=np.repeat(plot.site_ids, values.shape[1]))
+    return frame.assign(value=_decoded(values.ravel(), plot.colour_key.scale))

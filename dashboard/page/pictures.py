@@ -13,9 +13,10 @@ from dashboard.page.latest import explain
 from dashboard.views.section import Offer, Progress, Scene, Section, View
 from dashboard.views.staging import derivations, stage_scene
 from stmodels.errors import SettingError
-from stmodels.steps import Control, Model
+from stmodels.model import Model
 from stmodels.results import is_finished
 from stmodels.settings import TABLE_NAMES
+from stmodels.steps import Control
 
 
 @dataclass(frozen=True)

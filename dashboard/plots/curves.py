@@ -51,7 +51,7 @@ class Curves(Plot):
         self._legend = Legend(orientation="horizontal", location="left", padding=0, margin=0, border_line_alpha=0)
         self._legend.update(background_fill_alpha=0, stylesheets=[_WRAPPING_LEGEND])
         self.figure.add_layout(self._legend, "above")
-        self._entries: dict[str, Any] = {}
+        self.legend_entries: dict[str, Any] = {}
         self._scaling: list[Any] = []
         if on_click:
             dated = x_axis == "datetime"
@@ -182,11 +182,11 @@ class Curves(Plot):
             for extent in (self.figure.x_range, self.figure.y_range):
                 if isinstance(extent, DataRange1d):
                     extent.renderers = self._scaling
-        if label and key not in self._entries:
-            self._entries[key] = LegendItem(label={"value": label}, renderers=[self._swatch(layer)])
-            self._legend.items = list(self._entries.values())
-        elif label and _label_of(self._entries[key]) != label:
-            self._entries[key].label = {"value": label}
+        if label and key not in self.legend_entries:
+            self.legend_entries[key] = LegendItem(label={"value": label}, renderers=[self._swatch(layer)])
+            self._legend.items = list(self.legend_entries.values())
+        elif label and _label_of(self.legend_entries[key]) != label:
+            self.legend_entries[key].label = {"value": label}
         return layer
 
     def _swatch(self, layer: Layer) -> Any:
@@ -197,7 +197,7 @@ class Curves(Plot):
         return swatch
 
     def _after_redraw(self) -> None:
-        for key, entry in self._entries.items():
+        for key, entry in self.legend_entries.items():
             if entry.visible != (key in self._named):
                 entry.visible = key in self._named
         if "message" in self.layers:

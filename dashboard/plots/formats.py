@@ -10,6 +10,6 @@ from dashboard.plots.plot import Plot
 def formats_of(card: Card) -> tuple[str, ...]:
     if isinstance(card, SiteMap):
         # GeoJSON without a known coordinate system would be read as longitude and latitude.
-        placed = card._table is not None and card._table.plane.crs is not None
+        placed = card.table is not None and card.table.plane.crs is not None
         return ("png", "svg", "csv", *(["geojson"] if placed else []), "gpkg")
     return ("png", "svg", "csv") if isinstance(card, Plot) else ("csv",) if isinstance(card, TableCard) else ()

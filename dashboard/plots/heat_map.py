@@ -28,7 +28,7 @@ class HeatMap(Curves):
         for extent in (self.figure.x_range, self.figure.y_range):
             if isinstance(extent, DataRange1d):
                 extent.range_padding = 0
-        self._key = ColourKey(self.figure)
+        self.colour_key = ColourKey(self.figure)
         self._hover = HoverTool(renderers=[], formatters={"@image": CustomJSHover()}, visible=False)
         self.figure.add_tools(self._hover)
         self._shown: Any = None
@@ -37,9 +37,9 @@ class HeatMap(Curves):
         """Draw `values`, shape (rows, columns), between the first and last edges; row 0 is the lowest."""
         layer = self._add("image", "", True, self._make_image)
         image = _shrink(_shrink(scale.encode(values), MOST_ROWS).T, MOST_COLUMNS).T
-        if self._key.use(scale, extremes_of(image)):
+        if self.colour_key.use(scale, extremes_of(image)):
             self._hover.tooltips = [(scale.label, "@image{custom}")]
-            self._hover.formatters["@image"].code = self._key.hover_code()
+            self._hover.formatters["@image"].code = self.colour_key.hover_code()
         if self._shown is None or not np.array_equal(self._shown[0], image, equal_nan=True):
             self._shown = [np.ascontiguousarray(image)]
         x, y = coordinates(x_edges), coordinates(y_edges)
@@ -56,7 +56,7 @@ class HeatMap(Curves):
             axis.ticker.ticks, axis.major_label_overrides = list(plain), plain
 
     def _make_image(self, source: Any) -> Any:
-        renderer = self.figure.image("image", "x", "y", "dw", "dh", source=source, color_mapper=self._key.mapper)
+        renderer = self.figure.image("image", "x", "y", "dw", "dh", source=source, color_mapper=self.colour_key.mapper)
         renderer.level = "image"
         self._hover.renderers = [renderer]
         return renderer
@@ -69,13 +69,13 @@ class SiteTimeMap(HeatMap):
         self, title: str, dated: bool, on_pick: Callable[[Time, str], None] | None = None, **text: str
     ) -> None:
         x_axis: AxisKind = "datetime" if dated else "linear"
-        self._ids: NDArray[np.str_] = np.array([], dtype=str)
+        self.site_ids: NDArray[np.str_] = np.array([], dtype=str)
         super().__init__(title, x_axis=x_axis, x_label="" if dated else "Step", **text)
         if on_pick:
 
             def pick(tap: Any) -> None:
-                if tap.y is not None and 0 <= tap.y < self._ids.size:
-                    on_pick(time_at(tap.x, dated), str(self._ids[int(tap.y)]))
+                if tap.y is not None and 0 <= tap.y < self.site_ids.size:
+                    on_pick(time_at(tap.x, dated), str(self.site_ids[int(tap.y)]))
 
             self.figure.on_event(Tap, pick)
         self._ordered: tuple[Any, Any] = (None, None)
@@ -85,7 +85,7 @@ class SiteTimeMap(HeatMap):
         order = np.argsort(table.sites.xy[:, 1], kind="stable")
         if self._ordered[0] is not values:
             self._ordered = (values, _shrink(_shrink(values, MOST_COLUMNS)[:, order].T, MOST_ROWS))
-        self._ids = table.sites.ids[order]
+        self.site_ids = table.sites.ids[order]
         # Columns are equally wide, so a first or last step that is cut short is drawn whole.
         edges = coordinates(table.axis.edges)
         whole = np.diff(edges) / table.axis.fullness

@@ -51,11 +51,11 @@ class SiteMap(Plot):
         corners = self.figure.scatter("x", "y", source=self._corners, size=0, alpha=0)
         self.figure.x_range.renderers = self.figure.y_range.renderers = [corners]
         self._corners.js_on_change("data", CustomJS(args={"map": self.figure}, code="map.reset.emit()"))
-        self._key = ColourKey(self.figure)
+        self.colour_key = ColourKey(self.figure)
         self._format = CustomJSHover()
         self._hover = HoverTool(renderers=[], tooltips="@name", formatters={"@value": self._format}, visible=False)
         self.figure.add_tools(self._hover)
-        self._table: SiteTable | None = None
+        self.table: SiteTable | None = None
         self._bounds = self._view = self._fitted = (0.0, 0.0, 1.0, 1.0)
         self._context: dict[str, Any] = {}
         self._encoded: tuple[Any, Any, Any, Any] = (None, None, None, None)
@@ -63,10 +63,15 @@ class SiteMap(Plot):
         if on_site or on_point:
             self.figure.on_event(Tap, self._tapped)
 
+    @property
+    def values(self) -> Any:
+        """Those last given to `show`."""
+        return self._encoded[0]
+
     def show(self, table: SiteTable, values: NDArray[Any], scale: Scale, time: int | None = None) -> None:
         """Colour the sites. Give `values` as (sites,), or as (times, sites) with `time`, so that they can play."""
         sites = self._place(table)
-        layer = self._sites_layer(sites, "values", {"field": "value", "transform": self._key.mapper})
+        layer = self._sites_layer(sites, "values", {"field": "value", "transform": self.colour_key.mapper})
         if self._encoded[0] is not values or self._encoded[1] != scale.kind:
             encoded = scale.encode(values)
             self._encoded = (values, scale.kind, encoded, extremes_of(encoded))
@@ -79,7 +84,7 @@ class SiteMap(Plot):
         self._place(table)
         encoded = np.ascontiguousarray(scale.encode(image))
         self._use(scale, extremes_of(encoded))
-        style = {"color_mapper": self._key.image_mapper, "level": "image"}
+        style = {"color_mapper": self.colour_key.image_mapper, "level": "image"}
         layer = self.layer(
             "surface", lambda source: self.figure.image("image", "x", "y", "dw", "dh", source=source, **style)
         )
@@ -161,7 +166,7 @@ class SiteMap(Plot):
 
     def zoom_to(self, sites: Sequence[int]) -> None:
         """Fit the map to these sites and their surroundings; a redraw that does not ask for it shows everything."""
-        assert self._table is not None
+        assert self.table is not None
         line = self._border(tuple(int(site) for site in sites))
         low, high = np.nanmin(line, axis=0), np.nanmax(line, axis=0)
         margin = max(0.5 * (high - low).max(), 0.05 * self._extent)
@@ -172,15 +177,15 @@ class SiteMap(Plot):
         return max(self._bounds[2] - self._bounds[0], self._bounds[3] - self._bounds[1])
 
     def _place(self, table: SiteTable) -> Sites:
-        if self._table is None and table.plane.unit == "km":
+        if self.table is None and table.plane.unit == "km":
             scale_bar = ScaleBar(
                 range=self.figure.x_range, unit="km", dimensional=Metric(base_unit="m", include=["m", "km"])
             )
             scale_bar.update(location="bottom_left", bar_length=0.14, margin=2, padding=2, label_text_font_size="11px")
             scale_bar.update(background_fill_alpha=0, border_line_alpha=0, bar_line_color=GREY, label_text_color=GREY)
             self.figure.add_layout(scale_bar)
-        if self._table is None or not np.array_equal(self._table.sites.xy, table.sites.xy, equal_nan=True):
-            if self._table is not None and (self._table.sites.shapes is None) != (table.sites.shapes is None):
+        if self.table is None or not np.array_equal(self.table.sites.xy, table.sites.xy, equal_nan=True):
+            if self.table is not None and (self.table.sites.shapes is None) != (table.sites.shapes is None):
                 # Points and shapes need different glyphs.
                 for key in {"values", "places"} & self.layers.keys():
                     self.figure.renderers.remove(self.layers.pop(key).renderer)
@@ -189,16 +194,16 @@ class SiteMap(Plot):
             self._context = {"countries": country_borders(table.plane, self._bounds), "window": np.empty((0, 2))}
             if table.outline is not None:
                 self._context["window"] = simplified_border(table.outline, self._extent / 700)
-            self._table = table
+            self.table = table
         self._view = self._bounds
         self.path("countries", self._context["countries"], colour=GREY, width=1, alpha=0.3)
         self.path("window", self._context["window"], colour=GREY, width=1, alpha=0.9)
-        return self._table.sites
+        return self.table.sites
 
     def _use(self, scale: Scale, extremes: tuple[float, float]) -> None:
-        if self._key.use(scale, extremes):
+        if self.colour_key.use(scale, extremes):
             self._hover.tooltips = [("Place", "@name"), (scale.label, "@value{custom}")]
-            self._format.code = self._key.hover_code()
+            self._format.code = self.colour_key.hover_code()
 
     def _sites_layer(self, sites: Sites, key: str, fill: Any) -> Layer:
         def make(source: Any) -> Any:
@@ -217,8 +222,8 @@ class SiteMap(Plot):
         return self.layer(key, make)
 
     def _border(self, group: tuple[int, ...]) -> Array:
-        assert self._table is not None
-        return group_border(self._table.sites, group, self._extent)
+        assert self.table is not None
+        return group_border(self.table.sites, group, self._extent)
 
     def _after_redraw(self) -> None:
         if self._view != self._fitted:
@@ -226,12 +231,12 @@ class SiteMap(Plot):
             self._corners.data = {"x": list(self._view[::2]), "y": list(self._view[1::2])}
 
     def _tapped(self, tap: Any) -> None:
-        if self._table is None or tap.x is None or tap.y is None:
+        if self.table is None or tap.x is None or tap.y is None:
             return
         if self._on_point:
             self._on_point(tap.x, tap.y)
         if self._on_site:
-            sites = self._table.sites
+            sites = self.table.sites
             shapes = shapely.points(sites.xy) if sites.shapes is None else sites.shapes
             self._on_site(
                 str(

@@ -28,10 +28,11 @@ from stmodels.settings import Limits, Setting, Settings
 from stmodels.steps import Steps
 
 OwnModel = TypeVar("OwnModel", bound=Model[Steps], default=Model[Steps])
+SceneModel = TypeVar("SceneModel", bound=Model[Steps], default=Model[Steps], covariant=True)
 
 
 @dataclass(frozen=True)
-class Scene(Generic[OwnModel]):
+class Scene(Generic[SceneModel]):
     """All that one picture depends on.
 
     Attributes
@@ -46,7 +47,7 @@ class Scene(Generic[OwnModel]):
         What the user has noted about hot spots: JSON-ready dictionaries.
     """
 
-    model: OwnModel
+    model: SceneModel
     result: xr.Dataset
     table: SiteTable
     time: int = 0

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from stmodels.data.binning import time_axis
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
-from stmodels.data.tabulation import time_axis
 from stmodels.data.time_axis import Step, TimeAxis, ticks
 
 _CALENDAR_STEPS = ("hour", "6 hours", "day", "3 days", "week", "2 weeks", "4 weeks", "month", "quarter", "year")

@@ -9,11 +9,11 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from stmodels.data.binning import time_axis
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.sites import Sites
 from stmodels.data.table import SiteTable
-from stmodels.data.tabulation import time_axis
 from stmodels.data.time_axis import TimeAxis
 from stmodels.errors import ThinDataError
 

@@ -9,13 +9,17 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from stmodels.data.binning import cells_of, steps_per_bin, sums_by_cell, time_axis
 from stmodels.data.data_set import DataSet
 from stmodels.data.population import Population
 from stmodels.data.sites import Sites
-from stmodels.data.time_axis import as_times, infer_step, time_text
+from stmodels.data.table import SiteTable
+from stmodels.data.time_axis import TimeAxis, as_times, infer_step, time_text
 from stmodels.errors import InputError
+from stmodels.running.cache import cache_of
+from stmodels.wording import counted
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -111,9 +115,7 @@ class SiteSeries(DataSet):
     @cached_property
     def dense(self) -> xr.DataArray:
         """The values as a time × site array, with NaN where they are missing or suppressed."""
-        from stmodels.data.tabulation import tabulate
-
-        table = tabulate(self)
+        table = tabulate_series(self, time_axis(self, None, None, None))
         table.values.flags.writeable = False
         return xr.DataArray(table.values, table.coords, ("time", "site"), self.name, {"units": self.units})
 
@@ -123,3 +125,64 @@ class SiteSeries(DataSet):
     def __repr__(self) -> str:
         period = f"{time_text(self.start)} to {time_text(self.end)} by {self.step}"
         return f"<SiteSeries ({self.kind}): {self.name} at {len(self.sites):,} sites, {period}>"
+
+
+def tabulate_series(data: SiteSeries, axis: TimeAxis) -> SiteTable:
+    shape = (len(axis), len(data.sites))
+    sites, times = data.rows["site"].to_numpy(dtype=np.intp), data.rows["time"].to_numpy()
+    values = data.rows["value"].to_numpy(dtype=float)
+    cells = cells_of(axis, times, sites, shape[1])
+
+    used, known = cache_of(data).get("observations", lambda: _observations(data))
+    cells = np.where(used, cells, -1)
+    share = 1 / np.maximum(known, 1)
+    steps = np.round(sums_by_cell(cells, shape, share))
+    totals = sums_by_cell(cells, shape, np.where(used, values, 0.0) * (1 if data.is_count else share))
+    table = np.where(steps > 0, totals if data.is_count else totals / np.maximum(steps, 1), np.nan)
+
+    suppressed, notes = None, []
+    if "suppressed" in data.rows:
+        flagged = (
+            sums_by_cell(cells_of(axis, times, sites, shape[1]), shape, data.rows["suppressed"].to_numpy(dtype=float))
+            > 0
+        )
+        if not data.is_count:
+            if partial := int((flagged & (steps > 0)).sum()):
+                notes.append(f"{counted(partial, 'average leaves', 'averages leave')} out suppressed readings.")
+            flagged &= steps == 0
+        elif partial := int((flagged & (steps > 0)).sum()):
+            # Only small counts are suppressed, so a sum of the others would overstate the rate.
+            notes.append(f"Taken as missing: {counted(partial, 'total')} with a suppressed count among the parts.")
+        suppressed, table, steps = flagged, np.where(flagged, np.nan, table), np.where(flagged, 0.0, steps)
+        cells = np.where(flagged.ravel()[cells], -1, cells)
+    coverage = steps / steps_per_bin(axis)[:, None]
+    expected = (
+        sums_by_cell(cells, shape, data.rows["expected"].to_numpy(dtype=float)) if "expected" in data.rows else None
+    )
+    return SiteTable(
+        table,
+        coverage,
+        axis,
+        data.sites,
+        data.plane,
+        data.is_count,
+        data.name,
+        data.units,
+        cells,
+        suppressed=suppressed,
+        population=None if data.population is None else data.population.on(axis, shape[1]),
+        expected=expected,
+        site_index=np.arange(shape[1]),
+        outline=data.outline,
+        notes=tuple(notes),
+    )
+
+
+def _observations(data: SiteSeries) -> tuple[NDArray[np.bool_], NDArray[np.int32]]:
+    """For each row, whether it counts, and how many known values share its site and its step of the data's own."""
+    sites, times = data.rows["site"].to_numpy(dtype=np.intp), data.rows["time"].to_numpy()
+    has_value = ~np.isnan(data.rows["value"].to_numpy(dtype=float))
+    observation = pd.factorize(pd.factorize(times)[0].astype(np.int64) * len(data.sites) + sites)[0]
+    known = np.bincount(observation, has_value).astype(np.int32)[observation]
+    # A count with a stratum missing is not the total, so it is missing too.
+    return (known == np.bincount(observation)[observation]) if data.is_count else has_value, known

@@ -42,8 +42,10 @@ class Fpca(Model[FpcaSteps]):
         "eigenvalue, variance_share": "The variance of each pattern's scores, and its share of all.",
         "eigenfunction": "The patterns ψ, by position in time and component.",
         "score": "How much of each pattern each site has (ξ).",
-        "log_risk, spatial_range": "For counts and events: log relative risk by time and site, and each component's reach in km.",
-        "noise_floor, p_value": "For counts and events: the first eigenvalue that chance gives, and the test against it.",
+        "log_risk, spatial_range": "For counts and events: log relative risk by time and site, and each component's "
+        "reach in km.",
+        "noise_floor, p_value": "For counts and events: the first eigenvalue that chance gives, and the test against "
+        "it.",
     }
 
     def diagnostics(self, result: xr.Dataset) -> xr.Dataset:

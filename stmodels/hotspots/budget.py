@@ -2,10 +2,10 @@
 
 import math
 
+from stmodels.data.binning import time_axis
 from stmodels.data.coarsening import Plenty, step_choices
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
-from stmodels.data.tabulation import time_axis
 from stmodels.data.time_axis import Step, ticks
 
 MOST_CIRCLES = 200_000

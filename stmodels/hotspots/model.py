@@ -37,10 +37,13 @@ class Hotspots(Model[HotspotsSteps]):
 
     _steps_class = HotspotsSteps
     _variables: ClassVar = {
-        "observed, expected": "Cases by time and site, and those expected with no hot spot; or readings and their trend.",
-        "relative_risk, exceedance": "For counts: the modelled risk by time and site, and the probability that it is over the threshold.",
+        "observed, expected": "Cases by time and site, and those expected with no hot spot; or readings and their "
+        "trend.",
+        "relative_risk, exceedance": "For counts: the modelled risk by time and site, and the probability that it is "
+        "over the threshold.",
         "hot": "The cells that the model, or the test of readings, finds hot.",
-        "grade, listed, place, period, status, p_value": "By cluster, strongest first. `clusters` gives them as a table.",
+        "grade, listed, place, period, status, p_value": "By cluster, strongest first. `clusters` gives them as a "
+        "table.",
         "member, rank": "The sites of each cluster, and the cluster of each cell.",
     }
 

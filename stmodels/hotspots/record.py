@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import gammaln, softmax
 
+from stmodels.data.binning import time_axis
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
-from stmodels.data.tabulation import tabulate, time_axis
+from stmodels.data.tabulation import tabulate
 from stmodels.data.time_axis import TimeAxis, parse_period, time_text
 from stmodels.errors import SettingError, ThinDataError
 from stmodels.running.cache import size_of

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from stmodels.data.binning import time_axis
 from stmodels.data.coarsening import choose_step
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
-from stmodels.data.tabulation import time_axis
 from stmodels.data.time_axis import time_text
 from stmodels.errors import StmodelsError
 from stmodels.hotspots import budget, checking, marks, summary

@@ -36,7 +36,8 @@ class Matern(Model[MaternSteps]):
 
     _steps_class = MaternSteps
     _variables: ClassVar = {
-        "alpha, nu, sigma": "By time: the inverse range per km, the smoothness and the standard deviation. Each has a 95% band, such as ``nu_lower``.",
+        "alpha, nu, sigma": "By time: the inverse range per km, the smoothness and the standard deviation. Each has "
+        "a 95% band, such as ``nu_lower``.",
         "half_distance": "By time: the distance in km at which the correlation is one half.",
         "estimate, standard_error": "The parameters that do not change over time.",
         "loglik, clic, converged": "Of the fit as a whole.",

@@ -9,8 +9,8 @@ from typing import Any, Generic, TypeVar
 Outcome = TypeVar("Outcome")
 Report = TypeVar("Report")
 
-Work = Generator[float | None, None, Outcome]
-"""Yields the share done, or None where it cannot tell, and returns its outcome."""
+Work = Generator[Any, None, Outcome]
+"""Yields the share done, an estimate so far, or None for a mere pause; returns its outcome."""
 
 
 class Run(Generic[Report, Outcome]):
@@ -25,13 +25,13 @@ class Run(Generic[Report, Outcome]):
         self.outcome = yield from self._work
 
 
-def finish(work: Generator[Any, None, Outcome]) -> Outcome:
+def finish(work: Work[Outcome]) -> Outcome:
     """Run work to its end, and return its outcome."""
     deque(run := Run(work), maxlen=0)
     return run.outcome
 
 
-def relay(work: Generator[Any, None, Outcome], convert: Callable[[Any], Report]) -> Generator[Report, None, Outcome]:
+def relay(work: Work[Outcome], convert: Callable[[Any], Report]) -> Generator[Report, None, Outcome]:
     """The same work, with each of its reports converted."""
     for report in (run := Run(work)):
         yield convert(report)

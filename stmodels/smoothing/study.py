@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from stmodels.data.binning import time_axis
 from stmodels.data.moving_sites import average_in_cells
 from stmodels.data.plane import Plane
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.sites import Sites
 from stmodels.data.table import RATE_BASE, SiteTable
-from stmodels.data.tabulation import time_axis
 from stmodels.data.time_axis import TimeAxis, parse_period, time_text
 from stmodels.data.transforms import Transform
 from stmodels.errors import SettingError, ThinDataError
@@ -187,7 +187,7 @@ def study_of_table(table: SiteTable, of_events: bool, transform: Transform, popu
     notes = table.notes
     if not table.has_baseline:
         notes += ("There is no population, so the trend shows where cases are many, not where the risk is high.",)
-    return _checked(Study(network, table, units, "none", notes, exposure))
+    return _checked(Study(network, table, units, Transform(), notes, exposure))
 
 
 def study_of_rows(data: SiteSeries, settings: Settings, transform: Transform) -> Study:

@@ -29,7 +29,8 @@ class Spectral(Model[SpectralSteps]):
 
     _steps_class = SpectralSteps
     _variables: ClassVar = {
-        "spectrum, gamma, theta": "By frequency: k, the decay γ of coherence per km, and the phase θ per km. Each has bands, such as ``gamma_lower``.",
+        "spectrum, gamma, theta": "By frequency: k, the decay γ of coherence per km, and the phase θ per km. Each "
+        "has bands, such as ``gamma_lower``.",
         "beta, c, p, a, v, b": "The paper's coefficients. Errors are named as in ``p_se``.",
         "range, direction, speed": "How far coherence reaches, and how the peaks travel.",
         "symmetry_p_value, separability_p_value": "Tests of no travel, and of the same coherence at all periods.",

@@ -7,10 +7,11 @@ import pytest
 import shapely
 
 from stmodels import Events, SiteSeries
+from stmodels.data.binning import time_axis
 from stmodels.data.plane import Plane
 from stmodels.data.population import Population
 from stmodels.data.sites import Sites
-from stmodels.data.tabulation import tabulate, time_axis
+from stmodels.data.tabulation import tabulate
 from stmodels.data.transforms import apply_transform, undo_transform
 from stmodels.errors import InputError, SettingError, ThinDataError
 

@@ -10,7 +10,8 @@ import xarray as xr
 import stmodels
 from stmodels.errors import InputError
 from stmodels.io.formats.atomic import replacing
-from stmodels.results import RESULT_FORMAT
+
+RESULT_FORMAT = 1
 
 NETCDF_LOCK = threading.Lock()
 """The NetCDF library is not safe for threads, and one user may download while another uploads."""
