@@ -154,6 +154,7 @@ def _recovered(count: int, seed: int) -> dict[str, Any]:
     pixels = np.column_stack(
         [np.repeat(truth["x"].values, truth.sizes["y"]), np.tile(truth["y"].values, truth.sizes["x"])]
     )
+    assert table.cell_size is not None
     cell_of_pixel, cell_of_site = (
         (xy // table.cell_size).astype(int) @ [_CELLS_ACROSS, 1] for xy in (pixels, table.sites.xy)
     )

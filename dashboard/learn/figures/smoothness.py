@@ -103,7 +103,7 @@ class ChangingField(Figure):
 
     @classmethod
     def outcomes(cls, values: Settings) -> Iterator[Outcome]:
-        ends = {"alpha": (cls.FIRST_ALPHA, values.last_alpha), "nu": (cls.FIRST_NU, values.last_nu)}
+        ends: dict[str, Any] = {"alpha": (cls.FIRST_ALPHA, values.last_alpha), "nu": (cls.FIRST_NU, values.last_nu)}
         data, truth = stmodels.simulate_matern(side=cls._SIDE, times=cls._TIMES, seed=values.draw, **ends)
         data = recommending(data, cls.view, alpha_order=1, nu_order=1, mean_order=0, nugget=False)
         for result in stmodels.Matern(data).stages():
