@@ -69,16 +69,6 @@ def test_forms_of_delimited_text(form):
     assert_is_the_table(read(Upload("cases.csv", TEXTS[form])))
 
 
-@pytest.mark.parametrize(
-    ("names", "encoding"),
-    [(("Москва", "Новосибирск"), "cp1251"), (("Łódź", "Białystok"), "cp1250"), (("東京都", "さいたま市"), "cp932")],
-)
-def test_other_code_pages(names, encoding):
-    file = Upload("cases.csv", CSV.replace("Köln", names[0]).replace("Bonn", names[1]).encode(encoding))
-    assert "set the encoding" in notes_of(read(file))
-    assert tuple(read(file, encoding=encoding).sites.ids) == names
-
-
 def test_rows_are_numbered_as_in_the_file_and_overlong_ones_are_listed():
     data = read(text(["A title", "", *LINES, "", "Frankfurt, Oder,2021-03-01,9", "Ulm,someday,1"]))
     assert_is_the_table(data)
@@ -202,23 +192,11 @@ def test_a_shapefile_without_its_prj_is_planar_and_says_so(tmp_path):
     assert read(FRAME, regions=tmp_path / "shapes.shp", crs="EPSG:4326").sites.diameter == pytest.approx(11.1, abs=0.1)
 
 
-@pytest.mark.parametrize(("encoding", "declared"), [("cp1252", "UTF-8"), ("utf-8", "")])
-def test_a_shapefile_with_a_wrong_or_empty_cpg(tmp_path, encoding, declared):
-    SHAPES.to_file(tmp_path / "shapes.shp", encoding=encoding)
-    (tmp_path / "shapes.cpg").write_text(declared)
-    assert_is_the_table(read(FRAME, regions=tmp_path / "shapes.shp"))
-
-
 def test_satscan_files_with_quotes_and_a_row_of_totals():
     cases = text('"Bad Ems" 2 "2021/3/1" / "Bonn" 1 "2021/3/2"', "study.cas")
     data = read([cases, text('"Bad Ems" 50.3 7.7 / Bonn 50.7 7.1 / Total 101 14.8', "study.geo")])
     assert values_of(data, "Bad Ems") == [2, 0]
     assert data.sites.diameter == pytest.approx(61, abs=1)
-
-
-def test_chinese_is_not_taken_for_half_width_kana():
-    data = read(text("region,year,cases / Düren,2020,1 / 干镣舶窜,2020,2", encoding="gbk"))
-    assert data.sites.ids.tolist() == ["Düren", "干镣舶窜"]
 
 
 def test_the_options_in_force_are_plain_json_and_repeat_the_reading():

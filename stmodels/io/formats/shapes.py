@@ -10,7 +10,6 @@ import re
 import zipfile
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,7 @@ from stmodels.io.common.limits import check_limit
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import Column, Table, listing
 from stmodels.io.formats.damage import refusing_damage, silenced
-from stmodels.io.formats.decoding import to_utf8
+from stmodels.io.formats.decoding import decode, is_utf8, to_utf8
 from stmodels.io.formats.files import SHAPEFILE_PARTS, File, Files
 from stmodels.wording import counted
 
@@ -31,6 +30,7 @@ ASSUMED_DEGREES = "assumed degrees"
 """The system of a GeoJSON file that names none: WGS84 by the standard, but often not in fact."""
 
 _SPATIAL_INDEX = r'CREATE VIRTUAL TABLE ("[^"]*"|\w+) USING rtree\s*\([\w, ]*\)'
+_BETWEEN_CELLS = " \x1e "  # the ASCII record separator
 _SQLITE = b"SQLite format 3\0"
 
 
@@ -51,7 +51,7 @@ def is_shapes(file: File) -> bool:
 def read_shapes(file: File, files: Files, notes: Notes, layer: str | None) -> Layer | Table:
     """Polygons give a `Layer`; points give a table with two coordinate columns."""
     if file.suffix == ".shp":
-        return from_geodataframe(_with_gdal(_zip_shapefile(file, files, notes), file.name, None), file.name, notes)
+        return from_geodataframe(_read_shapefile(file, files, notes), file.name, notes)
     if file.content.startswith(_SQLITE) or file.suffix == ".gpkg":
         return from_geodataframe(_with_gdal(_tables_only(file, notes), file.name, layer), file.name, notes)
     return _read_geojson(file, notes)
@@ -83,7 +83,7 @@ def _tables_only(file: File, notes: Notes) -> bytes:
         return database.serialize()
 
 
-def _zip_shapefile(file: File, files: Files, notes: Notes) -> bytes:
+def _read_shapefile(file: File, files: Files, notes: Notes) -> Any:
     parts = {".shp": file} | {suffix: files.companion(file, suffix) for suffix in SHAPEFILE_PARTS}
     if lacking := [suffix for suffix in (".shx", ".dbf") if parts[suffix] is None]:
         raise InputError(
@@ -97,10 +97,35 @@ def _zip_shapefile(file: File, files: Files, notes: Notes) -> bytes:
             if part is not None and part.content:
                 archive.writestr("shapes" + suffix, part.content)
                 notes.files.append(part.name)
-    return packed.getvalue()
+    contents = {suffix: part.content for suffix, part in parts.items() if part is not None}
+    if _declares_code_page(contents[".dbf"], contents.get(".cpg", b"")):
+        return _with_gdal(packed.getvalue(), file.name, None)
+    return _decoded(_with_gdal(packed.getvalue(), file.name, None, "ISO-8859-1"), file.name, notes)
 
 
-def _with_gdal(content: bytes, name: str, layer: str | None) -> Any:
+def _declares_code_page(dbf: bytes, cpg: bytes) -> bool:
+    """Whether the text is not UTF-8, and the .cpg or the language byte of the .dbf says what it is instead."""
+    if is_utf8(dbf[int.from_bytes(dbf[8:10], "little") :]):
+        return False
+    if cpg.strip():
+        return not re.search(rb"(?i)utf|65001", cpg)
+    return dbf[29:30] not in (b"\0", b"\x57")  # unset, or "the system's own"
+
+
+def _decoded(frame: Any, name: str, notes: Notes) -> Any:
+    """Decode the column names and cells of a frame that was read as Latin-1, which keeps every byte as it is."""
+    columns = [column for column in frame if column != frame.geometry.name and frame[column].dtype.kind == "O"]
+    cells = [*frame.columns, *(cell for column in columns for cell in frame[column].dropna().unique())]
+    raw = [cell for cell in cells if isinstance(cell, str) and not cell.isascii()]
+    joined = _BETWEEN_CELLS.join(raw).encode("latin-1")
+    decoded = decode(joined, name, notes, "name the code page in a .cpg file")
+    texts = dict(zip(raw, decoded.split(_BETWEEN_CELLS), strict=False))
+    for column in columns:
+        frame[column] = frame[column].map(lambda cell: texts.get(cell, cell))
+    return frame.rename(columns=texts)
+
+
+def _with_gdal(content: bytes, name: str, layer: str | None, encoding: str | None = None) -> Any:
     import pyogrio
 
     with silenced(), refusing_damage(f"{name} is damaged. Export it again, or as GeoJSON."):
@@ -109,23 +134,8 @@ def _with_gdal(content: bytes, name: str, layer: str | None) -> Any:
             raise InputError(f"{name} holds no shapes or points.")
         if len(layers) > 1 and layer not in layers:
             raise AmbiguousInputError(f"{name} has {len(layers)} layers. Which one is meant?", "sheet", layers)
-        read = partial(pyogrio.read_dataframe, content, layer if layer in layers else layers[0], on_invalid="fix")
-        try:
-            frame = read()
-        except UnicodeDecodeError:  # a .cpg that wrongly says UTF-8
-            frame = read(encoding="cp1252")
-    if content.startswith(b"PK"):
-        for column in [column for column in frame if column != frame.geometry.name and frame[column].dtype.kind == "O"]:
-            frame[column] = frame[column].map(_mend_text, na_action="ignore")
-    return frame
-
-
-def _mend_text(cell: Any) -> Any:
-    """A shapefile without its .cpg is read as Latin-1, although most are now UTF-8."""
-    try:
-        return cell.encode("latin-1").decode()
-    except (UnicodeError, AttributeError):
-        return cell
+        layer = layer if layer in layers else layers[0]
+        return pyogrio.read_dataframe(content, layer, encoding=encoding, on_invalid="fix")
 
 
 def _read_geojson(file: File, notes: Notes) -> Layer | Table:
@@ -181,5 +191,5 @@ def _from_geometry(attributes: pd.DataFrame, shapes: Any, crs: str | None, name:
 
 
 def repair(shapes: Any) -> Any:
-    """Valid polygons that cover the same ground: a bow tie keeps both of its halves."""
+    """Valid polygons that cover the same area: a bow tie keeps both of its halves."""
     return shapely.make_valid(shapes, method="structure", keep_collapsed=False)
