@@ -10,17 +10,13 @@ from stmodels.errors import InputError
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.vocabulary import suggests
 
-_SECONDS = {
-    "weeks?": 604_800,
-    "d|days?": 86_400,
-    "h|hrs?|hours?": 3600,
-    "mins?|minutes?": 60,
-    "s|secs?|seconds?": 1,
-    "ms|milliseconds?": 1e-3,
-    "us|microseconds?": 1e-6,
-    "ns|nanoseconds?": 1e-9,
+# Units that cftime lacks, as multiples of those that it has.
+_OTHER_UNITS = {
+    **dict.fromkeys(("week", "weeks"), (7, "days")),
+    **dict.fromkeys(("ns", "nanosecond", "nanoseconds"), (1e-9, "seconds")),
+    "us": (1e-6, "seconds"),
 }
-_LONGEST_SECONDS = 3e11  # ten thousand years; beyond lie fill values
+_LONGEST_SECONDS = 3e11  # ten thousand years; larger offsets are fill values
 
 
 def time_variable(data: xr.Dataset) -> str | None:
@@ -71,15 +67,15 @@ def _decoded(numbers: Any, units: str, calendar: str, notes: Notes) -> Any:
         months = np.floor(numbers[known] * (12 if unit.startswith("year") else 1)).astype(int) + first.month - 1
         texts[known] = [f"{first.year + month // 12:04d}-{month % 12 + 1:02d}" for month in months]
         return texts
-    length = next((seconds for names, seconds in _SECONDS.items() if re.fullmatch(names, unit)), None)
-    if length is None:
-        raise ValueError(unit)
+    multiple, unit = _OTHER_UNITS.get(unit, (1, unit))
+    zero, one = cftime.num2date([0, 1], f"{unit} since {origin}", calendar)
+    length = multiple * (one - zero).total_seconds()
     seconds = numbers.astype(float) * length
     if (known := np.abs(seconds) < _LONGEST_SECONDS).any():
         # In single precision, one o'clock may be stored as 00:59:40.
-        blur = np.spacing(np.abs(numbers[known]).max()) * length if numbers.dtype.kind == "f" else 0
-        grain = next((grain for grain in (1, 60, 600) if grain >= blur), 3600)
-        whole = np.round(seconds[known] / grain).astype(np.int64) * grain
+        precision = np.spacing(np.abs(numbers[known]).max()) * length if numbers.dtype.kind == "f" else 0
+        step = next((step for step in (1, 60, 600) if step >= precision), 3600)
+        whole = np.round(seconds[known] / step).astype(np.int64) * step
         texts[known] = _in_real_calendar(cftime.num2date(whole, f"seconds since {origin}", calendar), notes)
     return texts
 
