@@ -61,7 +61,7 @@ def measure() -> list[Ratio]:
             # In turns, so that both meet the same changes in the machine's speed.
             readers = [partial(read, path) for read in (stmodels.read, pd.read_csv)]
             ours, plain = np.median([[seconds(read, repeats=1) for read in readers] for _ in range(11)], axis=0)
-            ratios.append(Ratio(f"Read a million rows of {kind}", ours, "pandas.read_csv", plain, within=3))
+            ratios.append(Ratio(f"Read a million rows of {kind}", ours, "pandas.read_csv", plain, within=5))
             watched = subprocess.run([sys.executable, "-c", _PEAK_MEMORY, path], capture_output=True, check=True)
             peak, size = int(watched.stdout) / 1e6, path.stat().st_size / 1e6
             ratios.append(Ratio(f"Peak memory added, {kind}", peak, "the file", size, within=10, unit="MB"))

@@ -1,11 +1,11 @@
 """Delimited text: find the separator and the header, then split the rest with Arrow."""
 
+import contextlib
 import csv
 import io
 import re
 from collections import Counter
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -20,8 +20,6 @@ from stmodels.io.common.vocabulary import suggests
 from stmodels.io.formats.decoding import to_utf8
 from stmodels.io.formats.files import File
 from stmodels.io.formats.header import split_header
-from stmodels.running.chunks import spans
-from stmodels.running.threads import LOCAL
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 _LINES_TO_SNIFF = 300
@@ -33,10 +31,10 @@ _KEY_ROLES = ("region", "station", "place", "identifier", "date", "month")
 
 
 def read_delimited(file: File, notes: Notes, *, side: bool = False) -> Table:
-    """Read every cell as text."""
+    """Read the cells as text; only the measurements of a large file become numbers at once."""
     content = to_utf8(file, notes)
     if len(content) > 2 * LIMITS["rows"]:  # counting takes time, and a shorter file cannot have too many
-        check_limit("rows", _count_lines(content) - 1, file.name)
+        check_limit("rows", content.count(b"\n") - 1, file.name)
     if content[:100].lstrip()[:1] == b"<" and re.search(rb"<(?:html|\?xml|!doctype|table)", content[:500].lower()):
         raise InputError(f"{file.name} is a web page or XML, not a table. Save it as CSV or Excel.")
     declared = re.match(rb'"?sep=(.)"?[^\n]*\n', content)
@@ -70,14 +68,8 @@ def read_delimited(file: File, notes: Notes, *, side: bool = False) -> Table:
         content = content[:offset] + re.sub(
             re.escape(separator).encode() + rb' +"', separator.encode() + b'"', content[offset:]
         )
-    quoted = content.find(b'"', offset) >= 0
-    columns = _split_regular(content, offset, separator, names, rows[first:], quoted) if len(content) > _LARGE else None
-    if columns is None:
-        table = _split(content, offset, separator, names, max(width[0][0], 1), file.name, ends[first] + 1, notes)
-    else:
-        numbers = np.arange(ends[first] + 1, ends[first] + 1 + len(columns[0].codes), dtype=np.int32)
-        table = Table(file.name, dict(zip(names, columns, strict=True)), numbers)
-    if quoted:
+    table = _split(content, offset, separator, names, max(width[0][0], 1), file.name, ends[first] + 1, notes)
+    if content.find(b'"', offset) >= 0:
         _refuse_swallowed_rows(table, separator)
     return replace(table, titles=titles, separator=separator, side=side)
 
@@ -85,16 +77,10 @@ def read_delimited(file: File, notes: Notes, *, side: bool = False) -> Table:
 def read_blank_separated(file: File, notes: Notes) -> list[list[str]]:
     """The fields of each line of a file that has no header and separates by runs of blanks."""
     content = to_utf8(file, notes)
-    check_limit("rows", _count_lines(content), file.name)
+    check_limit("rows", content.count(b"\n"), file.name)
     if b'"' not in content:
         return [line.split() for line in content.decode().split("\n")]
     return [[field.strip('"') for field in re.findall(r'"[^"]+"|\S+', line)] for line in content.decode().split("\n")]
-
-
-def _count_lines(content: bytes) -> int:
-    """Several times faster than ``bytes.count``."""
-    letters = np.frombuffer(content, np.uint8)
-    return sum(LOCAL.map(lambda span: int(np.count_nonzero(letters[slice(*span)] == 10)), spans(len(letters), 2**21)))
 
 
 def _first_lines(content: bytes) -> list[str]:
@@ -145,44 +131,14 @@ def _with_row_names(names: list[str], rows: list[list[str]], name: str) -> list[
     return unique_names(["row", *names])
 
 
-def _split_regular(
-    content: bytes, offset: int, separator: str, names: list[str], rows: list[list[str]], quoted: bool
-) -> list[Column] | None:
-    """The fast way, on all cores, for a large file whose rows are all alike; None if they are not.
-
-    A column whose first rows are plainly measurements is parsed as numbers at once. One whose first rows mostly repeat
-    the row before is left as text, to be encoded run by run.
-    """
-    if not rows or any(len(row) != len(names) for row in rows if row):
-        return None
-    types = {}
-    for index, cells in enumerate(zip(*filter(None, rows), strict=True)):
-        varied = len(set(cells)) > len(cells) / 2 and not suggests(names[index], *_KEY_ROLES)
-        measured = varied and all(map(_PLAIN_DECIMAL.fullmatch, cells)) and any(map(_NOT_THOUSANDS.search, cells))
-        in_runs = sum(a != b for a, b in pairwise(cells)) < len(cells) / 10
-        text = pa.string() if in_runs else pa.dictionary(pa.int32(), pa.string())
-        types[str(index)] = pa.float64() if measured else text
-    try:
-        parsed = pyarrow.csv.read_csv(
-            pa.py_buffer(content)[offset:],
-            pyarrow.csv.ReadOptions(column_names=list(types), block_size=min(len(content) // 8, 2**22)),
-            pyarrow.csv.ParseOptions(
-                delimiter=separator, quote_char=quoted and '"', newlines_in_values=quoted, ignore_empty_lines=False
-            ),
-            pyarrow.csv.ConvertOptions(column_types=types, null_values=[""], check_utf8=False),
-        )
-    except pa.ArrowInvalid:
-        return None
-    return list(LOCAL.map(_encoded, parsed.columns[::-1]))[::-1]  # values, the slowest, tend to come last
-
-
-def _encoded(cells: pa.ChunkedArray) -> Column:
-    if cells.type != pa.string():
-        return Column.from_arrow(cells)
-    starts = pa.chunked_array([[True], *pc.not_equal(cells[1:], cells[:-1]).chunks], pa.bool_())
-    runs = Column.from_arrow(cells.filter(starts))
-    lengths = np.diff(pc.indices_nonzero(starts).to_numpy().astype(np.intp), append=len(cells))
-    return Column(np.repeat(runs.codes, lengths), runs.levels)
+def _numbers_if_measured(cells: pa.ChunkedArray, name: str) -> pa.ChunkedArray:
+    """Floats for a column of varied, unambiguous decimals, which would be slow to store as distinct texts."""
+    first = cells[:_LINES_TO_SNIFF].to_pylist()
+    varied = len(set(first)) > len(first) / 2 and not suggests(name, *_KEY_ROLES)
+    if varied and all(map(_PLAIN_DECIMAL.fullmatch, first)) and any(map(_NOT_THOUSANDS.search, first)):
+        with contextlib.suppress(pa.ArrowInvalid):  # a later cell is no number
+            return pc.cast(pc.if_else(pc.equal(cells, ""), None, cells), pa.float64())
+    return cells
 
 
 def _split(
@@ -220,7 +176,10 @@ def _split(
     for index in range(size):
         cells = parsed.column(index) if index < width else pa.chunked_array([pa.repeat("", parsed.num_rows)])
         extra = pa.array([row[index] if index < len(row) else "" for row in ragged.values()], pa.string())
-        column = Column.from_arrow(pa.chunked_array([*cells.chunks, extra]))
+        cells = pa.chunked_array([*cells.chunks, extra])
+        if len(content) > _LARGE and not ragged and width == len(names):
+            cells = _numbers_if_measured(cells, names[index])
+        column = Column.from_arrow(cells)
         columns.append(column if order is None else Column(column.codes[order], column.levels))
     table = Table(name, dict(zip(names, columns, strict=False)), np.arange(line, line + count))
     if ragged:
