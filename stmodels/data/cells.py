@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +12,6 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from stmodels.data.events import Events, nearest_region
-from stmodels.data.overlaps import square_overlaps
 from stmodels.data.sites import Sites
 from stmodels.errors import SettingError
 from stmodels.running.cache import cache_of
@@ -46,7 +44,8 @@ class Cells:
             )
         columns, rows = extent.astype(int)
         column, row = np.divmod(np.arange(columns * rows), rows)
-        squares = _clipped_squares(window, corner, size, (columns, rows))
+        west, south = (corner[0] + column) * size, (corner[1] + row) * size
+        squares = _clipped(shapely.box(west, south, west + size, south + size), window)
         kept = shapely.area(squares) > 1e-9 * size**2
         width = len(str(max(columns, rows)))
         ids = [f"E{i + 1:0{width}d}N{j + 1:0{width}d}" for i, j in zip(column[kept], row[kept], strict=True)]
@@ -108,41 +107,32 @@ def _region_shares(events: Events, size: float) -> sparse.csr_array:
     if regions.shapes is None:
         region, cell, share = np.arange(len(regions)), cells.locate(regions.xy), np.ones(len(regions))
     else:
-        inside = cache_of(events).get("regions", lambda: _clipped(regions.shapes, events.window))
-        region, column, row, area = square_overlaps(inside, cells.corner, size, cells.site_of_square.shape)
-        cell, share = cells.site_of_square[column, row], area / shapely.area(regions.shapes)[region]
-    kept = cell >= 0
-    return sparse.csr_array((share[kept], (region[kept], cell[kept])), shape=(len(regions), len(cells.sites)))
+        region, cell, area = _overlaps(regions.shapes, cells.sites.shapes)
+        kept = area > 1e-12 * size**2  # the rest only touch
+        region, cell, share = region[kept], cell[kept], (area / shapely.area(regions.shapes)[region])[kept]
+    return sparse.csr_array((share, (region, cell)), shape=(len(regions), len(cells.sites)))
 
 
-def _clipped_squares(window: Any, corner: NDArray[np.float64], size: float, extent: tuple[int, int]) -> NDArray[Any]:
-    """The part of each square that lies in the window, column by column.
+def _overlaps(regions: Any, cells: Any) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
+    """The region, cell and shared area of each pair that meets."""
+    regions = _prepared(regions)
+    region, cell = shapely.STRtree(cells).query(regions, predicate="intersects")
+    pieces = cells[cell]
+    cut = ~shapely.contains_properly(regions[region], pieces)
+    pieces[cut] = shapely.intersection(regions[region[cut]], pieces[cut])
+    return region, cell, shapely.area(pieces)
 
-    Clipping by a rectangle is several times quicker than an intersection, but can go wrong where a border runs along
-    a grid line. So each piece is checked against its exact area.
-    """
-    south_west = (corner + np.indices(extent).reshape(2, -1).T) * size
-    bounds = np.hstack([south_west, south_west + size])
-    squares, areas, rounding = shapely.box(*bounds.T), np.zeros(len(bounds)), 1e-9 * size**2
-    _, column, row, overlap = square_overlaps(np.array([window]), corner, size, extent)
-    areas[column * extent[1] + row] = overlap
-    pieces = np.where(areas > rounding, squares, shapely.Polygon())
-    edge = np.flatnonzero((areas > rounding) & (areas < size**2 - rounding))
-    for index in edge:
-        with contextlib.suppress(shapely.errors.GEOSException):
-            pieces[index] = shapely.clip_by_rect(window, *bounds[index])
-    sound = shapely.is_valid(pieces[edge]) & np.isin(shapely.get_type_id(pieces[edge]), _AREAS)
-    failed = edge[~sound | (np.abs(shapely.area(pieces[edge]) - areas[edge]) > rounding)]
-    if failed.size:
-        pieces[failed] = _clipped(squares[failed], window)
-    return pieces
+
+def _prepared(shapes: Any) -> Any:
+    """A copy indexed for repeated tests. Preparing changes a geometry, and other threads may be reading this one."""
+    copy = shapely.from_wkb(shapely.to_wkb(shapes))
+    shapely.prepare(copy)
+    return copy
 
 
 def _clipped(shapes: Any, window: Any) -> NDArray[Any]:
     """The part of each shape that lies in the window."""
-    # A private copy: preparing a geometry changes it, and other threads may be reading the window.
-    window = shapely.from_wkb(window.wkb)
-    shapely.prepare(window)
+    window = _prepared(window)
     touching = shapely.intersects(window, shapes)
     on_edge = touching & ~shapely.covers(window, shapes)
     pieces = np.where(touching, shapes, shapely.Polygon())

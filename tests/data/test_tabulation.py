@@ -165,11 +165,12 @@ def test_distances_are_true_across_the_180th_meridian():
     np.testing.assert_allclose(plane.unproject(xy), degrees)
 
 
-def test_the_projection_agrees_with_proj_all_over_the_globe():
+def test_the_projection_keeps_distance_and_bearing_from_its_centre():
     degrees = np.random.default_rng(0).uniform([-180, -90], [360, 90], (20_000, 2))
     degrees[:3] = [[-8, 53.5], [172, 10], [0, 90]]
-    reference = pyproj.Proj(proj="aeqd", lon_0=-8, lat_0=53.5, R=6_371_000, units="km")(*degrees.T)
-    np.testing.assert_allclose(Plane("EPSG:4326", (-8, 53.5)).project(degrees), np.transpose(reference), atol=1e-5)
+    bearing, _, km = pyproj.Geod(a=6371, b=6371).inv(np.full(20_000, -8), np.full(20_000, 53.5), *degrees.T)
+    expected = km * [np.sin(np.radians(bearing)), np.cos(np.radians(bearing))]
+    np.testing.assert_allclose(Plane("EPSG:4326", (-8, 53.5)).project(degrees), expected.T, atol=1e-5)
 
 
 @pytest.mark.parametrize("transform", ["none", "sqrt", "log"])
