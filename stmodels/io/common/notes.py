@@ -1,17 +1,15 @@
 """The running record of one import: the options given, the guesses made and the rows left out."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from stmodels.data.summary import ImportSummary
+from stmodels.io.common.table import Table
 from stmodels.wording import counted
-
-if TYPE_CHECKING:
-    from stmodels.io.common.table import Table
 
 
 class Notes:
@@ -36,7 +34,7 @@ class Notes:
         """Note something that may change the results."""
         self.warnings.append(note)
 
-    def leave_out(self, table: "Table", rows: NDArray[np.bool_], reason: str, detail: str = "") -> None:
+    def leave_out(self, table: Table, rows: NDArray[np.bool_], reason: str, detail: str = "") -> None:
         """Record rows that are not used. The reason completes "Left out: 3 rows …"."""
         if rows.any():
             self.list_rows(table, rows, reason)
@@ -45,7 +43,7 @@ class Notes:
             noun = "row" if numbers.size == rows.sum() and "across" not in table.roles else "cell"
             self.warn(f"Left out of {table.name}: {counted(rows.sum(), noun)} {reason} ({where}). {detail}".strip())
 
-    def list_rows(self, table: "Table", rows: NDArray[np.bool_], reason: str) -> None:
+    def list_rows(self, table: Table, rows: NDArray[np.bool_], reason: str) -> None:
         """Add rows to the downloadable list, without a note."""
         chosen = table.take(rows)
         cells = chosen.to_frame().rename(columns={name: f"{name} (in file)" for name in ("file", "row", "reason")})
