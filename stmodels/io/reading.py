@@ -6,6 +6,7 @@ from typing import Any
 
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
+from stmodels.documenting import with_settings
 from stmodels.errors import InputError
 from stmodels.io.assembly.cases import build_events, count_events
 from stmodels.io.assembly.coordinates import is_planar
@@ -14,7 +15,7 @@ from stmodels.io.assembly.series import build_series
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import Table, listing
 from stmodels.io.formats.files import Upload
-from stmodels.io.options import FILE_OPTIONS, parse_options
+from stmodels.io.options import FILE_OPTIONS, INPUT_OPTIONS, parse_options
 from stmodels.io.parsing.tidying import apply_filters, tidy
 from stmodels.io.roles.columns import Roles, assign_roles
 from stmodels.io.roles.layout import split_positions, to_long
@@ -29,9 +30,7 @@ def read(source: Any, **options: Any) -> SiteSeries | Events:
     ----------
     source : path, Upload, DataFrame, GeoDataFrame, xarray object, or a list of them
         The main table, perhaps with its shapes and side files. With uploads, nothing is read from disk.
-    **options
-        The input options of ``docs/your-data.md``, such as `regions`, `time`, `site`, `value` and `population`.
-        Those that name a file also take a DataFrame, GeoDataFrame or xarray object.
+        The options that name a file also take a DataFrame, GeoDataFrame or xarray object.
 
     Returns
     -------
@@ -42,8 +41,28 @@ def read(source: Any, **options: Any) -> SiteSeries | Events:
     ------
     StmodelsError
         If the files cannot be understood. If they have several readings, its `option` and `choices` say how to choose.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import stmodels
+    >>> table = pd.DataFrame({
+    ...     "station": ["Bonn", "Bonn", "Kiel", "Kiel"],
+    ...     "lon": [7.10, 7.10, 10.14, 10.14],
+    ...     "lat": [50.73, 50.73, 54.32, 54.32],
+    ...     "date": ["03/04/2021", "04/04/2021", "03/04/2021", "04/04/2021"],
+    ...     "pm10": [21.5, 18.0, 12.5, 14.0],
+    ... })
+    >>> data = stmodels.read(table, value="pm10", date_order="dmy")
+    >>> data.kind, data.sites.ids.tolist()
+    ('stations', ['Bonn', 'Kiel'])
+    >>> data.dense.sel(site="Kiel", time="2021-04-04").item()
+    14.0
     """
     return Import(source, options).run()
+
+
+read = with_settings(read, INPUT_OPTIONS)
 
 
 class Import:

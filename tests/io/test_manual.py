@@ -1,5 +1,6 @@
-"""The manual's page on users' own data stays true."""
+"""The manual's page on users' own data, and the help of `read`, stay true."""
 
+import inspect
 import re
 from pathlib import Path
 
@@ -21,3 +22,10 @@ def test_each_example_reads_as_its_kind(index, kind):
 def test_every_option_and_limit_is_documented():
     assert [option.name for option in INPUT_OPTIONS if f"`{option.name}`" not in PAGE] == []
     assert [name for name, size in LIMITS.items() if f"| {size:,} |" not in PAGE] == []
+
+
+def test_the_help_of_read_explains_every_option():
+    words = " ".join(read.__doc__.split())
+    assert list(inspect.signature(read).parameters) == ["source", *(option.name for option in INPUT_OPTIONS)]
+    assert [option.name for option in INPUT_OPTIONS if option.help not in words] == []
+    assert ".md" not in words
