@@ -32,8 +32,8 @@ class BlockPairs:
     def of_events(
         cls, points: Points, intensity: Intensity, shares: Floats, deltas: Floats, clumped: bool
     ) -> "BlockPairs":
-        blocks = equal_groups(intensity.ground.xy, BLOCKS)
-        of_event = blocks[intensity.ground.of_event]
+        blocks = equal_groups(intensity.quadrature.xy, BLOCKS)
+        of_event = blocks[intensity.quadrature.of_event]
         observed = [count_pairs(points.take(of_event == block), deltas, shares.size)[0] for block in range(BLOCKS)]
         masses = np.array([intensity.pair_mass(deltas, blocks == block) for block in range(BLOCKS)])
         pairs = Pairs(np.cumsum(observed, axis=1), masses[:, :, None, None] * np.outer(shares, shares))

@@ -9,10 +9,12 @@ import xarray as xr
 
 from stmodels.errors import ThinDataError
 from stmodels.fpca import checks
-from stmodels.fpca.counts import CLOCK, FIELD, TABLE
 from stmodels.fpca.covariance import fit_eigensystem
+from stmodels.fpca.defaults import most_splines
 from stmodels.fpca.grouping import equal_groups
+from stmodels.fpca.keys import CURVES, FIELD, TABLE
 from stmodels.fpca.mala import run_mala
+from stmodels.fpca.result import count_checks
 from stmodels.fpca.scores import LogPosterior
 from stmodels.fpca.steps import FpcaSteps
 from stmodels.model import Model
@@ -62,16 +64,19 @@ class Fpca(Model[FpcaSteps]):
         table, variables = self.steps.table(settings), dict[str, Any]()
         coords = {name: result[name].variable for name in ("site", "name", "position", "when", "component")}
         if not self.data.is_count:
-            curves = self.steps.curves(settings.only(*CLOCK, "transform", "covariance_splines"))
+            curves = self.steps.observations.curves(settings.only(*CURVES))
             halves = np.full(len(table.sites), -1)
             places = np.nan_to_num(table.sites.xy[curves.fitted])
             halves[curves.fitted] = equal_groups(places, 2)
             systems = [curves.eigensystem(halves == half) for half in (0, 1)]
         else:
-            bins, blocks = self.steps.bins(settings), self.steps.block_pairs(settings, (settings.delta,))
+            bins, blocks = (
+                self.steps.observations.bins(settings),
+                self.steps.covariance.block_pairs(settings, (settings.delta,)),
+            )
             fit = partial(fit_eigensystem, splines=settings.covariance_splines, penalty=settings.penalty)
             systems = [fit(blocks.pooled(half), bins.midpoints, periodic=bins.periodic) for half in ([0, 1], [2, 3])]
-            variables, more = self.steps.count_checks(settings)
+            variables, more = count_checks(self.steps.latent, settings)
             coords |= more
         functions = np.array([checks.matched_functions(system, whole) for system in systems])
         variables["half_eigenfunction"] = (("half", "position", "component"), functions)
@@ -89,12 +94,16 @@ class Fpca(Model[FpcaSteps]):
             ``covariance_splines`` and ``delta``.
         """
         settings = self._count_settings(result, "Cross-validation")
-        exact, bins = self.steps.is_exact(settings), self.steps.bins(settings)
-        deltas = tuple(self.steps.default_delta(settings) * k for k in _DELTA_MULTIPLES) if exact else ()
-        splines = range(4, self.steps.most_splines(settings) + 1)
+        exact, bins = self.steps.observations.is_exact(settings), self.steps.observations.bins(settings)
+        deltas = tuple(self.steps.covariance.default_delta(settings) * k for k in _DELTA_MULTIPLES) if exact else ()
+        splines = range(4, most_splines(self.steps.observations, settings) + 1)
         reference = _DELTA_MULTIPLES.index(1.0) if exact else 0
         score = partial(
-            checks.held_out_loglik, self.steps.block_pairs(settings, deltas), bins, settings.penalty, reference
+            checks.held_out_loglik,
+            self.steps.covariance.block_pairs(settings, deltas),
+            bins,
+            settings.penalty,
+            reference,
         )
         loglik = np.array(list(self.steps.executor.map(score, splines)))
         row, column = np.unravel_index(loglik.argmax(), loglik.shape)
@@ -115,10 +124,13 @@ class Fpca(Model[FpcaSteps]):
         """
         settings = self._count_settings(result, "The sampler")
         _DRAWS.check(draws := _DRAWS.parse(draws))
-        field, layout = self.steps.field(settings.only(*FIELD), ()), self.steps.layout(settings.only(*TABLE), False)
+        field, layout = (
+            self.steps.latent.field(settings.only(*FIELD), ()),
+            self.steps.latent.layout(settings.only(*TABLE), False),
+        )
         if not field.ranges.size:
             raise ThinDataError("These data have no component, so there are no scores to sample.")
-        posterior = LogPosterior(*self.steps.evidence(settings), layout, field)
+        posterior = LogPosterior(*self.steps.latent.evidence(settings), layout, field)
         return (
             xr.Dataset(
                 {

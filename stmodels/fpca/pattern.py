@@ -12,7 +12,7 @@ from stmodels.fpca.event_pairs import Points, count_pairs
 from stmodels.fpca.grouping import square_groups
 from stmodels.fpca.mean import MeanProblem, check_identified, estimable_terms, fit_levels, fit_mean
 from stmodels.fpca.noise_floor import Null
-from stmodels.fpca.quadrature import Ground
+from stmodels.fpca.quadrature import Quadrature
 from stmodels.fpca.splines import Floats, Integers
 
 # Above this many events, replicates draw the pair counts from their large-sample law instead of placing events.
@@ -34,31 +34,35 @@ class Trend:
 
 @dataclass(frozen=True)
 class Intensity:
-    """The spatial part of the mean: the events that each piece of ground expects over the whole period, and β."""
+    """The spatial part of the mean: the events that each quadrature point expects over the whole period, and β."""
 
-    ground: Ground
+    quadrature: Quadrature
     design: Design
     coefficients: Floats
     estimable: np.ndarray
     masses: Floats
 
     @classmethod
-    def fit(cls, data: Events, ground: Ground, names: tuple[str, ...]) -> "Intensity":
-        design = Design.empty(len(ground.xy))
+    def fit(cls, data: Events, quadrature: Quadrature, names: tuple[str, ...]) -> "Intensity":
+        design = Design.empty(len(quadrature.xy))
         if names:
             covariates = chosen_covariates(data, names)
-            frame = covariates.at_points(ground.xy) if covariates.gridded else covariates.at_sites(ground.region)
-            places = None if covariates.gridded or data.regions is None else data.regions.names[ground.region]
-            design = Design.standardised(frame.to_numpy(dtype=float)[None], covariates.names, ground.people > 0, places)
-        cases = np.bincount(ground.of_event, minlength=len(ground.xy)).astype(float)
-        problem = MeanProblem.from_table(cases[None], ground.people[None], design.values)
+            frame = (
+                covariates.at_points(quadrature.xy) if covariates.gridded else covariates.at_sites(quadrature.region)
+            )
+            places = None if covariates.gridded or data.regions is None else data.regions.names[quadrature.region]
+            design = Design.standardised(
+                frame.to_numpy(dtype=float)[None], covariates.names, quadrature.people > 0, places
+            )
+        cases = np.bincount(quadrature.of_event, minlength=len(quadrature.xy)).astype(float)
+        problem = MeanProblem.from_table(cases[None], quadrature.people[None], design.values)
         check_identified(problem, list(design.terms))
         mean = fit_mean(problem)
-        return cls(ground, design, mean.coefficients, estimable_terms(problem, mean), mean.expected[0])
+        return cls(quadrature, design, mean.coefficients, estimable_terms(problem, mean), mean.expected[0])
 
     def site_averages(self, table: SiteTable) -> tuple[Floats, Floats]:
-        """Each site's mean of exp(Zᵀβ) over its people, and its mean of Z. A site without a piece gets 1 and 0."""
-        sites, people, values = self.ground.site, self.ground.people, self.design.values[0]
+        """Each site's mean of exp(Zᵀβ) over its people, and its mean of Z. A site with no point gets 1 and 0."""
+        sites, people, values = self.quadrature.site, self.quadrature.people, self.design.values[0]
         columns = np.column_stack([np.exp(values @ self.coefficients) - 1, values])
         sums = np.column_stack([np.bincount(sites, people * column, len(table.sites)) for column in columns.T])
         totals = np.bincount(sites, people, len(table.sites))[:, None]
@@ -66,14 +70,14 @@ class Intensity:
         return averages[:, 0] + 1, averages[:, 1:]
 
     def pair_mass(self, radii: Floats, part: np.ndarray | None = None) -> Floats:
-        """S at each radius: the ordered pairs that a Poisson process puts closer, inside a `part` of the ground."""
-        return self.ground.pair_mass(self.masses if part is None else self.masses * part, radii) * self.pair_factor
+        """S at each radius: the ordered pairs that a Poisson process puts closer, inside a `part` of the window."""
+        return self.quadrature.pair_mass(self.masses if part is None else self.masses * part, radii) * self.pair_factor
 
     @property
     def pair_factor(self) -> float:
         """Cases are drawn from the cases and controls without replacement, which changes their pairs by this much."""
         total = self.masses.sum()
-        return 1.0 if self.ground.side else total * (total - 1) / (total**2 - self.masses @ self.masses)
+        return 1.0 if self.quadrature.side else total * (total - 1) / (total**2 - self.masses @ self.masses)
 
     def null(self, trend: Trend, delta: float, kept: float, dispersion: float) -> Null:
         """Data sets without a latent field, given the trend and the share of events kept by thinning.
@@ -84,16 +88,18 @@ class Intensity:
         return ClumpedNull(null) if dispersion > 1 else null
 
     def _single_events(self, trend: Trend, delta: float, kept: float) -> Null:
-        ground, total = self.ground, self.masses.sum()
+        quadrature, total = self.quadrature, self.masses.sum()
         mass = float(self.pair_mass(np.array([delta]))[0])
         if total * kept <= MOST_PLACED_EVENTS:
-            corners = ground.corner + ground.side * np.floor((ground.xy - ground.corner) / (ground.side or 1))
-            places, events = corners if ground.side else ground.xy, max(round(total * kept), 2)
-            return PlacedNull(places, ground.side, self.masses / total, events, trend, delta, mass, events / total)
-        # The neighbours that an event expects vary over the ground, in proportion to a local mean of the density.
-        side = max(ground.side, 1.8 * delta)
-        squares = square_groups(ground.xy, ground.corner, side)
-        local = np.bincount(squares, self.masses)[squares] - (0 if ground.side else self.masses)
+            corners = quadrature.corner + quadrature.side * np.floor(
+                (quadrature.xy - quadrature.corner) / (quadrature.side or 1)
+            )
+            places, events = corners if quadrature.side else quadrature.xy, max(round(total * kept), 2)
+            return PlacedNull(places, quadrature.side, self.masses / total, events, trend, delta, mass, events / total)
+        # The neighbours that an event expects vary over the window, in proportion to a local mean of the density.
+        side = max(quadrature.side, 1.8 * delta)
+        squares = square_groups(quadrature.xy, quadrature.corner, side)
+        local = np.bincount(squares, self.masses)[squares] - (0 if quadrature.side else self.masses)
         spread = total * (self.masses @ local**2) / max(float(self.masses @ local), 1e-100) ** 2 - 1
         return LargeSampleNull(
             trend, round(total * kept), mass * kept**2, max(spread, 0.0) * mass**2 / total * kept**3, kept

@@ -18,19 +18,19 @@ MOST_PIXELS_ACROSS = 800
 
 
 @dataclass(frozen=True)
-class Ground:
-    """Pieces of the population at risk.
+class Quadrature:
+    """Quadrature points: the places and weights by which integrals over the window become sums.
 
     Attributes
     ----------
     xy, people
-        Position and population of each piece. Without a population, `people` is its area.
+        Position and population of each point. Without a population, `people` is its area.
     site, region
-        Each piece's site in the table, and its index in the data's regions (-1 without regions).
+        Each point's site in the table, and its index in the data's regions (-1 without regions).
     of_event
-        The piece of each event in the table.
+        The point of each event in the table.
     corner, side
-        Origin and pixel size of the raster; `side` is 0 when the pieces are cases and controls.
+        Origin and pixel size of the raster; `side` is 0 when the points are cases and controls.
     """
 
     xy: Floats
@@ -42,15 +42,15 @@ class Ground:
     side: float
 
     def pair_mass(self, masses: Floats, radii: Floats) -> Floats:
-        """S(r) at ascending `radii`: the ordered pairs closer than r, when the pieces expect `masses` events."""
+        """S(r) at ascending `radii`: the ordered pairs closer than r, when the points expect `masses` events."""
         if self.side:
             return disc_integrals(self.raster(masses), self.side, radii)
         held = masses > 0
         lots = np.random.default_rng(0).random(masses.size)
         return count_pairs(Points.timeless(self.xy, lots, masses).take(held), radii, 1)[0].cumsum()
 
-    def in_cells(self, table: SiteTable) -> "Ground | None":
-        """The same pieces under a table of the same events in other cells; None if that leaves any piece out."""
+    def in_cells(self, table: SiteTable) -> "Quadrature | None":
+        """The same points, assigned to the cells of another table; None if any point falls in no cell."""
         site = _sites_of(table, self.xy, self.region)
         return replace(self, site=site) if (site >= 0).all() else None
 
@@ -81,8 +81,8 @@ def disc_integrals(masses: Floats, side: float, radii: Floats) -> Floats:
     return np.interp(radii / side, breaks, np.r_[0, shells.cumsum()])
 
 
-def lay_ground(data: Events, table: SiteTable) -> Ground:
-    """The ground under a table's events, for a population that does not change over time."""
+def lay_quadrature(data: Events, table: SiteTable) -> Quadrature:
+    """The quadrature points for a table's events, for a population that does not change over time."""
     inside = table.cell_of_row >= 0
     events, event_sites = data.xy[inside], table.cell_of_row[inside] % len(table.sites)
     event_regions = np.full(len(events), -1) if data.region_index is None else data.region_index[inside]
@@ -95,7 +95,7 @@ def lay_ground(data: Events, table: SiteTable) -> Ground:
         # In order of position, so that random draws do not depend on the order of the rows.
         order = np.lexsort(xy.T)
         of_event = np.argsort(order)[: len(events)]
-        return Ground(xy[order], np.ones(len(xy)), site[order], region[order], of_event, xy.min(axis=0), 0.0)
+        return Quadrature(xy[order], np.ones(len(xy)), site[order], region[order], of_event, xy.min(axis=0), 0.0)
 
     xy, corner, side = _pixel_centres(data, events)
     region = _regions_of(data, xy)
@@ -114,14 +114,14 @@ def lay_ground(data: Events, table: SiteTable) -> Ground:
     site = _sites_of(table, xy, region)
     kept = (site >= 0) & (people > 0)
     xy, people, site, region = xy[kept], people[kept], site[kept], region[kept]
-    of_event = _pieces_of(events, xy, corner, side)
+    of_event = _points_of(events, xy, corner, side)
     if data.regions is not None:
         # An event's own region outranks the pixel that it falls in.
         strays = region[of_event] != event_regions
         for index in np.intersect1d(event_regions[strays], region):
             own, moved = np.flatnonzero(region == index), np.flatnonzero(strays & (event_regions == index))
             of_event[moved] = own[KDTree(xy[own]).query(events[moved])[1]]
-    return Ground(xy, people, site, region, of_event, corner, side)
+    return Quadrature(xy, people, site, region, of_event, corner, side)
 
 
 def _pixel_centres(data: Events, events: Floats) -> tuple[Floats, Floats, float]:
@@ -149,11 +149,11 @@ def _sites_of(table: SiteTable, xy: Floats, regions: Integers) -> Integers:
     return _find(squares, known)
 
 
-def _pieces_of(events: Floats, pieces: Floats, corner: Floats, side: float) -> Integers:
-    pixels, known = (((points - corner) / side).astype(np.intp) @ [2**20, 1] for points in (events, pieces))
+def _points_of(events: Floats, points: Floats, corner: Floats, side: float) -> Integers:
+    pixels, known = (((points - corner) / side).astype(np.intp) @ [2**20, 1] for points in (events, points))
     found = _find(pixels, known)
     if (strays := found < 0).any():
-        found[strays] = KDTree(pieces).query(events[strays])[1]
+        found[strays] = KDTree(points).query(events[strays])[1]
     return found
 
 

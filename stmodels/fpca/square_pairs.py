@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from stmodels.fpca.quadrature import Ground
+from stmodels.fpca.quadrature import Quadrature
 from stmodels.fpca.splines import Floats, Integers
 from stmodels.fpca.standard_errors import WITHIN_SQUARE
 
@@ -14,12 +14,12 @@ _MOST_ACROSS, _FEWEST_IN_REACH, _COMPANY_RINGS = 256, 10, 10
 
 @dataclass(frozen=True)
 class SquareRings:
-    """A grid over the ground, with each ring as a filter on it.
+    """A grid over the window, with each ring as a filter on it.
 
     Attributes
     ----------
     square
-        Of each piece of the ground, as a flat index into `shape`, which leaves a margin as wide as the last ring.
+        Of each quadrature point, as a flat index into `shape`, which leaves a margin as wide as the last ring.
     filters : ndarray, shape (ring, frequency)
         Turn a product of two Fourier transforms, with eastward and westward waves added, into the sum over a ring.
     distances
@@ -36,14 +36,14 @@ class SquareRings:
     own_ring: int
 
     @classmethod
-    def over(cls, ground: Ground, edges: Floats) -> "SquareRings | None":
-        """None if the rings need finer squares than the ground allows."""
-        side = _side(ground, edges[0])
-        return None if edges[-1] < _FEWEST_IN_REACH * side else cls.of_side(ground, edges, side)
+    def over(cls, quadrature: Quadrature, edges: Floats) -> "SquareRings | None":
+        """None if the rings need finer squares than the quadrature's pixels."""
+        side = _side(quadrature, edges[0])
+        return None if edges[-1] < _FEWEST_IN_REACH * side else cls.of_side(quadrature, edges, side)
 
     @classmethod
-    def of_side(cls, ground: Ground, edges: Floats, side: float) -> "SquareRings":
-        column, row = ((ground.xy - ground.corner) / side).astype(np.intp).T
+    def of_side(cls, quadrature: Quadrature, edges: Floats, side: float) -> "SquareRings":
+        column, row = ((quadrature.xy - quadrature.corner) / side).astype(np.intp).T
         margin = int(edges[-1] / side) + 1
         columns, rows = (fft.next_fast_len(max(int(i.max()), margin) + margin + 1, real=True) for i in (column, row))
         # A ring is the same in all four quadrants, and so is its transform: one quadrant of each will do.
@@ -62,13 +62,13 @@ class SquareRings:
         distances = np.where(sizes > 0, sums / np.maximum(sizes, 1), edges)
         return cls(column * rows + row, float(side), (columns, rows), filters, distances, int(ring[0, 0]))
 
-    def count(self, pieces: Integers, weights: Floats, bins: Integers, size: int, distinct: bool = True) -> Floats:
-        """Weighted ordered pairs of points on these `pieces`, shape (ring, bin, bin), for `size` bins.
+    def count(self, nodes: Integers, weights: Floats, bins: Integers, size: int, distinct: bool = True) -> Floats:
+        """Weighted ordered pairs of events at the quadrature points `nodes`, shape (ring, bin, bin), for `size` bins.
 
         With `distinct`, a point makes no pair with itself.
         """
         squares = self.shape[0] * self.shape[1]
-        maps = np.bincount(bins * squares + self.square[pieces], weights, size * squares)
+        maps = np.bincount(bins * squares + self.square[nodes], weights, size * squares)
         waves = fft.rfft2(maps.reshape(size, *self.shape))
         east = np.arange(self.shape[0] // 2 + 1)
         eastward, westward = waves[:, : east.size], waves[:, -east] * (2 * east % self.shape[0] > 0)[:, None]
@@ -82,22 +82,22 @@ class SquareRings:
         return np.maximum(pairs, 0)
 
     def mass(self, masses: Floats, distinct: bool) -> Floats:
-        """The pairs in each ring when the pieces expect `masses` events."""
+        """The pairs in each ring when the quadrature points expect `masses` events."""
         return self.count(np.arange(masses.size), masses, np.zeros(masses.size, np.intp), 1, distinct)[:, 0, 0]
 
 
-def company(ground: Ground, masses: Floats, bins: Integers, size: int, distances: Floats) -> Floats:
+def company(quadrature: Quadrature, masses: Floats, bins: Integers, size: int, distances: Floats) -> Floats:
     """The pairs that the events of each bin make with expected events, as a share of all that are expected.
 
     The shape is (distance, bin). It is worked out in a few wide rings: at any width its mean is the bin's share of the
     events, so that centring pairs with it adds no bias.
     """
-    side = _side(ground, distances[-1] / _COMPANY_RINGS)
-    squares = SquareRings.of_side(ground, side * np.arange(1, distances[-1] / side + 2), side)
-    pieces, weights = np.r_[ground.of_event, np.arange(masses.size)], np.r_[np.ones(bins.size), masses]
-    pairs = squares.count(pieces, weights, np.r_[bins, np.full(masses.size, size)], size + 1, distinct=False)[:, size]
-    if not ground.side:  # each case is a piece of the ground, and no company for itself
-        pairs[squares.own_ring] -= np.r_[np.bincount(bins, masses[ground.of_event], size), masses @ masses]
+    side = _side(quadrature, distances[-1] / _COMPANY_RINGS)
+    squares = SquareRings.of_side(quadrature, side * np.arange(1, distances[-1] / side + 2), side)
+    nodes, weights = np.r_[quadrature.of_event, np.arange(masses.size)], np.r_[np.ones(bins.size), masses]
+    pairs = squares.count(nodes, weights, np.r_[bins, np.full(masses.size, size)], size + 1, distinct=False)[:, size]
+    if not quadrature.side:  # each case is also a quadrature point: take out its pair with itself
+        pairs[squares.own_ring] -= np.r_[np.bincount(bins, masses[quadrature.of_event], size), masses @ masses]
     filled = pairs[:, size] > 1e-9 * masses.sum() ** 2
     if not filled.any():
         return np.tile(np.bincount(bins, minlength=size) / bins.size, (distances.size, 1))
@@ -105,7 +105,7 @@ def company(ground: Ground, masses: Floats, bins: Integers, size: int, distances
     return np.column_stack([np.interp(distances, squares.distances[filled], share) for share in shares.T])
 
 
-def _side(ground: Ground, ring_width: float) -> float:
-    """Squares are at least as wide as a ring, and hold whole pixels of the ground."""
-    side = max(ring_width, np.ptp(ground.xy, axis=0).max() / _MOST_ACROSS)
-    return ground.side * np.ceil(side / ground.side) if ground.side else side
+def _side(quadrature: Quadrature, ring_width: float) -> float:
+    """Squares are at least as wide as a ring, and hold whole pixels of the quadrature."""
+    side = max(ring_width, np.ptp(quadrature.xy, axis=0).max() / _MOST_ACROSS)
+    return quadrature.side * np.ceil(side / quadrature.side) if quadrature.side else side

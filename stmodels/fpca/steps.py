@@ -1,37 +1,59 @@
 """The steps from settings to a Components result."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from stmodels.data.coarsening import Plenty, choose_step, step_choices
 from stmodels.data.events import Events
+from stmodels.data.site_series import SiteSeries
+from stmodels.data.table import SiteTable
 from stmodels.errors import SettingError, ThinDataError
-from stmodels.fpca import checks
-from stmodels.fpca.count_results import CountResults
-from stmodels.fpca.counts import FIELD, INTENSITY, MEAN, PATH, RINGS, SYSTEM
-from stmodels.fpca.defaults import Defaults
+from stmodels.fpca import defaults
+from stmodels.fpca.covariance_fit import CovarianceFit
+from stmodels.fpca.field_fit import FieldFit
+from stmodels.fpca.keys import INTENSITY, PATH, SYSTEM, TABLE
+from stmodels.fpca.mean_fit import MeanFit
 from stmodels.fpca.noise_floor import REPLICATES, simulate_floor
+from stmodels.fpca.observations import Observations
+from stmodels.fpca.result import count_result, key_figures, station_result
+from stmodels.fpca.ring_pairs import RingPairs
 from stmodels.fpca.risk import LEAST_BINS
 from stmodels.fpca.scores import LIVE_UNITS
-from stmodels.fpca.settings import SETTINGS
-from stmodels.fpca.standard_errors import WITHIN_SQUARE
-from stmodels.fpca.station_results import StationResults
-from stmodels.settings import Settings
+from stmodels.fpca.settings import SEASONAL, SETTINGS
+from stmodels.fpca.splines import MAX_BINS
+from stmodels.running.cache import cached
+from stmodels.running.chunks import Executor
+from stmodels.settings import Limits, Settings
+from stmodels.steps import Control, Steps
 
-# With more events than this, a preview reads δ off a ladder of distances that is counted once.
+# With more events than this, a preview rounds δ to one of `_RUNGS` radii, whose pairs are counted once.
 _LIVE_EVENTS = 10_000
 _RUNGS = 50
 _EXACT_PREVIEW_SITES = 200
 _SECONDS_BETWEEN_STAGES = 0.1
 
 
-class FpcaSteps(Defaults, CountResults, StationResults):
+class FpcaSteps(Steps):
     name = "fpca"
     declared = SETTINGS
+    # Gives a grid of about 25 × 25 cells, which is quick enough to refit while a slider moves.
+    _plenty = Plenty(mean_count=0, most_sites=520)
+
+    def __init__(self, data: SiteSeries | Events, executor: Executor) -> None:
+        super().__init__(data, executor)
+        self.observations = Observations(data, self._cache)
+        self.mean = MeanFit(self.observations, self._cache)
+        self.covariance = CovarianceFit(self.mean, self._cache)
+        self.ring_pairs = RingPairs(self.mean, self._cache)
+        self.latent = FieldFit(self.covariance, self.ring_pairs, self._cache)
+
+    def table(self, settings: Mapping[str, Any]) -> SiteTable:
+        return self.observations.table(settings)
 
     def stages(self, settings: Settings) -> Iterator[xr.Dataset]:
         table = self.table(settings)
@@ -41,96 +63,71 @@ class FpcaSteps(Defaults, CountResults, StationResults):
                 "Choose a shorter step or a longer period."
             )
         if not self.data.is_count:
-            yield self._station_result(settings)
+            yield self.stamped(*station_result(self.observations, settings))
             return
         table.sites.require_positions()
         if len(table.sites) > 1 and not table.sites.spacing:
             raise ThinDataError("All sites have the same position. Check the coordinates, or add a file of shapes.")
-        if settings.locations == "exact" and not self.is_exact(settings):
+        if settings.locations == "exact" and not self.observations.is_exact(settings):
             events = isinstance(self.data, Events)
-            obstacle = self._obstacle(settings.only(*INTENSITY)) if events else "these data are counts by site"
+            obstacle = (
+                self.observations.obstacle(settings.only(*INTENSITY)) if events else "these data are counts by site"
+            )
             raise SettingError(f"Exact locations cannot be used: {obstacle}. Set locations to auto.", "locations")
 
         key, recent = ("floor", settings.only(*SYSTEM)), ("recent floor", settings.only(*PATH, "seasonal"))
         floor, ladder = self._cache.peek(key), self._ladder(settings)
-        draft = partial(
-            self._count_result, settings, None, likely_floor=floor.floor() if floor else self._cache.peek(recent)
-        )
+        likely_floor = floor.floor() if floor else self._cache.peek(recent)
+        draft = partial(count_result, self.latent, settings, None, likely_floor=likely_floor)
         coarse = bool(ladder) or len(table.sites) > LIVE_UNITS
-        yield (
-            latest := draft(ladder=ladder, live=len(table.sites) > _EXACT_PREVIEW_SITES, stage="preview", progress=0.1)
-        )
+        preview = draft(ladder=ladder, live=len(table.sites) > _EXACT_PREVIEW_SITES)
+        yield (latest := self.stamped(*preview, stage="preview", progress=0.1))
         if floor is None:
             if coarse:
-                yield (latest := draft(stage="testing against chance", progress=0.3))
+                yield (latest := self.stamped(*draft(), stage="testing against chance", progress=0.3))
             reported = time.monotonic()
-            arguments = (self.bins(settings), settings.covariance_splines, settings.penalty, settings.seed)
-            for floor in simulate_floor(self._null(settings), *arguments, self.executor):
+            arguments = (self.observations.bins(settings), settings.covariance_splines, settings.penalty, settings.seed)
+            for floor in simulate_floor(self.covariance.null(settings), *arguments, self.executor):
                 if time.monotonic() - reported > _SECONDS_BETWEEN_STAGES:
                     progress = 0.3 + 0.6 * floor.maxima.size / REPLICATES
                     yield latest.assign_attrs(stage="testing against chance", progress=progress)
                     reported = time.monotonic()
             self._cache.put(key, floor)
             self._cache.put(recent, floor.floor())
-        yield self._count_result(settings, floor)
+        yield self.stamped(*count_result(self.latent, settings, floor))
 
     def key_figures(self, result: xr.Dataset) -> dict[str, Any]:
-        figures: dict[str, Any] = {
-            "eigenvalues": result["eigenvalue"].values.tolist(),
-            "components": result.sizes["component"],
-            "variance_shares": result["variance_share"].values[: result.sizes["component"]].tolist(),
-            "path": result.attrs["path"],
-        }
-        if not self.data.is_count:
-            return figures
-        ranges = zip(result["spatial_range"].values.tolist(), result["range_determined"].values, strict=True)
-        terms = zip(*(result[name].values.tolist() for name in ("term", "coefficient", "standard_error")), strict=True)
-        return figures | {
-            "noise_floor": float(result["noise_floor"]),
-            "p_value": float(result["p_value"]),
-            "aic_components": int(result["aic"].values.argmin()),
-            "spatial_ranges": [distance if determined else None for distance, determined in ranges],
-            "clumping": float(result["clumping"]),
-            "pairs": round(float(result["pairs"])),
-            "coefficients": [
-                {"term": term, "beta": _finite(beta), "standard_error": _finite(error)} for term, beta, error in terms
-            ],
-        }
+        return key_figures(result)
+
+    def controls(self, given: Mapping[str, Any], *, clamp: bool = False) -> Iterator[Control]:
+        # Folding needs short steps, whatever length suits the whole period.
+        if SEASONAL.parse(given.get("seasonal")) and given.get("step") is None and self.data.is_count:
+            choices = step_choices(self.data)
+            given = {**given, "step": "week" if "week" in choices else choices[0]}
+        return super().controls(given, clamp=clamp)
+
+    def _suggest(self, name: str, earlier: Settings) -> Any:
+        if name in TABLE or not self.data.is_count:
+            return super()._suggest(name, earlier)
+        return defaults.suggest(self.covariance, name, earlier)
+
+    def _limits(self, name: str, earlier: Settings) -> Limits:
+        return defaults.limits(self.covariance, name, earlier) or super()._limits(name, earlier)
+
+    def _applies(self, name: str, earlier: Settings) -> bool:
+        return super()._applies(name, earlier) and defaults.applies(self.observations, name, earlier)
+
+    @cached
+    def _suggested_step(self, period: Settings) -> str:
+        # Events are binned at will; a table keeps its own steps, which are merged only for counting pairs.
+        plenty = Plenty(mean_count=0, most_times=MAX_BINS) if isinstance(self.data, Events) else self._plenty
+        return str(choose_step(self.data, period.start, period.end, plenty))
 
     def _ladder(self, settings: Settings) -> tuple[float, ...]:
-        if not self.is_exact(settings) or len(self._points(self._any_cells(settings)).xy) <= _LIVE_EVENTS:
+        if (
+            not self.observations.is_exact(settings)
+            or len(self.observations.points(self.observations.events_key(settings)).xy) <= _LIVE_EVENTS
+        ):
             return ()
-        low, high = self._delta_span(settings)
+        low, high = self.covariance.delta_span(settings)
         return tuple(np.geomspace(low, high, _RUNGS).tolist()) if 0.98 * low <= settings.delta <= 1.02 * high else ()
-
-    def block_pairs(self, settings: Settings, deltas: tuple[float, ...]) -> checks.BlockPairs:
-        if not self.is_exact(settings):
-            return checks.BlockPairs.of_table(*self._binned(settings), self.table(settings).sites.xy)
-        points, intensity = self._points(self._any_cells(settings)), self._intensity(settings.only(*INTENSITY))
-        clumped = self._dispersion(settings) > 1
-        return checks.BlockPairs.of_events(points, intensity, self._shares(settings), np.array(deltas), clumped)
-
-    def count_checks(self, settings: Settings) -> tuple[dict[str, Any], dict[str, Any]]:
-        table, field, exact = self.table(settings), self.field(settings.only(*FIELD), ()), self.is_exact(settings)
-        counts, expected = self._binned(settings)
-        side = table.cell_size or table.sites.spacing
-        arguments = (self.bins(settings).midpoints, field, WITHIN_SQUARE * side * exact, self._dispersion(settings))
-        design = self._baseline(settings.only(*MEAN)).design
-        rings = self._rings(settings.only(*RINGS).replace(weighted_ranges=False))[0]
-        observed, fitted = checks.cumulative_pairs(rings, field)
-        variables = {
-            "residual": ("site", checks.site_residuals(counts, expected, *arguments)),
-            "covariate": (("site", "term"), design.values.mean(axis=0) * design.scales + design.centres),
-            "observed_pairs": ("distance", observed),
-            "fitted_pairs": ("distance", fitted),
-        }
-        if exact:
-            weighted = self._rings(settings.only(*RINGS).replace(weighted_ranges=True))[0]
-            for name, ratio in zip(("observed_k", "fitted_k"), checks.cumulative_pairs(weighted, field), strict=True):
-                variables[name] = ("distance", np.pi * rings.edges**2 * ratio)
-        distances = ("distance", rings.edges, {"units": table.plane.unit})
-        return variables, {"distance": distances, "term": np.array(design.terms, dtype=str)}
-
-
-def _finite(value: float) -> float | None:
-    return value if np.isfinite(value) else None

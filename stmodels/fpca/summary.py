@@ -1,52 +1,38 @@
-"""The sentence that answers "which patterns in time set places apart?", and the variables that every result has."""
+"""The sentence that answers "which patterns in time set places apart?", and the warnings."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
+import xarray as xr
 
+from stmodels.data.events import Events
 from stmodels.data.table import SiteTable
 from stmodels.fpca.covariance import Eigensystem
-from stmodels.fpca.seasons import Clock
+from stmodels.fpca.field_fit import FieldFit
+from stmodels.fpca.keys import BINNED, CLOCK, INTENSITY, MEAN, PATH, RINGS, TABLE
+from stmodels.fpca.noise_floor import NoiseFloor
+from stmodels.fpca.ranges import Field
+from stmodels.fpca.scores import LIVE_UNITS, MAX_UNITS
+from stmodels.fpca.seasons import SEASON_SHARE, Clock, comes_in_yearly_waves
 from stmodels.fpca.splines import POSITIONS, Floats
-from stmodels.wording import listed
+from stmodels.fpca.stations import Curves
+from stmodels.settings import Settings
+from stmodels.wording import counted, listed, number
 
 
-def component_variables(system: Eigensystem, kept: Eigensystem, scores: Floats, units: str = "1") -> dict[str, Any]:
-    """Eigenvalues, eigenfunctions, the covariance surface and the scores, whose units are `units`."""
-    squared = "1" if units == "1" else f"({units})^2"
-    positive = np.maximum(system.values, 0)
-    functions = kept.functions(POSITIONS)
-    return {
-        "eigenvalue": ("rank", system.values, {"long_name": "variance of the scores, ω", "units": squared}),
-        "variance_share": (
-            "rank",
-            positive / (positive.sum() or 1),
-            {"long_name": "share of the positive ω", "units": "1"},
-        ),
-        "eigenfunction": (("position", "component"), functions, {"long_name": "pattern in time, ψ", "units": "1"}),
-        "well_observed": ("position", system.busy, about("whether there is a fair share of the data then")),
-        "typical_effect": (
-            ("position", "component"),
-            functions * np.sqrt(kept.values),
-            {"long_name": "effect of a score one SD above average, √ω·ψ", "units": units},
-        ),
-        "covariance": (
-            ("position", "other_position"),
-            system.surface(POSITIONS),
-            {"long_name": "covariance of one place with itself at two times, R", "units": squared},
-        ),
-        "score": (("site", "component"), scores, {"long_name": "strength of each pattern, ξ", "units": units}),
-    }
-
-
-def component_coords(table: SiteTable, clock: Clock, system: Eigensystem, kept: Eigensystem) -> dict[str, Any]:
-    return table.coords | {
-        "rank": np.arange(1, system.values.size + 1),
-        "component": np.arange(1, kept.values.size + 1),
-        "position": ("position", POSITIONS, {"long_name": f"share of {clock.span}"}),
-        "other_position": POSITIONS,
-        "when": ("position", clock.when),
-    }
+def count_summary(
+    fit: FieldFit, settings: Settings, result: xr.Dataset, system: Eigensystem, floor: NoiseFloor | None
+) -> str:
+    if not result.sizes["component"]:
+        return "Places show no more variation than chance gives: no pattern sets them apart."
+    if floor is not None and not floor.passes(float(result["eigenvalue"][0])):
+        return (
+            f"Places show no more variation than chance gives (p = {float(result['p_value']):.2g}), "
+            "so the pattern drawn here may be noise."
+        )
+    clock = fit.observations.clock(settings.only(*CLOCK))
+    sentence = describe_first(fit.observations.table(settings), clock, system, result["score"].values[:, 0])
+    return sentence if floor is not None else f"{sentence} Not yet tested against chance."
 
 
 def describe_first(table: SiteTable, clock: Clock, system: Eigensystem, scores: Floats) -> str:
@@ -72,5 +58,69 @@ def describe_first(table: SiteTable, clock: Clock, system: Eigensystem, scores: 
     return f"Places are set apart mainly by {shape} ({portion})" + (f"; {leaders} stand highest." if leaders else ".")
 
 
-def about(long_name: str, units: str = "1") -> dict[str, str]:
-    return {"long_name": long_name, "units": units}
+def data_warnings(fit: FieldFit, settings: Settings) -> Iterator[str]:
+    table = fit.observations.table(settings)
+    if isinstance(fit.observations.data, Events):
+        places = "cells" if table.cell_size else "regions"
+        obstacle = fit.observations.obstacle(settings.only(*INTENSITY))
+        repeats = fit.observations.repeats(fit.observations.events_key(settings, TABLE))
+        if fit.observations.is_exact(settings):
+            if repeats:
+                yield f"{repeats}. Taken as exact, they pass for clustering and exaggerate how places differ."
+        elif settings.locations != "table":
+            reason = obstacle or f"{repeats}, which would pass for clustering"
+            yield f"Events are counted by {places} instead of being used at their exact positions: {reason}."
+    baseline = fit.mean.baseline(settings.only(*MEAN))
+    if (unbounded := np.isnan(baseline.coefficients)).any():
+        terms = listed(np.array(baseline.design.terms)[unbounded], 3)
+        yield f"No effect can be estimated for {terms}: one side of the comparison has no cases."
+    if not table.has_baseline:
+        yield "There is no population, so it is taken as uniform: the maps show case density, not risk."
+    if fit.mean.centred(settings.only(*BINNED))[1].any():
+        yield "Small places differ from large ones as a group, so each is compared with the typical place."
+    if (ratio := fit.covariance.dispersion(settings)) > 1:
+        yield f"Cases come in clumps (variance {number(ratio)} × the mean), so tests are more cautious."
+    totals = fit.mean.mean_problem(settings.only(*PATH))[0].totals
+    if not settings.seasonal and comes_in_yearly_waves(table.axis, totals):
+        yield "Cases come in yearly waves, too quick for these smooth patterns. Fold the years, or take one season."
+    if (clock := fit.observations.clock(settings.only(*CLOCK))).folded and not clock.bins.periodic:
+        yield (
+            f"The patterns cover the season, {clock.label(0)} to {clock.label(-1)}, which holds at least "
+            f"{SEASON_SHARE:.0%} of the cases; other times take the values at its nearer end."
+        )
+    if isinstance(fit.observations.data, Events) and (left_out := len(fit.observations.data) - round(totals.sum())):
+        yield f"Left out, as outside the chosen period or sites: {counted(left_out, 'event')}."
+    if settings.as_in_paper:
+        yield (
+            "As in the paper: no roughness penalty, weighted ranges, a spline trend, components by AIC and "
+            "scores at the mode. Eigenfunctions and ranges are noisier, AIC often finds components in pure "
+            "noise, and the mode overstates the scores."
+        )
+
+
+def fit_warnings(
+    fit: FieldFit, settings: Settings, field: Field, floor: NoiseFloor | None, used: float, live: bool
+) -> Iterator[str]:
+    kept: Floats = field.system.values
+    if 0 < kept.size < settings.components:
+        yield f"Only {counted(kept.size, 'component')} can be kept: no variation is left for more."
+    if floor is not None and kept.size and kept[0] > floor.floor() >= kept[-1]:
+        weak = np.flatnonzero(kept <= floor.floor()) + 1
+        yield f"No stronger than chance alone can make it: component {listed(weak)}."
+    if (loose := np.flatnonzero(~field.determined) + 1).size:
+        yield f"The data do not show over what distance neighbours are alike in component {listed(loose)}."
+    if used < 1:
+        yield f"For speed, the patterns come from a random {number(min(100 * used, 99), 2)}% of the events."
+    if settings.spatial_range is None and (share := fit.ring_pairs.rings(settings.only(*RINGS))[1]) < 1:
+        yield f"For speed, the reach in space comes from a random {number(min(100 * share, 99), 2)}% of the events."
+    if (sites := len(fit.observations.table(settings).sites)) > (limit := LIVE_UNITS if live else MAX_UNITS):
+        yield f"Neighbouring places share a score: {sites:,} are merged into {limit:,}."
+
+
+def station_warnings(table: SiteTable, curves: Curves, kept: int, wanted: int) -> Iterator[str]:
+    if not curves.fitted.all():
+        yield f"Too few readings for a score: {listed(table.sites.names[~curves.fitted], 3)}."
+    if curves.patchy.any():
+        yield f"Long gaps make the scores less sure at {listed(table.sites.names[curves.patchy], 3)}."
+    if kept < wanted:
+        yield f"The sites' curves differ in only {counted(kept, 'way')}."

@@ -14,7 +14,7 @@ from stmodels.fpca.event_pairs import Points, count_pairs
 from stmodels.fpca.mala import effective_size
 from stmodels.fpca.mean import MeanProblem, covariate_moments, fit_mean
 from stmodels.fpca.noise_floor import NoiseFloor
-from stmodels.fpca.quadrature import Ground, disc_integrals, lay_ground
+from stmodels.fpca.quadrature import Quadrature, disc_integrals, lay_quadrature
 from stmodels.fpca.ranges import Field, Rings, correlation, fit_ranges
 from stmodels.fpca.scores import fit_scores, lay_out
 from stmodels.fpca.splines import Bins, spline_basis
@@ -47,24 +47,24 @@ def test_pair_counts_match_all_pairs(edges, shape):
 def test_pairs_between_squares_match_all_pairs_of_their_centres(extent):
     rng = np.random.default_rng(5)
     xy, bins, weights = rng.integers(0, extent, (400, 2)) + 0.5, rng.integers(0, 4, 400), rng.random(400)
-    pieces, edges = np.arange(400), np.arange(1, 17) * 0.9 + 0.0137
-    squares = SquareRings.over(Ground(xy, weights, pieces, pieces, pieces, np.zeros(2), 1.0), edges)
+    nodes, edges = np.arange(400), np.arange(1, 17) * 0.9 + 0.0137
+    squares = SquareRings.over(Quadrature(xy, weights, nodes, nodes, nodes, np.zeros(2), 1.0), edges)
     # Two points in squares whose centres are d apart lie about √(d² + 1/6) apart.
     slow = naive.count_pairs(xy, bins, weights, np.sqrt(edges**2 - 1 / 6), 4)
-    np.testing.assert_allclose(squares.count(pieces, weights, bins, 4), slow, atol=1e-9)
+    np.testing.assert_allclose(squares.count(nodes, weights, bins, 4), slow, atol=1e-9)
 
 
 @pytest.mark.parametrize("side", [1.0, 0.0], ids=["pixels", "cases and controls"])
-def test_company_matches_all_pairs_of_an_event_and_a_piece(side):
+def test_company_matches_all_pairs_of_an_event_and_a_quadrature_point(side):
     rng = np.random.default_rng(6)
     xy, masses = np.vstack([[0.5, 0.5], rng.integers(0, (40, 31), (299, 2)) + 0.5]), rng.random(300)
     of_event, bins = rng.choice(300, 120, replace=False), rng.integers(0, 3, 120)
-    ground = Ground(xy, masses, bins, bins, of_event, np.zeros(2), side)
+    quadrature = Quadrature(xy, masses, bins, bins, of_event, np.zeros(2), side)
     between = cdist(xy, xy)
     apart = np.where(between > 0, np.sqrt(between**2 + 1 / 6), WITHIN_SQUARE)
     lags = np.sqrt(np.sum((np.indices((21, 21)) - 10) ** 2, axis=0) + 1 / 6)
     middles = np.array([WITHIN_SQUARE, *(lags[lags.astype(int) == ring].mean() for ring in range(1, 10)), 10])
-    found = company(ground, masses, bins, 3, middles)
+    found = company(quadrature, masses, bins, 3, middles)
     for ring in range(10):
         neighbours = ((apart.astype(int) == ring) & (np.eye(300) <= side)) @ masses
         np.testing.assert_allclose(found[ring], np.bincount(bins, neighbours[of_event]) / (masses @ neighbours))
@@ -111,10 +111,10 @@ def test_pair_mass_of_a_square_has_its_closed_form_even_within_a_pixel(pixels):
 def test_pair_mass_corrects_for_holes_and_islands():
     window = shapely.union_all([shapely.box(0, 0, 6, 6) - shapely.Point(3, 3).buffer(2), shapely.box(7, 1, 8, 5)])
     data = cases.scattered(20_000, window=window)
-    ground, radii = lay_ground(data, tabulate(data, cell_size=1)), np.array([0.2, 0.5, 1.5])
+    quadrature, radii = lay_quadrature(data, tabulate(data, cell_size=1)), np.array([0.2, 0.5, 1.5])
     observed = count_pairs(Points.timeless(data.xy, data.xy[:, 0]), radii, 1, np.inf)[0].cumsum()
     np.testing.assert_allclose(
-        ground.pair_mass(ground.people * 20_000 / ground.people.sum(), radii), observed, rtol=0.01
+        quadrature.pair_mass(quadrature.people * 20_000 / quadrature.people.sum(), radii), observed, rtol=0.01
     )
     assert observed[-1] < 0.6 * 20_000**2 / window.area * np.pi * 1.5**2
 

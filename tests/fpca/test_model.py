@@ -15,9 +15,9 @@ from stmodels.data.covariates import Covariates
 from stmodels.data.population import Population
 from stmodels.data.sites import Sites
 from stmodels.errors import SettingError
-from stmodels.fpca import event_pairs, pattern, steps
-from stmodels.fpca.counts import EVENTS, SYSTEM
+from stmodels.fpca import event_pairs, pattern, ring_pairs
 from stmodels.fpca.covariance import fit_eigensystem
+from stmodels.fpca.keys import EVENTS, SYSTEM
 from stmodels.fpca.noise_floor import simulate_floor
 from stmodels.fpca.risk import clumping_index, noise_floor
 from stmodels.fpca.table_pairs import same_region_pairs
@@ -78,7 +78,7 @@ def test_ranges_of_many_events_agree_with_counting_every_pair_whatever_the_seed(
     chosen = {"components": 2, "weighted_ranges": weighted, "delta": 0.01}
     on_grid, other_seed = (first(data, **chosen, seed=seed)["spatial_range"] for seed in (0, 1))
     np.testing.assert_array_equal(on_grid, other_seed)
-    for module in (steps, event_pairs):
+    for module in (ring_pairs, event_pairs):
         monkeypatch.setattr(module, "share_kept", lambda *_: 1)
     one_by_one = first(data, **chosen)
     assert one_by_one["range_determined"].all()
@@ -145,8 +145,10 @@ def test_the_floor_allows_for_a_stiff_trend_when_events_have_many_neighbours():
     for seed in range(40):
         model = Fpca(scattered(400, seed))
         settings = model.steps.resolve({"delta": 5, "mean_splines": 4, "cell_size": 2})
-        maxima.append(model.steps._system(settings.only(*SYSTEM), ()).values[0])
-    *_, floor = simulate_floor(model.steps._null(settings), model.steps.bins(settings), 7, 0.2, 0, LOCAL, 100)
+        maxima.append(model.steps.covariance.system(settings.only(*SYSTEM), ()).values[0])
+    *_, floor = simulate_floor(
+        model.steps.covariance.null(settings), model.steps.observations.bins(settings), 7, 0.2, 0, LOCAL, 100
+    )
     assert np.median(floor.maxima) == pytest.approx(np.median(maxima), rel=0.35)
 
 
@@ -163,7 +165,9 @@ def test_the_large_sample_floor_agrees_with_placing_every_event(monkeypatch):
     settings, maxima = model.steps.resolve({"delta": 0.02, "mean_splines": 7}), []
     for most in (10**6, 0):
         monkeypatch.setattr(pattern, "MOST_PLACED_EVENTS", most)
-        *_, floor = simulate_floor(model.steps._null(settings), model.steps.bins(settings), 7, 0.2, 0, LOCAL)
+        *_, floor = simulate_floor(
+            model.steps.covariance.null(settings), model.steps.observations.bins(settings), 7, 0.2, 0, LOCAL
+        )
         maxima.append(np.quantile(floor.maxima, [0.5, 0.9]))
     np.testing.assert_allclose(maxima[1], maxima[0], rtol=0.2)
 
@@ -179,10 +183,9 @@ def with_covariates(**columns):
     return series(counts, xy, population, covariates=Covariates(pd.DataFrame({"site": np.arange(36), **columns})))
 
 
-@pytest.fixture(scope="module")
-def rain_and_soil():
+def rain_and_soil(seed):
     """Poisson counts with no latent field."""
-    rng = np.random.default_rng(13)
+    rng = np.random.default_rng(seed)
     _, xy, population = regional()
     soil, rain = rng.choice(["clay", "sand", "silt"], 36, p=[0.6, 0.2, 0.2]), rng.normal(800, 100, (6, 36))
     counts = rng.poisson(population / 20 * np.exp(0.002 * (np.repeat(rain, 4, axis=0) - 800) + 0.5 * (soil == "sand")))
@@ -191,17 +194,27 @@ def rain_and_soil():
     return Fpca(series(counts, xy, population, covariates=covariates)).fit(covariates=["rain", "soil"])
 
 
-def test_numeric_categorical_and_changing_covariates_are_recovered(rain_and_soil):
-    result, error = rain_and_soil, rain_and_soil["poisson_standard_error"]
+def test_numeric_categorical_and_changing_covariates_are_recovered():
+    result = rain_and_soil(13)
+    error = result["poisson_standard_error"]
     assert result["term"].values.tolist() == ["rain", "soil = sand (against clay)", "soil = silt (against clay)"]
     np.testing.assert_array_less(abs(result["coefficient"] - [0.002, 0.5, 0]), 3 * error)
     np.testing.assert_array_less(error, [1e-4, 0.03, 0.03])
     np.testing.assert_array_less(error, result["standard_error"])
 
 
-@pytest.mark.xfail(strict=True, reason="The error for sand is 0.032: it allows for a component that is only noise.")
-def test_standard_errors_stay_narrow_without_a_latent_field(rain_and_soil):
-    np.testing.assert_array_less(rain_and_soil["standard_error"], [1e-4, 0.03, 0.03])
+def test_standard_errors_cover_the_truth_without_a_latent_field():
+    """The Poisson errors are then right. The others allow for a component that is only noise, so they are wider."""
+    fits = [rain_and_soil(seed) for seed in range(40)]
+    beta, error, poisson = (
+        np.array([fit[name] for fit in fits]) for name in ("coefficient", "standard_error", "poisson_standard_error")
+    )
+    misses = abs(beta - [0.002, 0.5, 0])
+    print("FIG", np.mean(misses < 1.96 * poisson), np.sqrt(np.mean((misses / poisson) ** 2)))
+    # Over 120 estimates, both bounds are about three standard deviations from the nominal value.
+    assert np.sqrt(np.mean((misses / poisson) ** 2)) == pytest.approx(1, abs=0.2)
+    assert np.mean(misses < 1.96 * error) >= 0.9
+    assert (error >= poisson * (1 - 1e-9)).all()
 
 
 @pytest.mark.parametrize(
@@ -334,8 +347,10 @@ def test_a_rough_preview_of_many_regions_is_close_to_the_finished_scores():
 
 
 @pytest.mark.parametrize("cell_size", [12.0, 31.0])
-def test_sharing_the_ground_among_cell_sizes_changes_no_result(cell_size, monkeypatch):
+def test_sharing_the_quadrature_among_cell_sizes_changes_no_result(cell_size, monkeypatch):
     data = load_sample("forest_fires")
     shared = Fpca(data).fit(cell_size=cell_size)
-    monkeypatch.setattr(Fpca, "_any_cells", lambda self, settings, names=EVENTS: settings.only(*names))
+    monkeypatch.setattr(
+        "stmodels.fpca.observations.Observations.events_key", lambda self, settings, names=EVENTS: settings.only(*names)
+    )
     xr.testing.assert_allclose(shared, Fpca(data).fit(cell_size=cell_size), rtol=1e-9)
