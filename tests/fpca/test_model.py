@@ -210,8 +210,7 @@ def test_standard_errors_cover_the_truth_without_a_latent_field():
         np.array([fit[name] for fit in fits]) for name in ("coefficient", "standard_error", "poisson_standard_error")
     )
     misses = abs(beta - [0.002, 0.5, 0])
-    print("FIG", np.mean(misses < 1.96 * poisson), np.sqrt(np.mean((misses / poisson) ** 2)))
-    # Over 120 estimates, both bounds are about three standard deviations from the nominal value.
+    # Over 120 estimates, the bounds lie 3 and 2.5 standard deviations from the nominal 1 and 95%.
     assert np.sqrt(np.mean((misses / poisson) ** 2)) == pytest.approx(1, abs=0.2)
     assert np.mean(misses < 1.96 * error) >= 0.9
     assert (error >= poisson * (1 - 1e-9)).all()
