@@ -30,7 +30,13 @@ class Timing:
     floor: float
     main: bool
 
+    @property
+    def ratio(self) -> float:
+        return self.seconds / self.floor
+
     def row(self, task: str, within: float | None = None) -> Ratio:
+        if within is None:
+            return Ratio(f"{task} ({self.slider})", self.ratio, unit="× floor page")
         return Ratio(f"{task} ({self.slider})", self.seconds, "floor page", self.floor, within=within)
 
 
@@ -45,7 +51,7 @@ def time_sliders(
         after = floor()
         if times:
             timing = Timing(view, f"{place}, {name}", statistics.median(times), statistics.median(before + after), main)
-            print(f"{view}, {timing.slider}: {timing.seconds / timing.floor:.2f}×", file=sys.stderr, flush=True)
+            print(f"{view}, {timing.slider}: {timing.ratio:.2f}×", file=sys.stderr, flush=True)
             yield timing
         before = after
 
@@ -82,7 +88,7 @@ def time_lesson(app: App, floor: Floor, lesson: Lesson) -> Iterator[Timing]:
 
 def summarise(timings: Sequence[Timing]) -> Iterator[Ratio]:
     """Each row is the slider at that rank; between two, the slower."""
-    ranked = sorted(timings, key=lambda timing: timing.seconds / timing.floor)
+    ranked = sorted(timings, key=lambda timing: timing.ratio)
     if main := [timing for timing in ranked if timing.main]:
         yield main[len(main) // 2].row(f"Median of {len(main)} main sliders", MEDIAN_TARGET)
         yield main[len(main) * 9 // 10].row("Ninth decile", NINTH_DECILE_TARGET)

@@ -89,7 +89,6 @@ PATCHES = (
         "A page that connects late is rebuilt, and would then take its style sheets from a CDN.",
     ),
     Patch("stop", "serving:forget_server", _PANEL, "Panel would keep a stopped server, and with it the data."),
-    Patch("browser", "messages.js", _BOKEH, "To send a slider's value, Bokeh lists every model of the page, twice."),
     Patch("browser", "styles.js", _BOKEH, "Each paint makes the browser work out the page's styles many times over."),
     Patch("browser", "layers.js", _BOKEH, "New columns make a layer read, colour and project its data several times."),
     Patch("browser", "layout.js", _BOKEH, "A change in one plot lays out every plot of the page, hidden ones too."),
