@@ -161,6 +161,17 @@ def awkward(case, is_count):
     return replace(data, sites=replace(data.sites, xy=xy * np.nan)) if case == "no positions" else data
 
 
+# The cases that each method refuses: always, for readings only, and for counts only. All others must be answered.
+NO_CHANGE = {"one value", "three times", "constant", "all zero"}
+REFUSED = {
+    "hotspots": ({"one value", "no positions"}, {"three times"}, {"all zero"}),
+    "smoothing": ({"one value", "no positions"}, set(), set()),
+    "fpca": ({"one value", "three sites", "three times", "all zero"}, {"constant"}, {"one position", "no positions"}),
+    "spectral": (NO_CHANGE | {"mostly missing", "no positions"}, set(), set()),
+    "matern": (NO_CHANGE | {"three sites", "one position", "no positions"}, set(), set()),
+}
+
+
 @every_method
 @pytest.mark.parametrize("is_count", [False, True], ids=["readings", "counts"])
 @pytest.mark.parametrize(
@@ -170,11 +181,13 @@ def awkward(case, is_count):
         *("collinear", "one position", "shared positions", "one spike", "no positions"),
     ],
 )
-def test_awkward_data_get_an_answer_or_a_clear_refusal(method, is_count, case):
-    try:
-        result = model_for(method, awkward(case, is_count)).fit(**quick_settings(method))
-    except StmodelsError as error:
-        assert len(str(error).split()) > 5
-        assert not re.search(r"\bnan\b", str(error))
+def test_awkward_data_get_an_answer_unless_the_method_cannot_use_them(method, is_count, case):
+    model = model_for(method, awkward(case, is_count))
+    always, if_readings, if_counts = REFUSED[method]
+    if case in always | (if_counts if is_count else if_readings):
+        with pytest.raises(StmodelsError) as refusal:
+            model.fit(**quick_settings(method))
+        assert len(str(refusal.value).split()) > 5
+        assert not re.search(r"\bnan\b", str(refusal.value))
     else:
-        assert_readable(result)
+        assert_readable(model.fit(**quick_settings(method)))
