@@ -170,8 +170,9 @@ def _settle(analysis: Analysis, source: Source) -> Reopened:
     """Say what has changed since the analysis was saved, and fix the settings that must not be chosen anew."""
     before = {file.sha256 for file in analysis.files}
     altered = [file.name for file in source.files if before and file.sha256 not in before]
-    changed = bool(altered) or source.checksum != analysis.checksum
-    other_release = analysis.release != stmodels.__version__
+    other_release, differs = analysis.release != stmodels.__version__, source.checksum != analysis.checksum
+    # The same files can give another checksum in another release, if only through the rounding of a projection.
+    changed = bool(altered) or (differs and not (other_release and before))
     choices, notices = copy.deepcopy(analysis.choices), []
     if changed:
         which = f" ({listed(altered, 3)})" if altered else ""
@@ -185,6 +186,9 @@ def _settle(analysis: Analysis, source: Source) -> Reopened:
             f"This analysis was saved by stmodels {analysis.release[:20] or 'of an unknown release'}. "
             "Its automatic settings keep the values that they had then."
         )
+        notices += [
+            "Its files are unchanged, but this release reads them differently, so the numbers may differ."
+        ] * differs
     for view, used in analysis.used.items():
         seed = {"seed": used["seed"]} if used.get("seed") else {}
         for name, value in (used if other_release and not changed else seed).items():

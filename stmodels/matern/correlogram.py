@@ -7,7 +7,8 @@ from stmodels.matern.correlation import Floats, log_half_point, matern
 from stmodels.matern.covariance import ALPHA, NU, Covariance
 from stmodels.matern.field import Field
 from stmodels.matern.neighbours import spread_out
-from stmodels.matern.result import Subject, variable
+from stmodels.matern.result import variable
+from stmodels.matern.subject import Subject
 
 _MOST_SITES, _MOST_TIMES, _BINS, _FEWEST_PAIRS = 250, 120, 14, 20
 

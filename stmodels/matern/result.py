@@ -1,18 +1,15 @@
 """A fit as a labelled result."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from stmodels.data.time_axis import TimeAxis
-from stmodels.errors import ThinDataError
 from stmodels.matern.covariance import SIGMA
 from stmodels.matern.parameters import BETA, DELTA, GAMMA, LOG_A, NUGGET
-from stmodels.matern.record import Record
 from stmodels.matern.scoring import Fit
-from stmodels.matern.summary import SPARSE_COUNT, Summary, summarise, too_sparse
+from stmodels.matern.subject import Subject
+from stmodels.matern.summary import Summary, summarise
 from stmodels.matern.uncertainty import Curve, Uncertainty
 
 #: A band is cut off at this factor from its curve, in log units: wider says nothing more, and overflows.
@@ -26,37 +23,6 @@ _PARAMETERS = {
     "delta": "separable temporal decay δ",
     "lag_one": "correlation of a place with itself one step later",
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Subject:
-    """A record with what it takes to speak of it."""
-
-    record: Record
-    axis: TimeAxis
-    length_unit: str
-    units: str
-    mean_count: float | None
-    #: Whether the values are log ratios of observed to expected counts.
-    relative: bool
-    notes: tuple[str, ...]
-
-    @property
-    def nbytes(self) -> int:
-        return self.record.nbytes
-
-    def require_enough_cases(self, purpose: str) -> None:
-        if self.mean_count is not None and self.mean_count < SPARSE_COUNT:
-            raise ThinDataError(too_sparse(self.mean_count, purpose))
-
-    def time_coordinate(self, steps: Any) -> tuple[str, Any, dict[str, str]]:
-        """The starts of these steps, which may lie past the end of the data."""
-        axis, steps = self.axis, np.asarray(steps)
-        beyond = np.maximum(steps - len(axis) + 1, 0)
-        starts = axis.starts[steps - beyond]
-        if beyond.any():
-            starts = np.where(beyond > 0, axis.step.shift(axis.starts[-1], beyond), starts)
-        return "time", starts, {"long_name": f"start of each step of {axis.step.describe(1)}"}
 
 
 def variable(dims: str | tuple[str, ...], values: Any, units: str, long_name: str) -> xr.Variable:

@@ -17,7 +17,7 @@ from stmodels.matern.field import Network
 from stmodels.matern.parameters import Shape
 from stmodels.matern.record import Design, Record
 from stmodels.matern.response import FEWEST_TIMES, Response, response_of
-from stmodels.matern.result import Subject, report
+from stmodels.matern.result import report
 from stmodels.matern.scoring import Fit
 from stmodels.matern.settings import (
     COMPOSITE_SETTINGS,
@@ -27,6 +27,7 @@ from stmodels.matern.settings import (
     RESPONSE_SETTINGS,
     SETTINGS,
 )
+from stmodels.matern.subject import Subject
 from stmodels.results import settings_of
 from stmodels.running.cache import cached
 from stmodels.running.work import Run, relay

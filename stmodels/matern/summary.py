@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,17 +12,15 @@ from stmodels.matern.correlation import matern
 from stmodels.matern.covariance import ALPHA, NU, SIGMA
 from stmodels.matern.parameters import NU_WALLS, NUGGET, NUGGET_FLOOR, Parameters
 from stmodels.matern.scoring import MOST_PASSES, Fit, preview
+from stmodels.matern.subject import SPARSE_COUNT, Subject, too_sparse
 from stmodels.matern.uncertainty import Curve, Uncertainty
 from stmodels.wording import number
-
-if TYPE_CHECKING:
-    from stmodels.matern.result import Subject
 
 #: Stricter than usual, because the orders are often chosen after looking at the curves.
 SIGNIFICANCE = 0.01
 #: Neighbouring values that correlate less than this show no pattern to measure.
 _FAINTEST_CORRELATION = 0.05
-_PLENTIFUL_COUNT, SPARSE_COUNT = 10, 1
+_PLENTIFUL_COUNT = 10
 _ROUGH, _SMOOTH = 0.5, 1.5
 _NOTABLE_FACTOR = 1.3
 #: As a share of the spacing between sites.
@@ -85,13 +83,6 @@ def summarise(subject: Subject, fit: Fit, curves: tuple[Curve, ...], inflation: 
             "spread evenly, each with its true neighbours. The bands allow for this; raise max_values to use more."
         )
     return Summary(summary, [*warnings, *subject.notes], doubt is None and not patternless, not patternless)
-
-
-def too_sparse(mean_count: float, purpose: str) -> str:
-    return (
-        f"With {number(mean_count, 2)} cases per place and step, the counts are too sparse {purpose}: "
-        "try a coarser step, larger regions or the busy season alone."
-    )
 
 
 def _changes(curves: Iterable[Curve]) -> bool:

@@ -12,7 +12,7 @@ from stmodels.data.plane import Plane
 from stmodels.data.population import Population
 from stmodels.data.sites import Sites
 from stmodels.data.tabulation import tabulate
-from stmodels.data.transforms import apply_transform, undo_transform
+from stmodels.data.transforms import Transform
 from stmodels.errors import InputError, SettingError, ThinDataError
 
 DAYS = pd.date_range("2020-01-01", periods=100)
@@ -176,9 +176,11 @@ def test_the_projection_keeps_distance_and_bearing_from_its_centre():
 @pytest.mark.parametrize("transform", ["none", "sqrt", "log"])
 def test_transforms_can_be_undone(transform):
     values = np.array([0.5, np.nan, 40])
-    np.testing.assert_allclose(undo_transform(apply_transform(values, transform), transform), values)
+    scale = Transform.chosen(transform, offset=2)
+    np.testing.assert_allclose(scale.undo(scale.apply(values)), values)
+    assert scale.limit(40) == scale.apply(values)[2]
 
 
 def test_zeros_under_a_logarithm_are_counted():
     with pytest.raises(SettingError, match=r"2 zeros.*sqrt"):
-        apply_transform(np.array([0.0, 0, 1]), "log")
+        Transform("log").apply(np.array([0.0, 0, 1]))
