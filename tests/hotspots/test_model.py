@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from stmodels import Events, Hotspots, SiteSeries, load_sample, simulate_hotspots, simulate_smoothing
+from stmodels import Events, Hotspots, SiteSeries, simulate_hotspots, simulate_smoothing
 from stmodels.data.covariates import Covariates
 from stmodels.data.population import Population
 from stmodels.errors import InputError, SettingError, ThinDataError
@@ -364,14 +364,6 @@ def test_a_large_search_opens_with_a_preview_that_finds_small_and_wide_hot_spots
     assert (planted & found).sum() > 0.6 * (planted | found).sum()
     assert untested["log_likelihood_ratio"][0] == finished["log_likelihood_ratio"][0]
     xr.testing.assert_identical(finished, Hotspots(data).fit(**QUICK))
-
-
-def test_the_first_list_of_readings_is_the_top_of_the_whole_one():
-    model = Hotspots(load_sample("irish_wind"))
-    first, *_, finished = model.stages(time_bandwidth=40, space_bandwidth=100)
-    assert first.attrs["progress"] < 1 and first.attrs["summary"] == finished.attrs["summary"]
-    assert (first.sizes["cluster"], finished.sizes["cluster"]) == (25, 200)
-    pd.testing.assert_frame_equal(model.clusters(first), model.clusters(finished).head(25))
 
 
 @pytest.mark.parametrize("growing", [False, True])

@@ -115,6 +115,17 @@ def test_another_release_keeps_the_automatic_settings_as_they_were(folder):
     assert "saved by stmodels 0.0.1" in again["warnings"][0]
 
 
+def test_the_same_files_read_differently_by_another_release_keep_their_settings_and_say_so(folder):
+    def change(saved):
+        saved["release"], saved["views"]["hotspots"]["used"]["max_duration"] = "0.0.1", 5
+        saved["data"]["checksum"] = "0" * 64
+
+    (folder / "analysis.json").write_bytes(edited(change))
+    again = figures("run", folder / "analysis.json")
+    assert (again["settings"]["max_duration"], again["data_changed"]) == (5, False)
+    assert "reads them differently" in again["warnings"][1]
+
+
 def test_the_page_takes_data_from_uploads_or_from_what_is_open(wards):
     files = [upload(VERSION_1 / name) for name in ("analysis.json", "cases.csv", "wards.geojson")]
     assert reopen_uploads(files, []).source.checksum == wards.source.checksum

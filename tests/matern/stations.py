@@ -4,6 +4,7 @@ import numpy as np
 
 import stmodels
 from stmodels.data.tabulation import tabulate
+from stmodels.data.transforms import Transform
 from stmodels.matern.held_out import TASKS, Split
 from stmodels.matern.record import Design
 from stmodels.matern.response import response_of
@@ -14,13 +15,13 @@ from tests.matern.examples import PM10_HELD_OUT, station_series
 
 def pm10_split():
     table = tabulate(stmodels.load_sample("german_pm10"), start="2005", end="2005")
-    response = response_of(table, "log", 0.0, True)
+    response = response_of(table, Transform("log"), True)
     held_out = np.isin(table.sites.ids[response.columns], PM10_HELD_OUT)
     return Split(response, Design(mean_harmonics=2, cycle=364), held_out, 10)
 
 
 def ozone_split(folder):
-    response = response_of(tabulate(station_series(folder / "ozone.csv", "ozone")), "none", 0.0, True)
+    response = response_of(tabulate(station_series(folder / "ozone.csv", "ozone")), Transform(), True)
     return Split(response, Design(), np.arange(len(response.columns)) % 5 == 4, 10)
 
 

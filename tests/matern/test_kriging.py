@@ -112,6 +112,17 @@ def test_grid_agrees_with_points(concentrations):
     assert grid["mean"].values[60, 30] == pytest.approx(model.krige(result, days[4], at=point)["mean"].item())
 
 
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"time": "2020-03-21"}, "up to 10 days later"),
+        ({"time": "2020-02-19"}, "time must lie in"),
+        ({"time": "soon"}, "must be a date"),
+        ({"time": "2020-03-01", "at": "everywhere"}, "sites"),
+        ({"time": "2020-03-01", "at": [1, 2, 3]}, "one row"),
+        ({"time": "2020-03-01", "limit": float("nan")}, "must be a number"),
+    ],
+)
 def test_bad_requests_say_what_is_wrong(concentrations, arguments, message):
     model, result, *_ = concentrations
     with pytest.raises(StmodelsError, match=message):

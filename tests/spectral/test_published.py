@@ -45,7 +45,7 @@ def test_distances(wind, result):
 
 
 def test_coefficients(wind, result):
-    figures = wind._key_figures(result)
+    figures = wind.steps.key_figures(result)
     assert_allclose([figures["beta"], *figures["c"]], [0.3194, -1.7702, 0.7107, 0.0242, 0.0357], atol=0.0005)
     assert_allclose([figures["p"], *figures["v"], result["level"]], [0.9048, 0.9993, -0.0379, 0.0630], atol=0.0005)
     assert_allclose(figures["a"], [-6.5521, -0.5956, -0.0112, -0.0424], atol=0.0015)
@@ -72,7 +72,7 @@ def test_valentia_and_dublin(wind, result):
 
 @pytest.mark.skipif(shutil.which("Rscript") is None, reason="R is not installed")
 def test_spectra_are_those_of_r(wind, result, tmp_path):
-    prepared = wind._prepared(settings_of(result))
+    prepared = wind.steps.prepared(settings_of(result))
     np.savetxt(tmp_path / "pair.txt", prepared.series[[prepared.index_of("VAL"), prepared.index_of("DUB")]].T)
     script = """s <- spec.pgram(ts(as.matrix(read.table("pair.txt"))), spans = 255, taper = 0, fast = FALSE,
         detrend = FALSE, demean = TRUE, plot = FALSE); write.table(cbind(s$spec, s$coh, s$phase), "r.txt")"""
@@ -103,7 +103,7 @@ def test_aligned_estimator(wind):
 
 
 def test_aligned_estimator_with_gaps(wind, result):
-    anomalies = wind._prepared(settings_of(result)).series[np.argsort(result["site"].to_numpy())].T
+    anomalies = wind.steps.prepared(settings_of(result)).series[np.argsort(result["site"].to_numpy())].T
     cut = (7 * np.arange(6574)[:, None] + 13 * np.arange(11)) % 101 < 10
     gapped = next(
         Spectral(SiteSeries.from_arrays(np.where(cut, np.nan, anomalies), result.sortby("site")["position"])).stages()
@@ -138,13 +138,13 @@ def test_leaving_out_each_site(wind, result):
 
 
 def test_prediction_at_a_station_returns_its_own_anomalies(wind, result):
-    birr, prepared = result.sel(site="BIR"), wind._prepared(settings_of(result))
+    birr, prepared = result.sel(site="BIR"), wind.steps.prepared(settings_of(result))
     predicted = wind.predict(result, float(birr.x), float(birr.y))
     assert_allclose(predicted["anomaly"], prepared.series[prepared.index_of("BIR")], atol=1e-3)
 
 
 def test_forecasts_of_later_years_need_the_right_direction(wind, result):
-    model, prepared = parameters_of(next(wind.stages(end="1970"))), wind._prepared(settings_of(result))
+    model, prepared = parameters_of(next(wind.stages(end="1970"))), wind.steps.prepared(settings_of(result))
     later = prepared.series[:, 3649:]
 
     def score(parameters):
