@@ -2,11 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+
+class Remedy(NamedTuple):
+    """Settings that are known to put something right. The page offers them as a button with this `label`."""
+
+    label: str
+    settings: Mapping[str, Any]
 
 
 class StmodelsError(Exception):
     """Something the user can put right. The message names the cause and the remedy."""
+
+    remedy: Remedy | None = None
+
+    def offering(self, remedy: Remedy | None) -> Self:
+        self.remedy = remedy
+        return self
 
 
 class InputError(StmodelsError):

@@ -48,6 +48,7 @@ def describe(data: SiteSeries | Events) -> dict[str, Any]:
 class OverviewSteps(Steps):
     name = "data"
     declared = TABLE_SETTINGS
+    _needs_time = False
     _plenty = Plenty(mean_count=0.25, least_times=24, most_times=1_500, least_sites=150)
 
     def stages(self, settings: Settings) -> Iterator[xr.Dataset]:

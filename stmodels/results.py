@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
-from stmodels.errors import InputError
+from stmodels.errors import InputError, Remedy
 from stmodels.io.formats.result_file import RESULT_FORMAT
 from stmodels.settings import Settings
+
+Verdict = Literal["found", "none", "unclear"]
+"""The answer to a method's yes-or-no question. A preview that has not been tested yet is unclear."""
 
 
 def stamp(
@@ -34,6 +37,16 @@ def stamp(
         stage=stage,
         progress=float(progress),
     )
+
+
+def remedy_of(result: xr.Dataset) -> Remedy | None:
+    """What would put right the result's first warning, or make unsuitable data suit."""
+    return Remedy(*json.loads(result.attrs["remedy"])) if "remedy" in result.attrs else None
+
+
+def is_suitable(result: xr.Dataset) -> bool:
+    """Whether the data suit the method well enough for anything fitted to be drawn."""
+    return bool(result.attrs.get("suitable", 1))
 
 
 def require_own(result: Any, method: str, checksum: str) -> None:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import difflib
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import pandas as pd
 import xarray as xr
 
 from stmodels.data.coarsening import Plenty, cell_size_limits, choose_cell_size, choose_step, step_choices
@@ -15,8 +17,8 @@ from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.tabulation import tabulate
-from stmodels.errors import SettingError
-from stmodels.results import stamp
+from stmodels.errors import Remedy, SettingError, ThinDataError
+from stmodels.results import Verdict, stamp
 from stmodels.running.cache import Cache, cached
 from stmodels.running.chunks import Executor
 from stmodels.settings import TABLE_NAMES, Limits, Setting, Settings
@@ -47,6 +49,7 @@ class Steps(ABC):
     name: ClassVar[str]
     declared: ClassVar[tuple[Setting, ...]]
     _plenty: ClassVar[Plenty] = Plenty()
+    _needs_time: ClassVar[bool] = True
 
     def __init__(self, data: SiteSeries | Events, executor: Executor) -> None:
         self.data, self.executor, self._cache = data, executor, Cache()
@@ -58,6 +61,16 @@ class Steps(ABC):
     @abstractmethod
     def key_figures(self, result: xr.Dataset) -> dict[str, Any]:
         """The headline numbers as plain Python values, for the command's JSON."""
+
+    def main_table(self, result: xr.Dataset) -> pd.DataFrame:
+        """What ``--table`` writes. A column ``site`` of ids, or ``x`` and ``y`` in the plane, places its rows.
+
+        By default it has a row per time and site; or, failing such variables, per time or per site.
+        """
+        for dims in (("time", "site"), ("time",), ("site",)):
+            if names := [name for name, values in result.items() if values.dims == dims]:
+                return result[names].drop_vars(["x", "y"], errors="ignore").to_dataframe(dims).reset_index()
+        return pd.DataFrame([{name: values.item() for name, values in result.items() if not values.ndim}])
 
     def _suggest(self, name: str, earlier: Settings) -> Any:
         """The data-driven default of a setting declared without one. None leaves the choice to `_stages`."""
@@ -81,6 +94,8 @@ class Steps(ABC):
 
     def _applies(self, name: str, earlier: Settings) -> bool:
         """Whether a setting has any effect on these data; the page hides one that has none."""
+        if name in ("start", "end", "step"):
+            return not self.data.timeless
         if name == "cell_size":
             return isinstance(self.data, Events)
         if name == "exclude_site":
@@ -100,8 +115,14 @@ class Steps(ABC):
         *,
         stage: str = "finished",
         progress: float = 1.0,
+        verdict: Verdict | None = None,
+        remedy: Remedy | None = None,
+        suitable: bool = True,
     ) -> xr.Dataset:
         """Stamp a result with its settings, its one-sentence answer, its warnings and how far it has got."""
+        answers: dict[str, Any] = {} if verdict is None else {"verdict": verdict}
+        answers |= {} if remedy is None else {"remedy": json.dumps(remedy)}
+        result = result.assign_attrs(answers if suitable else answers | {"suitable": 0})
         notes = [*warnings, *self.table(settings).notes]
         return stamp(result, self.name, self.data.checksum, settings, summary, notes, stage, progress)
 
@@ -114,6 +135,11 @@ class Steps(ABC):
         A number beyond the limits is refused or, with `clamp`, moved to the nearest limit.
         """
         self.refuse_unknown(given)
+        if self.data.timeless and self._needs_time:
+            raise ThinDataError(
+                "This method follows change over time, and these data have no times. "
+                "Hot spots and Trend work in space alone."
+            )
         recommended = self.data.recommended_for(self.name)
         values: dict[str, Any] = {}
         for setting in self.declared:

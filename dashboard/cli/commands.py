@@ -108,7 +108,7 @@ def _deliver(
     if arguments.report:
         _write(arguments.report, _report(arguments, source, choices, fitted, notices))
     if arguments.json:
-        shared = {name: result.attrs[name] for name in ("summary", "warnings")}
+        shared = {name: result.attrs[name] for name in ("summary", "verdict", "warnings") if name in result.attrs}
         print_json(shared | {"settings": dict(settings_of(result))} | facts | figures)
     else:
         print_summary(figures, result.attrs["summary"])

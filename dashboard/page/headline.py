@@ -6,6 +6,7 @@ import html
 from collections.abc import Sequence
 
 from dashboard.glossary import annotate
+from stmodels.errors import Remedy
 from stmodels.samples import SAMPLES
 
 
@@ -27,6 +28,7 @@ def headline(
     error: str = "",
     stage: str = "",
     progress: float | None = None,
+    remedy: Remedy | None = None,
 ) -> str:
     """`stage` names work that is still going on. ``data-state`` tells tests and benchmarks when the page is at rest."""
     state = "error" if error else "working" if stage else "finished"
@@ -36,6 +38,8 @@ def headline(
         value = "" if progress is None else f' value="{min(max(progress, 0.1), 0.9):.1f}"'
         text = html.escape(stage[:1].upper() + stage[1:])
         status = f'<span class="status" role="status">{text}<progress{value}></progress></span>'
+    elif remedy is not None:
+        status = f'<button class="link" data-action="remedy">{html.escape(remedy.label)}</button>'
     sentence = (
         f'<p class="answer refusal" role="alert">{html.escape(error)}</p>'
         if error

@@ -12,9 +12,9 @@ from dashboard.page.controls import Row, date_row, panel_state, setting_row, sit
 from dashboard.page.latest import explain
 from dashboard.views.section import Offer, Progress, Scene, Section, View
 from dashboard.views.staging import derivations, stage_scene
-from stmodels.errors import SettingError
+from stmodels.errors import Remedy, SettingError
 from stmodels.model import Model
-from stmodels.results import is_finished
+from stmodels.results import is_finished, is_suitable, remedy_of
 from stmodels.settings import TABLE_NAMES
 from stmodels.steps import Control
 
@@ -33,6 +33,7 @@ class Fit:
     notices: Sequence[str] = ()
     result: xr.Dataset | None = None
     error: str = ""
+    remedy: Remedy | None = None
 
     @property
     def finished(self) -> bool:
@@ -65,9 +66,9 @@ def fit_stages(model: Model, given: Mapping[str, Any], turn: int) -> Iterator[Fi
                 notices.append(f"{label} cannot be {usable[name]:g} for these data, so it is {control.value:g}.")
                 usable[name] = control.value
         for result in model.stages(**usable):
-            yield Fit(model, usable, controls, turn, notices, result)
+            yield Fit(model, usable, controls, turn, notices, result, remedy=remedy_of(result))
     except Exception as error:
-        yield Fit(model, usable, controls, turn, notices, error=explain(error))
+        yield Fit(model, usable, controls, turn, notices, error=explain(error), remedy=getattr(error, "remedy", None))
 
 
 def _readable(model: Model, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
@@ -86,10 +87,11 @@ def pictures(
     view: View, section: Section, fit: Fit, turn: int, suggested: dict[Any, Any], **chosen: Any
 ) -> Iterator[Picture]:
     """`chosen` holds the date, site, options and reviews. `suggested` remembers defaults that were since overridden."""
-    if fit.result is None:
+    if fit.result is None or not is_suitable(fit.result):
+        error = fit.error if fit.result is None else fit.result.attrs["summary"]
         rows = _setting_rows(fit, None, {}, suggested)
         # Show the controls that could put it right, wherever they usually are.
-        yield Picture(section, fit, turn, panel_state(rows, [*section.controls, *fit.given, "step"]), error=fit.error)
+        yield Picture(section, fit, turn, panel_state(rows, [*section.controls, *fit.given, "step"]), error=error)
         return
     scene, offers = stage_scene(view, section, fit.model, fit.result, **chosen)
     hints = section.hints(scene)
@@ -102,7 +104,7 @@ def pictures(
             rows.insert(
                 0, setting_row(option, scene.options[option.name], offer.limits, scene.table, edited=edited, **details)
             )
-    if "date" in section.controls:
+    if "date" in section.controls and not fit.model.data.timeless:
         rows.append(date_row(scene.table.axis, scene.time, section.plays))
     if "site" in section.controls:
         rows.append(site_row(scene.table, scene.site))

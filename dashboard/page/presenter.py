@@ -21,6 +21,7 @@ from dashboard.state.workspace import Workspace
 from dashboard.views import QUESTIONS, load_view
 from dashboard.views.section import Actions, Scene, Section
 from stmodels.data.time_axis import Time, TimeAxis, time_text
+from stmodels.errors import Remedy
 
 DIM_AFTER_MILLISECONDS = 500
 
@@ -53,7 +54,7 @@ class Presenter(Actions):
     def __init__(self, workspace: Workspace, on_link: Callable[[str], None]) -> None:
         self.workspace, self._on_link = workspace, on_link
         self._links = LiveHtml(self._followed, height=38)
-        self._headline = LiveHtml(height=96, styles={"z-index": "5"})
+        self._headline = LiveHtml(self._followed, height=96, styles={"z-index": "5"})
         self._placeholder = LiveHtml(self._followed, html=waiting("Opening the data…"), sizing_mode="stretch_both")
         self._controls = ControlPanel(self._control_moved)
         self._grids = pn.Column(self._placeholder, sizing_mode="stretch_both", margin=0, styles={"min-height": "440px"})
@@ -168,8 +169,16 @@ class Presenter(Actions):
     def _followed(self, link: str) -> None:
         if link.startswith("section:"):
             self.open(link.removeprefix("section:"))
+        elif link == "remedy":
+            if (remedy := self._remedy) is not None:
+                self.change(**remedy.settings)
         else:
             self._on_link(link)
+
+    @property
+    def _remedy(self) -> Remedy | None:
+        fit = self._fits.get(self.workspace.choices.view)
+        return None if fit is None else fit.remedy
 
     def _control_moved(self, message: Mapping[str, Any]) -> None:
         self._turn = int(message["turn"])
@@ -248,7 +257,9 @@ class Presenter(Actions):
             QUESTIONS[self.workspace.choices.view],
             [*self._notices, *attrs["warnings"], *self._reminders],
         )
-        self._headline.html = headline(question, opened.answer, warnings, stage=stage, progress=progress)
+        self._headline.html = headline(
+            question, opened.answer, warnings, stage=stage, progress=progress, remedy=self._remedy
+        )
 
     def _draw(self, opened: _Opened, scene: Scene, derived: Any) -> None:
         section, date = opened.section, scene.table.axis.label(scene.time)
@@ -275,7 +286,7 @@ class Presenter(Actions):
 
     def _show_error(self, message: str) -> None:
         name, source = self.workspace.choices.view, self.workspace.source
-        self._headline.html = headline(QUESTIONS[name], warnings=self._notices, error=message)
+        self._headline.html = headline(QUESTIONS[name], warnings=self._notices, error=message, remedy=self._remedy)
         if self._current is not None and self._current.grid is not None:
             self._current.dim(True)
             return

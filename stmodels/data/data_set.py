@@ -31,6 +31,8 @@ class DataSet:
         What is measured or counted.
     strata
         Names of the columns, such as age group and sex, that split the cases. Their values are text.
+    timeless
+        Whether the data came with no time at all. They then have one undated step.
     recommended
         Default settings by method name; those under ``"all"`` serve every method.
     """
@@ -48,6 +50,7 @@ class DataSet:
     title: str = ""
     credit: str = ""
     recommended: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    timeless: bool = False
 
     @property
     def stop(self) -> Time:

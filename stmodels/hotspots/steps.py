@@ -41,6 +41,7 @@ _READINGS_SETTINGS = (*TABLE_NAMES, "as_of", "level", "transform", "scope", "spa
 class HotspotsSteps(Steps):
     name = "hotspots"
     declared = SETTINGS
+    _needs_time = False
 
     def __init__(self, data: SiteSeries | Events, executor: Executor) -> None:
         super().__init__(data, executor)

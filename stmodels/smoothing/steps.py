@@ -53,6 +53,7 @@ class SmoothingSteps(Steps):
 
     name = "smoothing"
     declared = SETTINGS
+    _needs_time = False
     # Smoothing pools sparse counts by itself, and a long step would hide whole epidemics inside the gap.
     _plenty = Plenty(mean_count=0.2, least_times=48, most_times=1_000, most_sites=400)
 
