@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import SupportsFloat
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
@@ -22,9 +23,10 @@ def number(value: float, digits: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def counted(count: float, noun: str, plural: str = "") -> str:
+def counted(count: SupportsFloat, noun: str, plural: str = "") -> str:
     """As in "1 site" and "1,200 sites"."""
-    shown = f"{int(count):,}" if float(count).is_integer() else number(count)
+    count = float(count)
+    shown = f"{int(count):,}" if count.is_integer() else number(count)
     return f"{shown} {noun if shown == '1' else plural or noun + 's'}"
 
 

@@ -35,7 +35,7 @@ def typical_log_risk(counts: Floats, expected: Floats, bins: Bins) -> Floats:
 
     centred = expected * ratio[:, None]
     pairs, poisson = (weights @ (table.sum(axis=0) ** 2 - (table**2).sum(axis=0)) for table in (counts, centred))
-    lasting_variance = np.log(max(pairs / poisson, 1))
+    lasting_variance = np.log(np.maximum(pairs / poisson, 1))
     log_ratio = np.log(np.clip(ratio, 0.01, 100))
     distortion = 2 * np.sqrt(np.average(log_ratio**2, weights=fitted))
     return log_ratio if distortion > _MATERIAL_SHARE * lasting_variance else none

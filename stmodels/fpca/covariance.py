@@ -92,7 +92,7 @@ def fit_surface(pairs: Pairs, basis: Floats, penalty: float = PENALTY, periodic:
     def evaluate(point: Floats) -> tuple[float, Floats]:
         surface = basis @ point.reshape(size, size) @ basis.T
         fitted = pairs.expected * capped_exp(surface)
-        return np.vdot(pairs.observed, surface) - fitted.sum() - point @ prior @ point / 2, fitted
+        return float(np.vdot(pairs.observed, surface) - fitted.sum() - point @ prior @ point / 2), fitted
 
     point = np.full(size * size, np.log((pairs.observed.sum() + 0.5) / (pairs.expected.sum() + 0.5)))
     value, fitted = evaluate(point)

@@ -78,7 +78,7 @@ def fit_levels(totals: Floats, offsets: Floats, basis: Floats | None) -> Floats:
     def evaluate(point: Floats) -> tuple[float, Floats]:
         trend = basis @ point
         fitted = overall * offsets * capped_exp(trend)
-        return totals @ trend - fitted.sum() - TREND_RIDGE * point @ point / 2, fitted
+        return float(totals @ trend - fitted.sum() - TREND_RIDGE * point @ point / 2), fitted
 
     point = np.zeros(basis.shape[1])
     value, fitted = evaluate(point)

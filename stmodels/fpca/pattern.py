@@ -77,7 +77,7 @@ class Intensity:
     def pair_factor(self) -> float:
         """Cases are drawn from the cases and controls without replacement, which changes their pairs by this much."""
         total = self.masses.sum()
-        return 1.0 if self.quadrature.side else total * (total - 1) / (total**2 - self.masses @ self.masses)
+        return 1.0 if self.quadrature.side else total * (total - 1) / float(total**2 - self.masses @ self.masses)
 
     def null(self, trend: Trend, delta: float, kept: float, dispersion: float) -> Null:
         """Data sets without a latent field, given the trend and the share of events kept by thinning.
@@ -100,7 +100,7 @@ class Intensity:
         side = max(quadrature.side, 1.8 * delta)
         squares = square_groups(quadrature.xy, quadrature.corner, side)
         local = np.bincount(squares, self.masses)[squares] - (0 if quadrature.side else self.masses)
-        spread = total * (self.masses @ local**2) / max(float(self.masses @ local), 1e-100) ** 2 - 1
+        spread = total * float(self.masses @ local**2) / max(float(self.masses @ local), 1e-100) ** 2 - 1
         return LargeSampleNull(
             trend, round(total * kept), mass * kept**2, max(spread, 0.0) * mass**2 / total * kept**3, kept
         )

@@ -133,7 +133,9 @@ def around(
     if not inside.size:
         return covariance, correlation
     for tile, _ in tiles(network.positions, points, window.space):
-        patch = Patch(network, residuals, window, np.vstack([reference, points[tile]]), step, step + lags[inside].max())
+        patch = Patch(
+            network, residuals, window, np.vstack([reference, points[tile]]), step, step + int(lags[inside].max())
+        )
         own = patch.variance(step)[0]
         for row in inside:
             other = step + int(lags[row])

@@ -40,7 +40,7 @@ def fit_phase(coherency: Coherency, pairs: Pairs, order: int) -> PhaseFit:
             turns = model_phase(lags @ fit.v, design @ fit.b)
             turns -= phase
             turns /= _TURN
-            phase = phase + _TURN * np.rint(turns, out=turns)
+            phase = np.add(phase, _TURN * np.rint(turns, out=turns))
         moments = -(lags.T.astype(np.float32) @ phase).astype(np.float64)
         whitener = _whitener(lags)
         whitened = whitener.T @ moments

@@ -68,7 +68,7 @@ def _drop_totals(rows: Rows, name: str, others: list[str]) -> None:
         return
     cells = combine_codes(rows["site"], rows["time"], *(rows.table[other].codes for other in others))
 
-    def per_cell(weights: NDArray[np.generic]) -> NDArray[np.float64]:
+    def per_cell(weights: NDArray[np.bool_ | np.float64]) -> NDArray[np.float64]:
         return np.bincount(cells, weights).astype(float)[cells]
 
     both = (per_cell(totals) > 0) & (per_cell(~totals) > 0)

@@ -147,7 +147,7 @@ def _without_ragged_rows(data: xr.Dataset, name: str) -> xr.Dataset:
             if lengths.min(initial=0) < 0 or lengths.sum() != data.sizes[readings]:
                 raise InputError(f"The lengths in {key!r} do not add up to the readings in {name}. Export it again.")
             check_limit("rows", lengths.sum(), name)
-            return data.isel({stations: xr.Variable(readings, np.repeat(np.arange(lengths.size), lengths))})
+            return data.isel({stations: xr.Variable(str(readings), np.repeat(np.arange(lengths.size), lengths))})
         if (stations := variable.attrs.get("instance_dimension")) in data.dims:
             if not np.isin(variable.values, np.arange(data.sizes[stations])).all():
                 raise InputError(f"Some numbers in {key!r} are of no station in {name}. Export it again.")
