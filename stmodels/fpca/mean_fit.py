@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stmodels.data.design import Design, table_design
 from stmodels.errors import ThinDataError
 from stmodels.fpca.centring import typical_log_risk
-from stmodels.fpca.design import Design, table_design
 from stmodels.fpca.grouping import group_centres, square_groups
 from stmodels.fpca.keys import BINNED, CLOCK, INTENSITY, MEAN, PATH, TABLE
 from stmodels.fpca.mean import (

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import shapely
 
+from stmodels.data.design import chosen_covariates
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.tabulation import tabulate
 from stmodels.data.transforms import Transform
-from stmodels.fpca.design import chosen_covariates
 from stmodels.fpca.event_pairs import Points, draw_lots, repeated_positions
 from stmodels.fpca.keys import CLOCK, EVENTS, INTENSITY, TABLE
 from stmodels.fpca.ranges import diameter

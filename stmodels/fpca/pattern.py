@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stmodels.data.design import Design, chosen_covariates
 from stmodels.data.events import Events
 from stmodels.data.table import SiteTable
 from stmodels.fpca.covariance import Pairs
-from stmodels.fpca.design import Design, chosen_covariates
 from stmodels.fpca.event_pairs import Points, count_pairs
 from stmodels.fpca.grouping import square_groups
 from stmodels.fpca.mean import MeanProblem, check_identified, estimable_terms, fit_levels, fit_mean

@@ -8,12 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stmodels.data.cells import cells_over, region_shares
+from stmodels.data.design import table_design
 from stmodels.data.events import Events
 from stmodels.data.population import Population
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import ticks
 from stmodels.errors import SettingError
-from stmodels.fpca.design import table_design
 from stmodels.fpca.mean import MeanProblem, check_identified, fit_mean
 from stmodels.hotspots.record import Record
 from stmodels.wording import counted, listed

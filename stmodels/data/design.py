@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import sparse
 
 from stmodels.data.covariates import Covariates
@@ -13,9 +14,10 @@ from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import Time
 from stmodels.errors import SettingError
-from stmodels.fpca.splines import Floats
 from stmodels.running.cache import cache_of
 from stmodels.wording import counted, listed
+
+Floats = NDArray[np.float64]
 
 MOST_CLASSES = 30
 MOST_ENTRIES = 60_000_000
