@@ -32,7 +32,7 @@ LAYERS = [
     ["stmodels.methods", "stmodels.samples"],
     *([name] for name in reversed(METHOD_PACKAGES) if name not in PUBLISHED),
     [*PUBLISHED, "stmodels.overview"],
-    ["stmodels.model", "stmodels.prediction"],
+    ["stmodels.model", "stmodels.prediction", "stmodels.remedies"],
     ["stmodels.steps"],
     ["stmodels.results"],
     ["stmodels.io.reading"],

@@ -30,7 +30,10 @@ def headline(
     progress: float | None = None,
     remedy: Remedy | None = None,
 ) -> str:
-    """`stage` names work that is still going on. ``data-state`` tells tests and benchmarks when the page is at rest."""
+    """A second line of `answer` holds the figures behind it. `stage` names work that is still going on.
+
+    ``data-state`` tells tests and benchmarks when the page is at rest.
+    """
     state = "error" if error else "working" if stage else "finished"
     status = ""
     if stage:
@@ -38,16 +41,17 @@ def headline(
         value = "" if progress is None else f' value="{min(max(progress, 0.1), 0.9):.1f}"'
         text = html.escape(stage[:1].upper() + stage[1:])
         status = f'<span class="status" role="status">{text}<progress{value}></progress></span>'
-    elif remedy is not None:
-        status = f'<button class="link" data-action="remedy">{html.escape(remedy.label)}</button>'
+    claim, _, figures = answer.partition("\n")
+    figures = figures and f' <span class="figures">{annotate(figures)}</span>'
     sentence = (
         f'<p class="answer refusal" role="alert">{html.escape(error)}</p>'
         if error
-        else f'<p class="answer">{annotate(answer)}</p>'
+        else f'<p class="answer">{annotate(claim)}{figures}</p>'
     )
+    advice = _warning_list(warnings) + ("" if stage else _remedy_button(remedy))
     return (
         f'<div class="headline" data-state="{state}"><p class="question">{html.escape(question)}{status}</p>'
-        f"{sentence}{_warning_list(warnings)}</div>"
+        f'{sentence}<div class="advice">{advice}</div></div>'
     )
 
 
@@ -59,12 +63,17 @@ def waiting(text: str) -> str:
     )
 
 
-def nothing_to_draw(message: str, sample: str | None) -> str:
-    button = ""
-    if sample is not None:
+def nothing_to_draw(message: str, sample: str | None, remedy: Remedy | None = None) -> str:
+    """Offers what would work: the remedy, or else a sample."""
+    button = _remedy_button(remedy)
+    if not button and sample is not None:
         title = html.escape(SAMPLES[sample].title)
         button = f'<button data-action="sample:{sample}">Open a sample that suits: {title}</button>'
     return f'<div class="placeholder"><p>{html.escape(message)}</p>{button}</div>'
+
+
+def _remedy_button(remedy: Remedy | None) -> str:
+    return "" if remedy is None else f'<button data-action="remedy">{html.escape(remedy.label)}</button>'
 
 
 def _warning_list(warnings: Sequence[str]) -> str:

@@ -12,7 +12,7 @@ from dashboard.page.controls import Row, date_row, panel_state, setting_row, sit
 from dashboard.page.latest import explain
 from dashboard.views.section import Offer, Progress, Scene, Section, View
 from dashboard.views.staging import derivations, stage_scene
-from stmodels.errors import Remedy, SettingError
+from stmodels.errors import Remedy, SettingError, ThinDataError
 from stmodels.model import Model
 from stmodels.results import is_finished, is_suitable, remedy_of
 from stmodels.settings import TABLE_NAMES
@@ -23,7 +23,8 @@ from stmodels.steps import Control
 class Fit:
     """One stage of a fit, or the reason why there is none.
 
-    `given` is what the user set, less what had to be corrected; `notices` says what that was.
+    `given` is what the user set, less what had to be corrected; `notices` says what that was. `suitable` is false
+    where the data, not a setting, stand in the way.
     """
 
     model: Model
@@ -34,6 +35,7 @@ class Fit:
     result: xr.Dataset | None = None
     error: str = ""
     remedy: Remedy | None = None
+    suitable: bool = True
 
     @property
     def finished(self) -> bool:
@@ -42,7 +44,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class Picture:
-    """What to put on the page. With `progress` or `error` the cards stay as they are."""
+    """What to put on the page. With `progress` or `error` the cards stay as they are; unless `suitable`, they go."""
 
     section: Section
     fit: Fit
@@ -53,6 +55,8 @@ class Picture:
     progress: Progress | None = None
     error: str = ""
     more_to_come: bool = False
+    remedy: Remedy | None = None
+    suitable: bool = True
 
 
 def fit_stages(model: Model, given: Mapping[str, Any], turn: int) -> Iterator[Fit]:
@@ -66,9 +70,16 @@ def fit_stages(model: Model, given: Mapping[str, Any], turn: int) -> Iterator[Fi
                 notices.append(f"{label} cannot be {usable[name]:g} for these data, so it is {control.value:g}.")
                 usable[name] = control.value
         for result in model.stages(**usable):
-            yield Fit(model, usable, controls, turn, notices, result, remedy=remedy_of(result))
+            yield Fit(
+                model, usable, controls, turn, notices, result, remedy=remedy_of(result), suitable=is_suitable(result)
+            )
     except Exception as error:
-        yield Fit(model, usable, controls, turn, notices, error=explain(error), remedy=getattr(error, "remedy", None))
+        yield Fit(model, usable, controls, turn, notices, **_refusal(error))
+
+
+def _refusal(error: Exception) -> dict[str, Any]:
+    remedy = getattr(error, "remedy", None)
+    return {"error": explain(error), "remedy": remedy, "suitable": not isinstance(error, ThinDataError)}
 
 
 def _readable(model: Model, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
@@ -87,11 +98,12 @@ def pictures(
     view: View, section: Section, fit: Fit, turn: int, suggested: dict[Any, Any], **chosen: Any
 ) -> Iterator[Picture]:
     """`chosen` holds the date, site, options and reviews. `suggested` remembers defaults that were since overridden."""
-    if fit.result is None or not is_suitable(fit.result):
+    if fit.result is None or not fit.suitable:
         error = fit.error if fit.result is None else fit.result.attrs["summary"]
         rows = _setting_rows(fit, None, {}, suggested)
         # Show the controls that could put it right, wherever they usually are.
-        yield Picture(section, fit, turn, panel_state(rows, [*section.controls, *fit.given, "step"]), error=error)
+        panel = panel_state(rows, list(dict.fromkeys([*section.controls, *fit.given, "step"])))
+        yield Picture(section, fit, turn, panel, error=error, remedy=fit.remedy, suitable=fit.suitable)
         return
     scene, offers = stage_scene(view, section, fit.model, fit.result, **chosen)
     hints = section.hints(scene)
@@ -110,7 +122,7 @@ def pictures(
         rows.append(site_row(scene.table, scene.site))
     # An as-of date leaves out all later data, so once it is set its control is a main one.
     main = dict.fromkeys([*section.controls, *({"as_of"} & fit.given.keys())])
-    picture = Picture(section, fit, turn, panel_state(rows, list(main)), scene)
+    picture = Picture(section, fit, turn, panel_state(rows, list(main)), scene, remedy=fit.remedy)
     if section.slow:
         waiting = (
             Progress("Computing") if fit.finished else Progress(fit.result.attrs["stage"], fit.result.attrs["progress"])
@@ -129,7 +141,7 @@ def pictures(
         if takes_a_while:
             yield last
     except Exception as error:
-        yield replace(picture, error=explain(error))
+        yield replace(picture, **_refusal(error))
 
 
 def _setting_rows(fit: Fit, scene: Scene | None, hints: Mapping[str, Any], suggested: dict[Any, Any]) -> list[Row]:

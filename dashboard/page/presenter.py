@@ -30,7 +30,8 @@ DIM_AFTER_MILLISECONDS = 500
 class _Opened:
     """A section that the user has visited. It stays in the page, hidden, and so keeps its zoom.
 
-    `dates` are those on its date slider, which may be there before `scene` is drawn, or without it.
+    `dates` are those on its date slider, which may be there before `scene` is drawn, or without it. `withheld`
+    is set while the data do not suit: whatever was drawn before is then hidden.
     """
 
     section: Section
@@ -41,6 +42,7 @@ class _Opened:
     derived: Any = None
     answer: str = ""
     stale: bool = False
+    withheld: bool = False
 
     def dim(self, stale: bool) -> None:
         self.stale = stale
@@ -75,6 +77,7 @@ class Presenter(Actions):
         self._reminders: Sequence[str] = ()
         self._document = pn.state.curdoc
         self._asked_at: float | None = None
+        self._remedy: Remedy | None = None
 
     def start_over(self, notices: Sequence[str] = (), reminders: Sequence[str] = ()) -> None:
         """Forget all that was drawn, for new data. `notices` go before a result's warnings, `reminders` after."""
@@ -82,6 +85,13 @@ class Presenter(Actions):
         self._opened, self._current, self._fits, self._suggested = {}, None, {}, {}
         self._notices, self._reminders = list(notices), reminders
         self._grids.objects, self.sidebar.objects = [self._placeholder], [self._controls]
+
+    def await_data(self) -> None:
+        """Clear the view while other data are opened for it."""
+        self.start_over()
+        self._links.html, self._placeholder.html = "", waiting("Opening the data…")
+        self._headline.html = headline(QUESTIONS[self.workspace.choices.view], stage="Opening the data")
+        self._reveal()
 
     def show(self) -> None:
         """Open the view and the section that the workspace names."""
@@ -108,7 +118,7 @@ class Presenter(Actions):
         self._fitting.cancel()
         self._drawing.cancel()
         self._playback.stop()
-        self._asked_at = None
+        self._asked_at = self._remedy = None
 
     def close(self) -> None:
         """The tab has gone, so stop its work and let go of its results without touching the page."""
@@ -141,7 +151,7 @@ class Presenter(Actions):
             else:
                 plain = value.item() if hasattr(value, "item") else value
                 store[name] = tuple(plain) if isinstance(plain, list) else plain
-        self._notices, self._reminders = [], ()
+        self._notices, self._reminders, self._remedy = [], (), None
         self.workspace.announce()
         if declared & values.keys():
             self._refit()
@@ -175,11 +185,6 @@ class Presenter(Actions):
         else:
             self._on_link(link)
 
-    @property
-    def _remedy(self) -> Remedy | None:
-        fit = self._fits.get(self.workspace.choices.view)
-        return None if fit is None else fit.remedy
-
     def _control_moved(self, message: Mapping[str, Any]) -> None:
         self._turn = int(message["turn"])
         name, value = message["name"], message.get("value")
@@ -209,8 +214,9 @@ class Presenter(Actions):
 
     def _dim_if_late(self, asked_at: float) -> None:
         """Dim the plots if the fit that was requested at `asked_at` has not arrived yet."""
-        if self._asked_at == asked_at and self._current is not None and self._current.grid is not None:
+        if self._asked_at == asked_at and self._current is not None:
             self._current.dim(True)
+            self._placeholder.html = waiting("Computing…")
             self._headline.html = headline(QUESTIONS[self.workspace.choices.view], stage="Computing")
 
     def _fitted(self, fit: Fit) -> None:
@@ -241,8 +247,9 @@ class Presenter(Actions):
             return
         self._controls.show(**picture.panel, turn=picture.turn)
         opened.dates = None if scene is None else scene.table.axis
+        self._remedy = picture.remedy
         if picture.error or scene is None:
-            self._show_error(picture.error)
+            self._refuse(opened, picture)
             return
         attrs = scene.result.attrs
         stage, progress = ("", 1.0) if scene.finished else (attrs["stage"], attrs["progress"])
@@ -268,8 +275,11 @@ class Presenter(Actions):
         self._playback.refresh()
         if opened.grid is not None:
             opened.grid.refresh(date)
+            if opened.withheld:
+                opened.withheld = False
+                self._reveal()
             return
-        opened.grid = CardGrid(section.cards, section.layout)
+        opened.grid, opened.withheld = CardGrid(section.cards, section.layout), False
         opened.grid.refresh(date)
         if widgets := section.widgets():
             opened.widgets = pn.Column(*widgets, sizing_mode="stretch_width", margin=0)
@@ -281,17 +291,40 @@ class Presenter(Actions):
         for opened in self._opened.values():
             for part in (opened.grid.layout if opened.grid else None, opened.widgets):
                 if part is not None:
-                    part.visible = opened is self._current
-        self._placeholder.visible = self._current is None or self._current.grid is None
+                    part.visible = opened is self._current and not opened.withheld
+        self._placeholder.visible = self._current is None or self._current.grid is None or self._current.withheld
 
-    def _show_error(self, message: str) -> None:
-        name, source = self.workspace.choices.view, self.workspace.source
-        self._headline.html = headline(QUESTIONS[name], warnings=self._notices, error=message, remedy=self._remedy)
-        if self._current is not None and self._current.grid is not None:
-            self._current.dim(True)
-            return
+    def _refuse(self, opened: _Opened, picture: Picture) -> None:
+        """A bad setting leaves the last plots, faded. Data that do not suit get none."""
+        if not picture.suitable:
+            opened.withheld, opened.answer = True, ""
+            self._playback.stop()
+            self._reveal()
+        result = picture.fit.result
+        if picture.scene is not None or result is None:
+            self._show_error(picture.error)
+        elif picture.fit.finished:
+            self._show_error(picture.error, result.attrs["warnings"])
+        else:
+            opened.dim(True)
+            question, stage = QUESTIONS[self.workspace.choices.view], result.attrs["stage"]
+            self._headline.html = headline(question, picture.error, stage=stage, progress=result.attrs["progress"])
+            self._placeholder.html = waiting("Computing…")
+
+    def _show_error(self, message: str, warnings: Sequence[str] = ()) -> None:
+        name, source, opened = self.workspace.choices.view, self.workspace.source, self._current
+        plots_stay = opened is not None and opened.grid is not None and not opened.withheld
+        self._headline.html = headline(
+            QUESTIONS[name],
+            warnings=[*self._notices, *warnings],
+            error=message,
+            remedy=self._remedy if plots_stay else None,
+        )
+        if opened is not None:
+            opened.dim(True)
         sample = load_view(name).sample
         self._placeholder.html = nothing_to_draw(
             "There is nothing to draw with these data and settings.",
             None if source and source.sample == sample else sample,
+            self._remedy,
         )

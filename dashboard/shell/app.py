@@ -19,7 +19,7 @@ from dashboard.state.address import UPLOADED, address, choices_from, correct
 from dashboard.state.reopening import uploaded_source
 from dashboard.state.shelf import LESSON, SERVED, Shelf
 from dashboard.state.workspace import Choices, Source, Workspace, sample_source
-from dashboard.views import TITLES
+from dashboard.views import TITLES, load_view
 from stmodels.errors import StmodelsError
 from stmodels.io.formats.files import Upload
 from stmodels.samples import SAMPLES
@@ -32,6 +32,7 @@ LEARN = "learn"
 
 _TABS = TITLES | {LEARN: "Learn"}
 _NARROW_TABS = {"@media (max-width: 1150px)": {"& .MuiTab-root": {"fontSize": "14px", "px": 0.9}}}
+_SILENT_ON_DATA = {"view", "section", "theme"}
 _ADDRESS_DELAY_SECONDS = 0.5
 _HELD_BRIEFLY = "Your data are held for this tab only: after a reload or a lost connection, open the files again."
 _NOT_HELD = "Uploaded data are not kept over a reload. Open the same files again, and your settings and notes return."
@@ -57,6 +58,8 @@ class Shell:
         }
         key, view, notices = self._asked_for(source)
         self.learning = self._last("view") == LEARN
+        # Until the user has chosen data, each method opens on the sample that suits it.
+        self._chose_data = source is not None or not (self.learning or self._query.keys() <= _SILENT_ON_DATA)
         self.workspace.choices.view = view
         self._build(key)
         if self.learning:
@@ -74,6 +77,7 @@ class Shell:
     ) -> None:
         """Show other data. Those that were open stay in the menu, with the choices made about them."""
         self._loading.cancel()
+        self._chose_data |= source.sample is None
         key = self._shelf.put(source, choices, key)
         self.workspace.source, self.workspace.choices = source, choices
         with pn.io.hold():
@@ -89,8 +93,12 @@ class Shell:
         with pn.io.hold():
             self._leave_lesson()
             self._tabs.active = list(_TABS).index(name)
-            if self.workspace.source is not None:
-                self.presenter.show()
+            if (source := self.workspace.source) is not None:
+                if (sample := self._suited_sample()) is None or sample == source.sample:
+                    self.presenter.show()
+                else:
+                    self.presenter.await_data()
+                    self._switch_to(sample)
         self.workspace.announce()
 
     def show_lesson(self, view: str | None = None) -> None:
@@ -137,8 +145,13 @@ class Shell:
             notices.append(f"There is no view called {view[:40]!r}.")
         return key, view if view in TITLES else "data" if key == SERVED else Choices().view, notices
 
+    def _suited_sample(self) -> str | None:
+        """The Data tab suits all data, so it shows those that the last method did."""
+        view = self.workspace.choices.view
+        return None if self._chose_data or view == "data" else load_view(view).sample
+
     def _first_opening(self, key: str, served: Source | None, notices: Sequence[str]) -> Opening:
-        source = served if key == SERVED and served is not None else sample_source(key)
+        source = served if key == SERVED and served is not None else sample_source(self._suited_sample() or key)
         view = self.workspace.choices.view
         if notices or self._last("view") == LEARN or self._last("view") not in (None, view):
             return source, Choices(view), notices  # The settings were meant for something else.
@@ -230,10 +243,15 @@ class Shell:
             self._choose_data(link.removeprefix("sample:"))
 
     def _choose_data(self, key: str) -> None:
-        source, view = self.workspace.source, self.workspace.choices.view
-        if source is not None and key == self._shelf.key_of(source):
+        if (source := self.workspace.source) is not None and key == self._shelf.key_of(source):
             self._loading.cancel()
-        elif (held := self._shelf.get(key)) is not None:
+        else:
+            self._chose_data = True
+            self._switch_to(key)
+
+    def _switch_to(self, key: str) -> None:
+        view = self.workspace.choices.view
+        if (held := self._shelf.get(key)) is not None:
             held[1].view = view
             self.open(*held)
         else:
@@ -266,6 +284,7 @@ class Shell:
 
     def _open_saved(self, source: Source, choices: Choices, notices: Sequence[str]) -> None:
         self._leave_lesson()
+        self._chose_data = True
         self.open(source, choices, notices)
 
     def _open_lesson_data(self, data: Any, view: str) -> None:

@@ -92,7 +92,7 @@ def prepare(table: SiteTable, settings: Settings) -> Prepared:
     if values.shape[1] < FEWEST_TIMES:
         raise ThinDataError(
             f"Coherence needs at least {FEWEST_TIMES} time steps, and these data have {values.shape[1]} "
-            f"(step: {table.axis.step}). Choose a shorter step or a longer period."
+            f"(step: {table.axis.step})."
         )
     if settings.harmonics and settings.cycle is None:
         raise SettingError(

@@ -10,6 +10,8 @@ import xarray as xr
 
 from stmodels.data.coarsening import Plenty
 from stmodels.data.time_axis import Step
+from stmodels.errors import ThinDataError
+from stmodels.remedies import Needs, advice, workable_table
 from stmodels.running.cache import cached
 from stmodels.settings import TABLE_NAMES, Limits, Settings
 from stmodels.spectral import implications, summary
@@ -19,7 +21,7 @@ from stmodels.spectral.daniell import ordinates_averaged
 from stmodels.spectral.estimation import CrossSpectra
 from stmodels.spectral.jackknife import BLOCKS, Fit, Refit, effective_blocks, refit_without
 from stmodels.spectral.pairs import DEFAULT_PAIRS, Pairs, choose_pairs
-from stmodels.spectral.preparation import FEWEST_TIMES, Prepared, observed_times, prepare
+from stmodels.spectral.preparation import FEWEST_SITES, FEWEST_TIMES, Prepared, observed_times, prepare
 from stmodels.spectral.result import build_result
 from stmodels.spectral.settings import COHERENCY_NAMES, ESTIMATE_NAMES, PREPARATION_NAMES, SETTINGS
 from stmodels.spectral.spectrum import raw_spectrum
@@ -32,6 +34,8 @@ _DAY = 86_400
 _CELL_PLENTY = Plenty(mean_count=20, least_sites=16, most_sites=100)
 #: With gaps, the first result waits for no more than this many pairs × times of cross-periodograms.
 _PREVIEW_WORK = 1_500_000
+#: The direction of travel holds down to about 3 cases per site and step.
+_NEEDS = Needs(FEWEST_TIMES, FEWEST_SITES, 3.0)
 
 
 class SpectralSteps(Steps):
@@ -162,7 +166,14 @@ class SpectralSteps(Steps):
 
     def prepared(self, settings: Settings) -> Prepared:
         key = settings.only(*PREPARATION_NAMES)
-        return self._latest("prepared", key, lambda: prepare(self.table(key), key))
+        return self._latest("prepared", key, lambda: self._prepare(key))
+
+    def _prepare(self, settings: Settings) -> Prepared:
+        try:
+            return prepare(self.table(settings), settings)
+        except ThinDataError as error:
+            remedy = workable_table(self, settings, _NEEDS)
+            raise ThinDataError(f"{error}{advice(remedy)}").offering(remedy) from None
 
     def spectra(self, settings: Settings) -> CrossSpectra:
         key, prepared = settings.only(*PREPARATION_NAMES, "pairs"), self.prepared(settings)
