@@ -8,3 +8,7 @@ def bundled_folder(package_file: str, name: str) -> Path:
     package = Path(package_file).resolve().parent
     installed = package / f"_{name}"
     return installed if installed.is_dir() else package.parent / name
+
+
+BOUNDARY_FOLDER = bundled_folder(__file__, "sample_data") / "boundaries"
+"""Countries, provinces, US counties and towns, as Parquet. Its README gives the columns and credits."""

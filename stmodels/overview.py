@@ -35,14 +35,19 @@ def describe(data: SiteSeries | Events) -> dict[str, Any]:
         "units": data.units,
         "sites": sites,
         "times": round(float(ticks(data.end) - ticks(data.start)) / data.step.ticks) + 1,
-        "step": str(data.step),
-        "start": time_text(data.start),
-        "end": time_text(data.end),
+        "step": None if data.timeless else str(data.step),
+        "start": None if data.timeless else time_text(data.start),
+        "end": None if data.timeless else time_text(data.end),
         "total": int(data.total) if float(data.total).is_integer() else data.total,
         "rows_read": data.summary.rows_read,
         "rows_left_out": len(data.summary.left_out),
         "notes": list(data.summary.notes),
     }
+
+
+def is_one_series(data: SiteSeries | Events) -> bool:
+    """Whether the data name no place at all."""
+    return isinstance(data, SiteSeries) and len(data.sites) == 1 and not data.sites.located
 
 
 class OverviewSteps(Steps):
@@ -56,7 +61,7 @@ class OverviewSteps(Steps):
         values, units = table.values, table.units or table.name
         if table.is_count and table.population is not None:
             values, units = table.rates(), f"{table.name} per 100,000"
-        units += f" per {table.axis.step}" if table.is_count else ""
+        units += f" per {table.axis.step}" if table.is_count and not self.data.timeless else ""
         known = ~np.isnan(values)
         weights = known * (
             table.population * table.coverage if table.is_count and table.population is not None else 1.0
@@ -97,7 +102,10 @@ class OverviewSteps(Steps):
 
     def _sentence(self, table: SiteTable, overall: Any) -> str:
         noun = "cell" if table.cell_size else "station" if self.data.kind == "stations" else "region"
-        where = f"{counted(len(table.sites), noun)}, {table.axis.span_label(0, len(table.axis) - 1)}"
+        if noun == "region" and self.data.timeless and table.sites.shapes is None:
+            noun = "place"
+        where = "one series" if is_one_series(self.data) else counted(len(table.sites), noun)
+        where += "" if self.data.timeless else f", {table.axis.span_label(0, len(table.axis) - 1)}"
         peak = ""
         if np.isfinite(overall).sum() > 1:
             what = "the rate peaks at" if table.is_count and table.population is not None else "the peak is at"
@@ -106,7 +114,7 @@ class OverviewSteps(Steps):
             # A column called y or n names nothing.
             return f"{np.nansum(table.values):,.0f} {table.name if len(table.name) > 2 else 'cases'} in {where}{peak}."
         mean = f"{number(float(np.nanmean(table.values)))} {table.units}".strip()
-        return f"The mean {table.name} is {mean} at {where}{peak}."
+        return f"The mean {table.name} is {mean} {'in' if is_one_series(self.data) else 'at'} {where}{peak}."
 
 
 class Overview(Model[OverviewSteps]):

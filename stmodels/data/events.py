@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -88,6 +88,15 @@ class Events(DataSet):
     @property
     def total(self) -> int:
         return len(self)
+
+    @property
+    def records(self) -> pd.DataFrame:
+        return self.columns
+
+    def _take(self, chosen: NDArray[np.bool_]) -> Self:
+        index = None if self.region_index is None else self.region_index[chosen]
+        columns = self.columns[chosen].reset_index(drop=True)
+        return replace(self, xy=self.xy[chosen], times=self.times[chosen], columns=columns, region_index=index)
 
     def _contents(self) -> tuple[Any, list[Any]]:
         return self.times, [self.xy, [self.window.area]]

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -30,12 +30,16 @@ class SiteSeries(DataSet):
     ----------
     rows
         Columns ``site`` (index into `sites`), ``time`` (the start of a step) and ``value`` (NaN if missing or
-        suppressed); optionally ``suppressed``, ``expected`` and the strata. Rows that share a site and a time are
-        added if they are counts, and averaged if not. A site and time with no row is missing.
+        suppressed); optionally ``suppressed``, ``expected``, ``report_time`` and the categories. Rows that share a
+        site and a time are added if they are counts, and averaged if not. A site and time with no row is missing.
     is_count
         Whether the values are numbers of cases.
     outline
         A shapely polygon in the plane, drawn for context.
+    controls
+        Columns ``site``, ``controls`` (how many) and, if they have times, ``time``.
+    lists_cases
+        Whether the file has rows only where there were cases, so that a category with no row had none.
     """
 
     kind: Literal["stations", "areal"]
@@ -43,6 +47,8 @@ class SiteSeries(DataSet):
     rows: pd.DataFrame
     is_count: bool = False
     outline: Any = None
+    controls: pd.DataFrame | None = None
+    lists_cases: bool = False
 
     @classmethod
     def from_arrays(
@@ -119,6 +125,19 @@ class SiteSeries(DataSet):
         table.values.flags.writeable = False
         return xr.DataArray(table.values, table.coords, ("time", "site"), self.name, {"units": self.units})
 
+    @property
+    def records(self) -> pd.DataFrame:
+        return self.rows
+
+    def _take(self, chosen: NDArray[np.bool_]) -> Self:
+        rows = self.rows[chosen]
+        if self.lists_cases and len(rows):
+            others = pd.concat([rows, self.rows]).drop_duplicates(["site", "time"]).drop(rows.index, errors="ignore")
+            nothing = {"value": 0.0, "suppressed": False, "expected": 0.0, "report_time": others["time"]}
+            nothing |= {name: rows[name].iloc[0] for name in self.categories}
+            rows = pd.concat([rows, others.assign(**{name: nothing[name] for name in nothing if name in rows})])
+        return replace(self, rows=rows.reset_index(drop=True))
+
     def _contents(self) -> tuple[Any, list[Any]]:
         return self.rows["time"].to_numpy(), [self.sites.xy, self.rows["site"], self.rows["value"]]
 
@@ -159,6 +178,11 @@ def tabulate_series(data: SiteSeries, axis: TimeAxis) -> SiteTable:
     expected = (
         sums_by_cell(cells, shape, data.rows["expected"].to_numpy(dtype=float)) if "expected" in data.rows else None
     )
+    population, controls = None if data.population is None else data.population.on(axis, shape[1]), None
+    if data.controls is not None:
+        controls = _count_controls(data.controls, axis, shape)
+        if controls.ndim == 2:
+            population = np.divide(controls + table, coverage, out=np.full(shape, np.nan), where=coverage > 0)
     return SiteTable(
         table,
         coverage,
@@ -170,12 +194,20 @@ def tabulate_series(data: SiteSeries, axis: TimeAxis) -> SiteTable:
         data.units,
         cells,
         suppressed=suppressed,
-        population=None if data.population is None else data.population.on(axis, shape[1]),
+        population=population,
+        controls=controls,
         expected=expected,
         site_index=np.arange(shape[1]),
         outline=data.outline,
         notes=tuple(notes),
     )
+
+
+def _count_controls(records: pd.DataFrame, axis: TimeAxis, shape: tuple[int, int]) -> NDArray[np.float64]:
+    sites, numbers = records["site"].to_numpy(dtype=np.intp), records["controls"].to_numpy(dtype=float)
+    if "time" not in records:
+        return np.bincount(sites, numbers, shape[1]).astype(float)
+    return sums_by_cell(cells_of(axis, records["time"].to_numpy(), sites, shape[1]), shape, numbers)
 
 
 def _observations(data: SiteSeries) -> tuple[NDArray[np.bool_], NDArray[np.int32]]:

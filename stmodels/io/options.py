@@ -17,8 +17,9 @@ def _choice(name: str, label: str, help: str, *choices: str) -> Setting:
 
 INPUT_OPTIONS = (
     _choice("kind", "Kind of data", "Station readings, regional values or events.", "stations", "areal", "events"),
-    Setting("time", "Time", "The column of times, or several such as year and week.", "names"),
-    Setting("site", "Site", "The column that names the site or region, or several that do so together.", "names"),
+    Setting("time", "Time", "The column of times, or several such as year and week; or 'none'.", "names"),
+    Setting("report_time", "Report date", "The column that says when each row became known.", "text"),
+    Setting("site", "Site", "The column that names the site or region, or several together; or 'none'.", "names"),
     Setting("x", "Longitude or x", "The column of longitudes or eastings.", "text"),
     Setting("y", "Latitude or y", "The column of latitudes or northings.", "text"),
     Setting("value", "Value", "The column or NetCDF variable to analyse.", "text"),
@@ -27,6 +28,7 @@ INPUT_OPTIONS = (
     Setting(
         "strata_columns", "Strata", "Columns, such as age group and sex, that split the cases; or 'none'.", "names"
     ),
+    Setting("keep_columns", "Keep apart", "Columns, such as disease, whose values are all read and kept.", "names"),
     Setting("covariate_columns", "Covariates", "Columns that hold explanatory variables.", "names"),
     Setting("counts", "Values are counts", "Counts are added over rows and steps; measurements are averaged.", "bool"),
     Setting("units", "Units", "The units of the values, for labels.", "text"),

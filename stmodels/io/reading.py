@@ -96,7 +96,7 @@ class Import:
         else:
             data = build_series(table, roles, inputs, notes)
         notes.guessed = {name: value for name, value in notes.guessed.items() if value is not None}
-        return replace(data, summary=notes.summary(), title=inputs.main.name)
+        return replace(data, summary=notes.summary(), title=inputs.main.name, timeless=not roles.time)
 
     def _check_population(self, roles: Roles, table: Table, inputs: Inputs) -> None:
         wanted = self.notes.given.get("population", "none")

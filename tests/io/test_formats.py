@@ -85,7 +85,7 @@ def test_rows_are_numbered_as_in_the_file_and_overlong_ones_are_listed():
         ("a.csv", b"<!DOCTYPE html><html>Not found</html>", "web page"),
         ("a.csv", bytes(range(256)), "known format"),
         ("a.csv", CSV.replace("Köln", '"Köln', 1).encode(), "quote"),
-        ("a.csv", b"region,cases\nA,1\nB,2\n", "time"),
+        ("a.csv", b"region,cases\nA,1\nA,2\n", "time"),
         ("a.xlsx", b"PK\x03\x04 cut short", "damaged"),
         ("a.xls", b"\xd0\xcf\x11\xe0 cut short", "damaged"),
         ("a.parquet", b"PAR1 cut short", "Parquet"),

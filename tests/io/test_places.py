@@ -199,6 +199,7 @@ def test_codes_across_the_columns_are_not_taken_for_dates():
 
 
 def test_quantities_across_the_columns_are_not_taken_for_sites():
-    assert question(text("date,cases,deaths / 2020-01-06,1,0 / 2020-01-13,2,0"), value="cases")[0] == "site"
+    one_series = read(text("date,cases,deaths / 2020-01-06,1,0 / 2020-01-13,2,0"), value="cases")
+    assert values_of(one_series, "all") == [1, 2]
     with pytest.raises(StmodelsError):
         read(text("date,cases,deaths / 2020-01-06,1,0 / 2020-01-13,2,0"))

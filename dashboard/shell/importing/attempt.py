@@ -20,7 +20,8 @@ from stmodels.io.reading import Import
 _FIRST_ROWS = 5
 _MOST_COLUMNS = 300
 _MOST_LEVELS = 300
-_COLUMN_OPTIONS = ("time", "site", "x", "y", "value", "population", "expected", "strata_columns", "covariate_columns")
+_COLUMN_OPTIONS = ["time", "site", "x", "y", "value", "population", "expected", "strata_columns", "covariate_columns"]
+_COLUMN_OPTIONS += ["report_time", "keep_columns"]
 
 
 @dataclass(frozen=True)

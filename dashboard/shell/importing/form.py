@@ -13,7 +13,7 @@ FILTER_COLUMN, FILTER_VALUE = "filter column", "filter value"
 
 _COLUMNS = ("kind", "time", "site", "x", "y", "value", "population")
 _PERIOD = ("study_start", "study_end", "time_step")
-_MAY_BE_NONE = ("x", "y", "value", "population", "expected", "strata_columns")
+_MAY_BE_NONE = ("time", "site", "x", "y", "value", "population", "expected", "strata_columns")
 _STEPS = ("hour", "day", "week", "2 weeks", "4 weeks", "month", "quarter", "year", "7 steps")
 _WORDS = {
     "true": "Yes",

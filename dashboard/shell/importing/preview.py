@@ -71,7 +71,8 @@ def _facts(data: SiteSeries | Events, wide: bool) -> str:
         facts = {"Regions" if data.kind == "areal" else "Stations": f"{len(data.sites):,}"}
         mean = f"{number(data.rows['value'].mean())} {data.units}"
         facts |= {"Total count": f"{data.total:,.0f}"} if data.is_count else {"Mean": mean}
-    facts |= {"Period": f"{_when(data.start)} to {_when(data.end)}", "Step": data.step.describe(1)}
+    if not data.timeless:
+        facts |= {"Period": f"{_when(data.start)} to {_when(data.end)}", "Step": data.step.describe(1)}
     facts |= {
         "Rows read": f"{data.summary.rows_read:,}",
         "Cells left out" if wide else "Left out": f"{len(data.summary.left_out):,}",
@@ -127,6 +128,8 @@ def _map(data: SiteSeries | Events) -> str:
 
 def _span(data: SiteSeries | Events) -> str:
     """Cases, or readings, over the study period: gaps and stray dates stand out."""
+    if data.timeless:
+        return ""
     first, stop = float(ticks(data.start)), float(ticks(data.stop))
     steps = max(round((stop - first) / data.step.ticks), 1)
     per_bar = -(-steps // _MOST_BARS)

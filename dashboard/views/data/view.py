@@ -16,7 +16,7 @@ from dashboard.views.data.mask import OverviewMask
 from dashboard.views.section import Actions, Scene, Section, View
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
-from stmodels.overview import Overview
+from stmodels.overview import Overview, is_one_series
 from stmodels.wording import counted
 
 MOST_DOTS = 5_000
@@ -30,9 +30,8 @@ class DataOverview(Section):
         super().__init__(data, actions)
         dated = data.step.dated
         self.located = isinstance(data, Events) or bool(np.isfinite(data.sites.xy).any())
-        self.map = SiteMap(
-            "Map", on_site=actions.pick_site, help="Click a place to see its series. Grey means no data."
-        )
+        click = "" if data.timeless else "Click a place to see its series. "
+        self.map = SiteMap("Map", on_site=actions.pick_site, help=f"{click}Grey means no data.")
         self.series = Curves.over_time("Series", dated, on_click=actions.pick_time, help="Click to go to a date.")
         self.heat = SiteTimeMap(
             "Site × time",
@@ -43,22 +42,39 @@ class DataOverview(Section):
         )
         self.record = TextCard("What was read", note=", ".join(data.summary.files))
         no_map = TextCard("Map")
-        no_map.show("These regions have no shapes or coordinates. Add a file of shapes to map and analyse them.")
-        self.cards = [self.map if self.located else no_map, self.series, self.heat, self.record]
+        no_map.show("These regions have no shapes or coordinates. Add a file of shapes to map them.")
+        self.ranked = TableCard("Places", note="highest first", on_click=lambda row: actions.pick_site(self._ids[row]))
+        self._ids: list[str] = []
+        if data.timeless:
+            self.cards = [self.map if self.located else no_map, self.ranked, self.record]
+            self.layout = ("a b", "a c")
+        elif is_one_series(data):
+            self.cards, self.layout = [self.series, self.record], ("a", "b")
+        else:
+            self.cards = [self.map if self.located else no_map, self.series, self.heat, self.record]
 
     def draw(self, scene: Scene, derived: Any) -> None:
         table, values = scene.table, scene.result["value"].values
         units = scene.result["value"].attrs["units"]
         scale = Scale.of(values, "heat" if table.is_count else "sequential", units)
         if self.located:
-            self.map.note = f"{units}, {{date}}"
+            self.map.note = units if self.data.timeless else f"{units}, {{date}}"
             self.map.show(table, values, scale, scene.time)
             self.map.select(scene.site)
+        self.record.show(self.data.credit, items=self.data.summary.notes, facts=derived)
+        if self.data.timeless:
+            order = np.argsort(-values[0], kind="stable")
+            self._ids = table.sites.ids[order].tolist()
+            ranking = pd.DataFrame({"Place": table.sites.names[order], units: values[0, order]})
+            self.ranked.show(ranking, selected=int(np.argmax(order == scene.site)))
+            return
 
         self.series.title, self.series.note = scene.site_name, units
-        self.series.line("all", table.axis.starts, scene.result["overall"], colour=GREY, width=1.2, label="All sites")
+        if several := not is_one_series(self.data):
+            overall = scene.result["overall"]
+            self.series.line("all", table.axis.starts, overall, colour=GREY, width=1.2, label="All sites")
         width = 1.8 if len(table.axis) < 600 else 1
-        self.series.line("site", table.axis.starts, values[:, scene.site], width=width, label="This site")
+        self.series.line("site", table.axis.starts, values[:, scene.site], width=width, label="This site" * several)
         known = np.pad(~np.isnan(values[:, scene.site]), 1)
         alone = known[1:-1] & ~known[:-2] & ~known[2:]
         self.series.points("alone", table.axis.starts[alone], values[alone, scene.site], colour=TEAL)
@@ -66,11 +82,11 @@ class DataOverview(Section):
 
         self.heat.show_table(table, values, scale)
         self.heat.date_cursor(table.axis, scene.time)
-        self.record.show(self.data.credit, items=self.data.summary.notes, facts=derived)
 
     def derive(self, scene: Scene) -> list[tuple[str, str]]:
         table = scene.table
-        facts = [("Cells" if table.cell_size else "Sites", f"{len(table.sites):,}"), ("Steps", f"{len(table.axis):,}")]
+        facts = [("Cells" if table.cell_size else "Sites", f"{len(table.sites):,}")]
+        facts += [] if self.data.timeless else [("Steps", f"{len(table.axis):,}")]
         if table.is_count:
             facts.append(("Total", f"{np.nansum(table.values):,.0f}"))
         facts.append(("Missing", f"{np.isnan(table.values).mean():.1%}"))
@@ -86,8 +102,8 @@ class Positions(Section):
 
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:
         super().__init__(data, actions)
-        self.all, self.now = SiteMap("Whole period"), SiteMap("One step")
-        self.cards = [self.all, self.now]
+        self.all, self.now = SiteMap("All events" if data.timeless else "Whole period"), SiteMap("One step")
+        self.cards = [self.all] if data.timeless else [self.all, self.now]
 
     @classmethod
     def applies(cls, data: SiteSeries | Events) -> bool:

@@ -17,7 +17,7 @@ from stmodels.io.assembly.coordinates import Frame, convert, layer_crs, placehol
 from stmodels.io.assembly.covariates import read_covariates, warn_if_off_grid
 from stmodels.io.assembly.gathering import Inputs
 from stmodels.io.assembly.rows import Rows
-from stmodels.io.assembly.strata import chosen_strata
+from stmodels.io.assembly.strata import categories, chosen_strata
 from stmodels.io.assembly.windows import default_window, fit_to_window, note_repeated_positions, window_regions
 from stmodels.io.common.limits import check_limit
 from stmodels.io.common.notes import Notes
@@ -40,6 +40,7 @@ def build_events(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Ev
     beside = None if layer is None else layer_crs(layer, roles.position, notes)
     rows["raw"], crs = read_positions(rows.table, roles.position, notes, beside=beside, layer=layer)
     unit = rows.parse_times(roles.time, None)
+    rows.parse_report_times(roles.report_time)
     _drop_unplaced(rows, crs)
     own = rows.keep_study_period(rows.settle_step(unit, None))
     period = coarser_period(own, notes)
@@ -88,13 +89,17 @@ def build_events(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Ev
     others = [name for name in rows.table.columns if name not in (*roles.time, *roles.position, roles.value)]
     hint = " To analyse a column's values at these positions instead, name it as the value."
     notes.add("Read as events, one per row." + hint * any(is_numeric(table[name]) for name in others), kind="events")
+    kept = list(dict.fromkeys([*strata, *categories(rows.table, roles, notes, None)]))
+    as_text = [*strata, *roles.site, *rows.table.find_all(notes.given.get("keep_columns", []))]
+    columns = {name: _cells(rows.table[name], name in as_text) for name in others}
+    kept = [name for name in kept if not isinstance(columns.get(name, np.empty(0)), np.ndarray)]
+    columns |= {"report_time": rows["report_time"]} if roles.report_time else {}
     return Events(
         xy=np.ascontiguousarray(rows["xy"]),
         times=rows["time"],
         window=window,
-        columns=pd.DataFrame(
-            {name: _cells(rows.table[name], name in (*strata, *roles.site)) for name in others}, index=range(len(rows))
-        ),
+        columns=pd.DataFrame(columns, index=range(len(rows))),
+        categories=tuple(kept),
         regions=None if places is None else places.sites,
         region_index=None if places is None else rows["region"],
         controls=None if controls is None else np.ascontiguousarray(controls["xy"]),

@@ -44,8 +44,8 @@ def locate_sites(rows: Rows, roles: Roles, inputs: Inputs) -> Places:
     elif roles.join is not None and inputs.regions is not None:
         places = regions_of(inputs.regions, roles.join.keys, layer_crs(inputs.regions, None, rows.notes), rows.notes)
     elif roles.position is not None:
-        return _own_points(rows, roles.site, roles.position, inputs.regions)
-    elif inputs.places is not None:
+        return _own_points(rows, roles.site, roles.position, inputs.regions, bool(roles.time))
+    elif inputs.places is not None and roles.site:
         raise _no_match(rows.table, roles.site, inputs.places)
     else:
         return _unplaced(rows, roles.site)
@@ -133,7 +133,7 @@ def _drop_unplaced(rows: Rows, crs: str) -> None:
     rows.drop(unplaced(rows["xy"]), "with no possible position")
 
 
-def _own_points(rows: Rows, site: list[str], position: tuple[str, str], layer: Layer | None) -> Places:
+def _own_points(rows: Rows, site: list[str], position: tuple[str, str], layer: Layer | None, timed: bool) -> Places:
     notes = rows.notes
     beside = None if layer is None else layer_crs(layer, position, notes)
     rows["xy"], crs = read_positions(rows.table, position, notes, beside=beside, layer=layer)
@@ -144,6 +144,8 @@ def _own_points(rows: Rows, site: list[str], position: tuple[str, str], layer: L
     _drop_unplaced(rows, crs)
     xy = rows["xy"]
     codes = _position_codes(xy) if labels is None else _split_by_position(rows, labels)
+    if labels is None and not timed and codes.max() >= 0.95 * len(codes):
+        codes = np.arange(len(codes))  # a list of addresses, a few of which were drawn at one spot
     first = first_rows(codes)
     check_limit("sites", first.size, rows.table.name)
     ids = pd.Series([f"{x:.10g}, {y:.10g}" for x, y in xy[first].tolist()])
@@ -230,6 +232,11 @@ def _site_labels(rows: Rows, site: list[str], drop_blank: bool) -> tuple[NDArray
 
 
 def _unplaced(rows: Rows, site: list[str]) -> Places:
+    if not site:
+        rows["site"] = np.zeros(len(rows), dtype=np.intp)
+        rows.notes.add(f"{rows.table.name} names no station or region, so it is read as one series.")
+        whole = Sites.build(np.full((1, 2), np.nan), ["all"], ["Whole area"])
+        return Places(whole, rows.table.take(np.arange(1)), Frame(PLANES["km"], "km"))
     rows["site"], ids = _site_labels(rows, site, drop_blank=True)
     attributes = rows.table.take(first_rows(rows["site"]))
     attributes = attributes.with_columns({"site id": Column.from_arrow(pa.array(ids, pa.string()))})

@@ -12,7 +12,7 @@ from stmodels.io.assembly.locating import Places, match_rows
 from stmodels.io.assembly.rows import Rows
 from stmodels.io.assembly.strata import stratum_name
 from stmodels.io.common.notes import Notes
-from stmodels.io.common.table import Table, count_distinct, listing
+from stmodels.io.common.table import Table, combine_codes, count_distinct, first_rows, listing
 from stmodels.io.common.vocabulary import suggests
 from stmodels.io.parsing.keys import find_join, match_keys
 from stmodels.io.parsing.numbers import is_numeric, read_numbers
@@ -41,6 +41,13 @@ def from_rows(rows: Rows, strata: list[str], period: Period | None) -> Populatio
         by_site[rows["site"]] = people
         if np.array_equal(by_site.take(rows["site"]), people):
             return Population.constant(by_site)
+    if strata and "population_rows" not in rows.notes.given:
+        # Each disease repeats the people of its stratum, who must count once.
+        own = combine_codes(cells, rows.table.groups(strata))
+        if own.max() + 1 < len(rows) and count_distinct(own, people) == own.max() + 1:
+            first = first_rows(own)
+            rows = Rows(rows.table.take(first), rows.notes, {role: part[first] for role, part in rows.parsed.items()})
+            cells, people = rows.cells(), rows["population"]
     records = pd.DataFrame({"site": rows["site"], "time": rows["time"], "population": people})
     if cell_count < len(rows):
         same = count_distinct(cells, rows["population"]) == cell_count
@@ -160,18 +167,21 @@ def _census_times(rows: Rows, time: list[str], period: Period) -> None:
     rows.notes.add(f"Population changes in a straight line between its dates{dated}, and not at all outside them.")
 
 
-def from_controls(table: Table, places: Places, cases: NDArray[Any], notes: Notes) -> Population:
-    """Cases and controls together are the people at risk."""
+def read_controls(table: Table, places: Places, period: Period, notes: Notes, *, timed: bool) -> pd.DataFrame:
+    """The number of controls by site, and by time if both they and the cases (`timed`) have times."""
     time = time_columns(table)
     amounts = [name for name in table.columns if "control" in name.lower() or suggests(name, "count")]
     amounts = [name for name in amounts if is_numeric(table[name]) and not suggests(name, "identifier")][:1]
     rows, _ = rows_by_site(table, places, [*time, *amounts], notes)
-    weights = np.nan_to_num(read_people(rows.table, amounts[0], notes)) if amounts else None
-    controls = np.bincount(rows["site"], weights, len(places.sites))
-    notes.add(
-        f"Each site's population is its cases and its controls ({controls.sum():,.0f} in all) over the whole period."
-    )
-    return Population.constant(controls + cases)
+    rows["controls"] = np.nan_to_num(read_people(rows.table, amounts[0], notes)) if amounts else np.ones(len(rows))
+    if time and timed:
+        if (rows.parse_times(time, None) != "step") != period.step.dated:
+            raise InputError(f"Only one of {table.name} and the cases has dates. Write times alike in both.")
+        rows.drop(~period.holds(rows["time"]), "outside the study period")
+        rows["time"] = period.floor(rows["time"])
+    when = " at each time" if "time" in rows.parsed else ""
+    notes.add(f"A site's population{when} is its cases and its controls ({rows['controls'].sum():,.0f} in all).")
+    return pd.DataFrame(rows.parsed)
 
 
 def warn_of_empty_sites(population: Population, places: Places, site: Any, time: Any, cases: Any, notes: Notes) -> None:

@@ -77,6 +77,9 @@ class Rows:
 
     def parse_times(self, names: list[str], sites: NDArray[Any] | None) -> str:
         """Set ``"time"``, drop the rows that have none, and return the unit in which times were written."""
+        if not names:
+            self._set_times(Moments(np.zeros(len(self), dtype=np.intp), np.ones(1)))
+            return "step"
         moments, unit = read_times(self.table, names, self.notes, sites)
         self._set_times(moments)
         if not np.isnan(moments.distinct).any():
@@ -89,3 +92,15 @@ class Rows:
             examples = listing(list(dict.fromkeys(map(" ".join, cells)))[:3])
             self.drop(impossible, "with an impossible or unreadable time", f"For example {examples}.")
         return unit
+
+    def parse_report_times(self, name: str | None) -> None:
+        """Set ``"report_time"``. A row without one stays, since its case did happen."""
+        if name is None:
+            return
+        reported = self["report_time"] = read_times(self.table, [name], self.notes, None)[0].by_row()
+        if reported.dtype.kind != self["time"].dtype.kind:
+            raise InputError(f"Only one of {name!r} and the time column has dates. Write times alike in both.")
+        if unknown := int(np.isnan(reported).sum()):
+            self.notes.warn(f"{counted(unknown, 'row has', 'rows have')} no readable report date in {name!r}.")
+        if early := int((reported < self["time"]).sum()):
+            self.notes.warn(f"In {counted(early, 'row')}, {name!r} comes before the time. Are the two swapped?")

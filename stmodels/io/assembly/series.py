@@ -16,7 +16,7 @@ from stmodels.io.assembly.covariates import read_covariates, warn_if_off_grid
 from stmodels.io.assembly.gathering import Inputs
 from stmodels.io.assembly.locating import Places, locate_sites
 from stmodels.io.assembly.rows import Rows
-from stmodels.io.assembly.strata import find_strata, note_repeats, stratum_name
+from stmodels.io.assembly.strata import categories, find_strata, note_repeats, stratum_name
 from stmodels.io.common.limits import check_limit
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import Table, combine_codes, first_rows, listing
@@ -32,6 +32,7 @@ def build_series(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Si
     counts = _parse_values(rows, roles, inputs)
     keys = roles.site or roles.position or ()
     unit = rows.parse_times(roles.time, table.groups(keys) if "time_zone" in notes.given else None)
+    rows.parse_report_times(roles.report_time)
     places = locate_sites(rows, roles, inputs)
     rows["site"] = rows["site"].astype(np.intp, copy=False)
     if counts and roles.value:
@@ -53,13 +54,13 @@ def build_series(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Si
     note_repeats(rows, cells, roles, counts=counts, clocked=step.dated and step.ticks < 86_400)
 
     listed_only = not (holds_zero or roles.expected or table.roles.get("across") or notes.given.get("running_totals"))
-    absent = notes.given.get("absent", "zero" if listed_only else "missing") if counts else "missing"
+    absent = (table.roles | notes.given).get("absent", "zero" if listed_only else "missing") if counts else "missing"
     used = np.zeros(len(places.sites), dtype=bool)
     used[rows["site"]] = True
     cell_count = int(cells.max()) + 1
     sparse = cell_count < int(used.sum()) * own.length
     places = _choose_sites(
-        rows, places, roles, used, with_empty=absent == "zero" and (sparse or "absent" in notes.given)
+        rows, places, roles, used, with_empty=absent == "zero" and (sparse or "absent" in table.roles | notes.given)
     )
     # Readings at sites that seldom repeat stay as rows, and never become a table.
     if counts or places.sites.shapes is not None or len(rows["site"]) > 3 * len(places.sites):
@@ -78,14 +79,18 @@ def build_series(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Si
     if not counts and period is own and gaps > 2 * cell_count:
         _suggest_longer_step(rows, own)
 
-    population = (
-        _population(rows, roles, inputs, places, strata, own, fill=absent == "zero" and gaps > 0) if counts else None
-    )
+    population = controls = None
+    if counts and inputs.controls_file is not None and notes.given.get("population") != "none":
+        controls = people.read_controls(inputs.controls_file, places, own, notes, timed=bool(roles.time))
+    if counts:
+        population = _population(rows, roles, inputs, places, strata, own, controls, absent == "zero" and gaps > 0)
     covariates = read_covariates(inputs.covariates_file, rows, places, places.frame, own, notes)
     warn_if_off_grid(covariates, places.sites.xy, notes)
     if period is not own:
         _gather_steps(rows, own, period, whole_only=counts and absent == "missing")
-    records = _records(rows, strata, counts)
+    kept = [*strata, *categories(rows.table, roles, notes, rows["site"])]
+    kept = list(dict.fromkeys(kept if counts else rows.table.find_all(notes.given.get("keep_columns", []))))
+    records = _records(rows, kept, counts)
     if absent == "zero":
         records = _with_zeros(records, len(places.sites), period)
 
@@ -114,6 +119,9 @@ def build_series(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Si
         population=population,
         strata=tuple(map(stratum_name, strata)),
         covariates=covariates,
+        categories=tuple(map(stratum_name, kept)),
+        controls=None if roles.population or inputs.population_file else controls,
+        lists_cases=absent == "zero",
     )
 
 
@@ -210,7 +218,14 @@ def _choose_sites(rows: Rows, places: Places, roles: Roles, used: NDArray[np.boo
 
 
 def _population(
-    rows: Rows, roles: Roles, inputs: Inputs, places: Places, strata: list[str], period: Period, fill: bool
+    rows: Rows,
+    roles: Roles,
+    inputs: Inputs,
+    places: Places,
+    strata: list[str],
+    period: Period,
+    controls: pd.DataFrame | None,
+    fill: bool,
 ) -> Population | None:
     notes = rows.notes
     if notes.given.get("population") == "none":
@@ -221,9 +236,9 @@ def _population(
         population = people.from_file(inputs.population_file, places, labels, period, notes)
     elif roles.population:
         population = people.from_rows(rows, strata, period if fill else None)
-    elif inputs.controls_file is not None:
+    elif controls is not None:
         cases = np.bincount(rows["site"], np.nan_to_num(rows["value"]), len(places.sites))
-        population = people.from_controls(inputs.controls_file, places, cases, notes)
+        population = Population.constant(cases + np.bincount(controls["site"], controls["controls"], len(cases)))
     else:
         population = people.from_places(places, notes) if roles.join else None
     if population is not None:
@@ -250,12 +265,12 @@ def _gather_steps(rows: Rows, own: Period, period: Period, whole_only: bool) -> 
     rows.drop(present[cells] < needed, "in a longer step that they do not fill")
 
 
-def _records(rows: Rows, strata: list[str], counts: bool) -> pd.DataFrame:
-    wanted = ("site", "time", "value", "suppressed", "expected")
+def _records(rows: Rows, kept: list[str], counts: bool) -> pd.DataFrame:
+    wanted = ("site", "time", "value", "suppressed", "expected", "report_time")
     records = pd.DataFrame({role: rows[role] for role in wanted if role in rows.parsed}, copy=False)
-    for name in strata:
+    for name in kept:
         records[stratum_name(name)] = rows.table[name].to_array()
-    if counts or rows.cells().max() + 1 == len(rows):
+    if counts or kept or "report_time" in records or rows.cells().max() + 1 == len(rows):
         return records
     rules = {"value": "mean"} | ({"suppressed": "max"} if "suppressed" in records else {})
     merged = records.groupby(["site", "time"], as_index=False, sort=False).agg(rules)
@@ -275,6 +290,7 @@ def _with_zeros(records: pd.DataFrame, site_count: int, period: Period) -> pd.Da
         "value": 0.0,
         "suppressed": False,
         "expected": 0.0,
+        "report_time": axis.starts[time],
     }
     zeros = pd.DataFrame({name: fill[name] for name in records}).astype(records.dtypes)
     return pd.concat([records, zeros], ignore_index=True) if site.size else records

@@ -1,17 +1,21 @@
 """Rows that share a site and a time: strata, their totals, and repeated measurements."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from stmodels.io.assembly.rows import Rows
+from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import Table, combine_codes, count_distinct, listing
 from stmodels.io.common.vocabulary import suggests
+from stmodels.io.parsing.dates import looks_like_dates
 from stmodels.io.parsing.numbers import is_numeric
 from stmodels.io.parsing.tidying import is_total, require_one_level
 from stmodels.io.roles.columns import Roles
 from stmodels.wording import counted
 
-_RESERVED = ("site", "time", "value", "population", "expected", "suppressed")
+_RESERVED = ("site", "time", "value", "population", "expected", "suppressed", "report_time")
 _MOST_LEVELS = 150
 
 
@@ -42,11 +46,13 @@ def find_strata(rows: Rows, roles: Roles, population: Table | None, *, counts: b
         labels = [name for name in labels if suggests(name, "stratum") or not is_numeric(table[name])]
         splitting = [name for name in labels if count_distinct(cells, table[name].codes) > cell_count]
     filtered = " ".join(rows.notes.given.get("filter", []))
+    kept = table.find_all(rows.notes.given.get("keep_columns", []))
+    splitting += [name for name in kept if name not in splitting]
     for name in splitting:
-        if suggests(name, "variable") and roles.value and f"{name}=" not in filtered:
+        if suggests(name, "variable") and roles.value and f"{name}=" not in filtered and name not in kept:
             require_one_level(table, name)
     if not counts:
-        if splitting:
+        if splitting := [name for name in splitting if name not in kept]:
             rows.notes.warn(
                 f"Rows of one site and time differ in {listing(splitting)}. Filter on that to keep them apart."
             )
@@ -59,6 +65,18 @@ def find_strata(rows: Rows, roles: Roles, population: Table | None, *, counts: b
     if strata:
         rows.notes.add(f"Cases are split into strata by {listing(strata)}.", strata_columns=strata)
     return strata
+
+
+def categories(table: Table, roles: Roles, notes: Notes, sites: NDArray[Any] | None) -> list[str]:
+    """The columns of labels that a method could split the cases by: not those that merely describe the `sites`."""
+    labels = [
+        name
+        for name, column in table.columns.items()
+        if name not in roles.used and 1 < len(column.levels) <= _MOST_LEVELS
+        if suggests(name, "stratum", "disease") or not (is_numeric(column) or looks_like_dates(column))
+        if sites is None or count_distinct(sites, column.codes) > count_distinct(sites)
+    ]
+    return list(dict.fromkeys([*table.find_all(notes.given.get("keep_columns", [])), *labels]))
 
 
 def _drop_totals(rows: Rows, name: str, others: list[str]) -> None:

@@ -170,6 +170,8 @@ class Table:
 
     def groups(self, names: Sequence[str]) -> NDArray[np.integer]:
         """Number the distinct combinations of these columns from 0."""
+        if not names:
+            return np.zeros(len(self), dtype=np.intp)
         return self[names[0]].codes if len(names) == 1 else combine_codes(*(self[name].codes for name in names))
 
     def to_frame(self) -> pd.DataFrame:

@@ -43,8 +43,11 @@ _WORDS = {
     "popolazione habitants habitantes befolkning folkmangd inwoners denominator",
     "expected": "expected",
     "stratum": "age agegroup sex gender race ethnicity stratum strata group altersgruppe geschlecht sexo sexe edad",
+    "disease": "disease diseases illness pathogen pathogens organism virus krankheit erkrankung erreger maladie "
+    "pathologie enfermedad doenca agravo malattia ziekte sjukdom sygdom sykdom choroba tauti",
+    "diagnosis": "diagnosis diagnose diagnostico condition syndrome infection cause icd meldekategorie",
     "variable": "parameter variable pollutant indicator measure metric element unit units",
-    "quality": "flag flags qc quality elevation elev altitude alt height",
+    "quality": "flag flags qc quality status validity elevation elev altitude alt height",
 }
 WORDS = {role: frozenset(words.split()) for role, words in _WORDS.items()}
 

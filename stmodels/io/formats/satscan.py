@@ -31,7 +31,7 @@ def read_satscan(file: File, notes: Notes) -> Table:
         del lines[next(iter(lines))]
     layout = LAYOUTS[file.suffix]
     width = Counter(map(len, lines.values())).most_common(1)[0][0] if lines else 0
-    if width < (2 if file.suffix == ".ctl" else 3):
+    if width < (2 if file.suffix in (".cas", ".ctl") else 3):
         raise InputError(f"Each line of {file.name} needs {', '.join(layout)}, separated by blanks.")
     strata = [f"stratum {number}" for number in range(1, width - 2)]
     cells = [(row + [""] * width)[:width] for row in lines.values()]
@@ -41,8 +41,9 @@ def read_satscan(file: File, notes: Notes) -> Table:
     notes.leave_out(table, uneven, f"without exactly {width} fields", "A name with blanks needs quotes.")
     table = table.take(~uneven)
     if file.suffix == ".cas":
-        roles = {"site": ["location"], "time": ["time"], "value": "cases", "counts": True, "strata_columns": strata}
-        return replace(table, roles=roles | {"layout": "long", "decimal": "point"})
+        time = ["time" if width > 2 else "none"]
+        roles = {"site": ["location"], "time": time, "value": "cases", "counts": True, "strata_columns": strata}
+        return replace(table, roles=roles | {"layout": "long", "decimal": "point", "absent": "zero"})
     return _coordinates(table, notes) if file.suffix == ".geo" else replace(table, roles={"site": ["location"]})
 
 

@@ -1,7 +1,7 @@
 """Guess what each column is for, from its name and its contents. Options always win over guesses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,10 @@ from stmodels.io.roles.time_columns import TIME_ROLES, is_time_name, time_column
 
 @dataclass(frozen=True)
 class Roles:
-    """Column names by role. `value` is None where each row is one case; `join` says how sites match the places."""
+    """Column names by role. `value` is None where each row is one case; `join` says how sites match the places.
+
+    `time` is empty for data with no time, and `site` (with no `position`) for one series.
+    """
 
     time: list[str]
     site: list[str]
@@ -29,10 +32,12 @@ class Roles:
     population: str | None
     expected: str | None
     join: Join | None
+    report_time: str | None = None
 
     @property
     def used(self) -> set[str | None]:
-        return {*self.time, *self.site, *(self.position or ()), self.value, self.population, self.expected}
+        single = (self.value, self.population, self.expected, self.report_time)
+        return {*self.time, *self.site, *(self.position or ()), *single}
 
 
 def coordinate_columns(table: Table, *, planar_first: bool = False) -> tuple[str, str] | None:
@@ -67,17 +72,17 @@ def assign_roles(table: Table, places: Table | None, planar: bool, has_own_popul
         places.lookup(given.get(axis, "")) and not table.lookup(given[axis]) for axis in "xy"
     ):
         options |= {"x": "none", "y": "none"}  # they name the columns of the coordinates file
-    time = table.find_all(options["time"]) if "time" in options else time_columns(table)
-    if not time:
-        raise AmbiguousInputError(
-            f"No column of {table.name} looks like a time. Which is it? There are {listing(table.columns, 12)}.",
-            "time",
-            list(table.columns),
-        )
+    report_time = table.find(given["report_time"]) if "report_time" in given else None
+    aside = {report_time, *table.find_all(given.get("keep_columns", []))}
+    rest = replace(table, columns={name: column for name, column in table.columns.items() if name not in aside})
+    time = named_columns(table, options["time"]) if "time" in options else time_columns(rest)
+    if not time and "time" not in options:
+        _require_no_time(rest, options)
+        notes.add(f"{table.name} has no time, so it is analysed in space alone.", time=["none"])
     _note(notes, table, time=time)
     position = _position(table, options, planar)
     _note(notes, table, x=position and position[0], y=position and position[1])
-    free = [name for name in table.columns if name not in (*time, *(position or ())) and not table[name].blank.all()]
+    free = [name for name in rest.columns if name not in (*time, *(position or ())) and not table[name].blank.all()]
     population = _amount(table, "population", free, options, optional=True) if not has_own_population else None
     expected = _amount(table, "expected", free, options, optional=False)
     value = table.find(options["value"]) if options.get("value", "none") != "none" else None
@@ -87,7 +92,7 @@ def assign_roles(table: Table, places: Table | None, planar: bool, has_own_popul
     where = None
     if position is not None:
         where = table.groups([name for name in position if len(table[name].levels) == len(table)][:1] or position)
-    site = table.find_all(options["site"]) if "site" in options else _site_columns(table, free, when, where)
+    site = named_columns(table, options["site"]) if "site" in options else _site_columns(table, free, when, where)
     measured = value or any(suggests(name, "value", "measured") for name in free)
     if position is not None and measured and not site and "site" not in options and options.get("kind") != "events":
         site = _wavering_sites(table, free, position)
@@ -113,14 +118,51 @@ def assign_roles(table: Table, places: Table | None, planar: bool, has_own_popul
         site = site if join else []
         notes.guessed.pop("site", None)
     _note(notes, table, site=site, value=value)
-    if where is None and not site:
+    # One series needs no site. Values that share their times are of several, which something must tell apart.
+    one_series = time and places is None and (value is None or _is_one_series(table, free, aside, when))
+    if where is None and not site and "site" not in options and not one_series:
         raise AmbiguousInputError(
             f"{table.name} has no columns named like coordinates (lon and lat, or x and y), nor one of sites. Name the "
             f"x and y columns, or say which column holds the sites. The columns are {listing(table.columns, 12)}.",
             "site",
-            free,
+            [*free, "none"],
         )
-    return Roles(time, site, position, value, population, expected, join)
+    if where is None and not site and not time:
+        raise InputError(f"{table.name} is read with neither a time nor a place. Name the column of one of them.")
+    return Roles(time, site, position, value, population, expected, join, report_time)
+
+
+def named_columns(table: Table, names: list[str]) -> list[str]:
+    """The columns that an option names, which may be 'none'."""
+    return [] if names == ["none"] and not table.lookup("none") else table.find_all(names)
+
+
+def _require_no_time(table: Table, options: dict[str, Any]) -> None:
+    """Ask for the time, unless every column that has digits is plainly something else and no site comes twice."""
+    stated = [options.get(role, "") for role in ("value", "population", "expected", "x", "y")]
+    known = {*map(table.lookup, [*stated, *options.get("site", [])]), *(coordinate_columns(table) or ())}
+    placing = ("station", "region", "place", "identifier", "name")
+    keys = [name for name in table.columns if suggests(name, *placing)]
+    unexplained = [
+        name
+        for name, column in table.columns.items()
+        if name not in known and len(column.levels) > 1 and matches(column.sample(60).texts, r".*\d.*").any()
+        if not suggests(name, *placing, "count", "value", "rate", "measured", "population", "expected", "stratum")
+    ]
+    keys += [*(coordinate_columns(table) or ()), *(name for name in table.columns if suggests(name, "stratum"))]
+    if unexplained or not keys or table.groups(keys).max() + 1 < 0.9 * len(table):
+        raise AmbiguousInputError(
+            f"No column of {table.name} looks like a time. Which is it ('none' if the data have no time)? "
+            f"There are {listing(table.columns, 12)}.",
+            "time",
+            [*table.columns, "none"],
+        )
+
+
+def _is_one_series(table: Table, free: list[str], aside: set[str | None], when: NDArray[Any]) -> bool:
+    apart = [name for name in free if suggests(name, "stratum", "disease", "diagnosis", "variable")]
+    apart += [name for name in aside if name]
+    return count_distinct(when, *(table[name].codes for name in apart)) >= 0.9 * len(table)
 
 
 def _note(notes: Notes, table: Table, **roles: Any) -> None:
@@ -154,6 +196,7 @@ def _amount(table: Table, role: str, free: list[str], options: dict[str, Any], o
             None if options[role] == "none" else table.lookup(options[role]) if optional else table.find(options[role])
         )
     named = [name for name in amount_columns(table, role, free) if name != table.lookup(options.get("value", ""))]
+    named = [name for name in named if role != "expected" or table[name].blank.mean() < 0.05]
     return named[0] if named else None
 
 
@@ -178,6 +221,7 @@ def _site_columns(table: Table, free: list[str], when: NDArray[Any], where: NDAr
         name
         for name in free
         if name not in placed and not suggests(name, "stratum", "variable", "quality", "count", "value", *TIME_ROLES)
+        if not suggests(name, "disease", "diagnosis")
         if (suggests(name, "identifier") and _is_whole(table, name)) or not is_numeric(table[name])
         if len(table[name].levels) < len(table) or (when.max() == 0)
     ]
@@ -196,6 +240,8 @@ def _site_columns(table: Table, free: list[str], when: NDArray[Any], where: NDAr
             pairs = ([a, b] for index, a in enumerate(placed[:5]) for b in placed[index + 1 : 5] if fits(a, b))
             return next(pairs, [])
         placed = [name for name in fitting if name in placed] or ([] if others else stations)
+    elif when.max() + 1 == len(table):  # no time comes twice, so a label that is not named as a place is none
+        others = [name for name in others if len(table[name].levels) == 1 or suggests(name, "identifier", "name")]
     if not placed and not others:
         return []
     if len(placed) + len(others) == 1:

@@ -29,7 +29,7 @@ def to_long(table: Table, places: Table | None, notes: Notes) -> Table:
     """Leave a long table as it is. `places` are the shapes or coordinates whose keys the headers may be."""
     given = {} if table.side else notes.given
     layout = given.get("layout", "sites" if "site_columns" in given else table.roles.get("layout"))
-    if layout == "long":
+    if layout == "long" or given.get("time") == ["none"]:
         return table
     try:
         times = table.find_all(given["time"]) if "time" in given else time_columns(table)
@@ -142,7 +142,10 @@ def _one_row_per_time(table: Table, times: list[str]) -> bool:
     labelled = any(fold(name) in WORDS["region"] | WORDS["station"] | WORDS["place"] for name in others)
     quantities = sum(suggests(name, "count", "value", "rate", "measured", "population") for name in numeric)
     enough = len(numeric) >= 2 and len(numeric) > 2 * (len(others) - len(numeric))
-    return enough and not labelled and quantities <= len(numeric) / 2
+    if not enough or labelled or quantities > len(numeric) / 2:
+        return False
+    # No site is called "cases", though their total may be.
+    return not any(fold(name) in WORDS["count"] for name in numeric) or bool(_parts_of_total(table, numeric))
 
 
 def _site_headers(table: Table, times: list[str], places: Table | None, notes: Notes) -> list[str]:

@@ -21,7 +21,7 @@ _QUALIFIERS = re.compile(
 def time_columns(table: Table) -> list[str]:
     """Full dates if there are any, else calendar parts, else a numeric column named as a time."""
     if "time" in table.roles:
-        return list(table.roles["time"])
+        return [name for name in table.roles["time"] if name in table.columns]
     names = [name for name in table.columns if not table[name].blank.all()]
     parts = {part: [name for name in names if is_time_name(name, part)][:1] for part in TIME_ROLES}
     dated = [name for name in names if looks_like_dates(table[name])]
