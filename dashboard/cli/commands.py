@@ -40,7 +40,8 @@ def _source(arguments: argparse.Namespace) -> Source | None:
     if arguments.sample is None:
         if not arguments.files and arguments.options:
             raise InputError("Input options describe a file. Name the FILE too.")
-        return read_source(arguments.files, arguments.options) if arguments.files else None
+        split = {"keep_columns": by} if (by := getattr(arguments, "settings", {}).get("by")) else {}
+        return read_source(arguments.files, split | arguments.options) if arguments.files else None
     if arguments.files or arguments.options:
         raise InputError("A sample is ready to use. Give either --sample, or a FILE with its input options.")
     return sample_source(arguments.sample)
