@@ -6,7 +6,7 @@ import difflib
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -120,7 +120,8 @@ class Steps(ABC):
         suitable: bool = True,
     ) -> xr.Dataset:
         """Stamp a result with its settings, its one-sentence answer, its warnings and how far it has got."""
-        answers: dict[str, Any] = {} if verdict is None else {"verdict": verdict}
+        answers: dict[str, Any] = {"plane": json.dumps(asdict(self.data.plane))}
+        answers |= {} if verdict is None else {"verdict": verdict}
         answers |= {} if remedy is None else {"remedy": json.dumps(remedy)}
         result = result.assign_attrs(answers if suitable else answers | {"suitable": 0})
         notes = [*warnings, *self.table(settings).notes]

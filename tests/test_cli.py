@@ -180,7 +180,7 @@ FULL_DISK = OSError(errno.ENOSPC, "No space left on device")
 
 
 @pytest.mark.parametrize(("failure", "code"), [(KeyboardInterrupt(), 130), (FULL_DISK, 2)])
-@pytest.mark.parametrize("output", ["--out r.nc", "--save a.json", "--save a.zip", "--report r.html"])
+@pytest.mark.parametrize("output", ["--out r.nc", "--table t.csv", "--save a.json", "--save a.zip", "--report r.html"])
 def test_ctrl_c_or_a_full_disk_leaves_the_old_file_and_nothing_else(output, failure, code, tmp_path, monkeypatch):
     def fail_midway(path, *_, **__):
         Path(path).write_text("half")
@@ -189,7 +189,6 @@ def test_ctrl_c_or_a_full_disk_leaves_the_old_file_and_nothing_else(output, fail
     flag, name = output.split()
     (target := tmp_path / name).write_text("old")
     monkeypatch.setattr(Path, "write_bytes", fail_midway)
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", lambda _result, path, **_: fail_midway(path))
     status, out, err = command("describe", *WARDS, flag, target)
     assert (status, out, "No space left" in err) == (code, "", failure is FULL_DISK)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "old")]

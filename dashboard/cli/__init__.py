@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from dashboard.cli import commands
 
-        commands.run(arguments)
+        code = commands.run(arguments)
         sys.stdout.flush()
     except StmodelsError as error:
         print(f"stmodels: {error}{_flag_for(error)}", file=sys.stderr)
@@ -38,13 +38,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0 if arguments.command == "serve" else INTERRUPTED
     except BrokenPipeError:
         _discard_output()
+        return 0
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT):
             raise
         _discard_output()
         print("stmodels: the disk is full, so the output is incomplete. Free some space.", file=sys.stderr)
         return BAD_INPUT
-    return 0
+    return code
 
 
 def _discard_output() -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import xarray as xr
 from dashboard.cli.printing import print_json, print_summary, print_warnings, show_progress
 from dashboard.export.masking import mask_of
 from dashboard.export.settings import MASK
+from dashboard.export.tables import Rows, writer_for
 from dashboard.state.reopening import read_source, reopen_path
 from dashboard.state.saved_analysis import analysis_bytes
 from dashboard.state.workspace import Choices, Source, declared_settings, model_class, sample_source
@@ -24,16 +26,19 @@ from stmodels.results import settings_of
 from stmodels.running.executors import executor_for
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(arguments: argparse.Namespace) -> int:
+    """Return the exit code."""
     executor_for(arguments.scheduler)
     if arguments.command == "serve":
         _serve(arguments)
-        return
+        return 0
     arguments.mask = MASK.parse(arguments.mask)
     MASK.check(arguments.mask)
     for path in _outputs(arguments):
         check_writable(path)
-    (_run_saved if arguments.command == "run" else _analyse)(arguments)
+    if arguments.table:
+        writer_for(arguments.table)
+    return (_run_saved if arguments.command == "run" else _analyse)(arguments)
 
 
 def _source(arguments: argparse.Namespace) -> Source | None:
@@ -64,7 +69,7 @@ def _serve(arguments: argparse.Namespace) -> None:
     )
 
 
-def _analyse(arguments: argparse.Namespace) -> None:
+def _analyse(arguments: argparse.Namespace) -> int:
     choices = Choices("data" if arguments.command == "describe" else arguments.command)
     declared = declared_settings(choices.view)
     choices.settings[choices.view] = {name: declared[name].parse(text) for name, text in arguments.settings.items()}
@@ -73,23 +78,23 @@ def _analyse(arguments: argparse.Namespace) -> None:
     if choices.view == "data" and not (_outputs(arguments) or arguments.settings or arguments.mask):
         # No table is needed, so even data too large for one are described.
         (print_json if arguments.json else print_summary)(describe(source.data))
-    else:
-        _deliver(arguments, source, choices)
+        return 0
+    return _deliver(arguments, source, choices)
 
 
-def _run_saved(arguments: argparse.Namespace) -> None:
+def _run_saved(arguments: argparse.Namespace) -> int:
     reopened = reopen_path(arguments.analysis, arguments.files)
     choices = reopened.choices
     choices.settings.setdefault(choices.view, {})
     choices.view = arguments.view or choices.view
     print_warnings(reopened.notices)
-    _deliver(arguments, reopened.source, choices, reopened.notices, data_changed=reopened.data_changed)
+    return _deliver(arguments, reopened.source, choices, reopened.notices, data_changed=reopened.data_changed)
 
 
 def _deliver(
     arguments: argparse.Namespace, source: Source, choices: Choices, notices: Sequence[str] = (), **facts: Any
-) -> None:
-    """Fit the chosen view, write the files that were asked for, and print the figures."""
+) -> int:
+    """Fit the chosen view, write the files that were asked for, print the figures, and return the exit code."""
     _check_outputs(arguments, source)
     model = source.model(model_class(choices.view), arguments.scheduler)
     fitted = _fit(model, choices.settings[choices.view])
@@ -103,6 +108,10 @@ def _deliver(
 
     if arguments.out:
         write_result(result, arguments.out)
+    if arguments.table:
+        frame = model.steps.main_table(fitted) if mask is None else mask.main_table()
+        table = model.steps.table(settings_of(fitted)) if mask is None else mask.table
+        _write(arguments.table, writer_for(arguments.table)(Rows.placed(frame, table, result)))
     if arguments.save:
         details: dict[str, Any] = {"folder": Path(arguments.save).parent, "bundle": _is_bundle(arguments.save)}
         _write(arguments.save, analysis_bytes(source, choices, {choices.view: fitted}, **details))
@@ -113,6 +122,7 @@ def _deliver(
         print_json(shared | {"settings": dict(settings_of(result))} | facts | figures)
     else:
         print_summary(figures, result.attrs["summary"])
+    return 0
 
 
 def _fit(model: Model, settings: dict[str, Any]) -> xr.Dataset:
@@ -135,23 +145,25 @@ def _report(
 
 
 def _outputs(arguments: argparse.Namespace) -> list[str]:
-    return [path for path in (arguments.out, arguments.save, arguments.report) if path]
+    return [path for path in (arguments.out, arguments.table, arguments.save, arguments.report) if path]
 
 
 def _check_outputs(arguments: argparse.Namespace, source: Source) -> None:
-    taken = {Path(file.path).resolve() for file in source.files if file.path}
+    taken = [file.path for file in source.files if file.path]
     if arguments.command == "run" and not (arguments.save and _is_same(arguments.save, arguments.analysis)):
-        taken.add(Path(arguments.analysis).resolve())
+        taken.append(arguments.analysis)
     for path in _outputs(arguments):
-        if Path(path).resolve() in taken:
+        if any(_is_same(path, other) for other in taken):
             raise InputError(f"{path} is already in use by this command, and would be overwritten. Give another name.")
-        taken.add(Path(path).resolve())
+        taken.append(path)
     if arguments.save and _is_bundle(arguments.save) and arguments.mask and source.data.is_count:
         raise InputError("A bundle holds all the data, which cannot be masked. Save a .json file, or leave out --mask.")
 
 
 def _is_same(one: str, other: str) -> bool:
-    return Path(one).resolve() == Path(other).resolve()
+    """Windows and macOS take names that differ in letter case, or in how an accent is spelt, for one file."""
+    names = {unicodedata.normalize("NFC", str(Path(path).resolve())).casefold() for path in (one, other)}
+    return len(names) == 1 or (Path(one).exists() and Path(other).exists() and Path(one).samefile(other))
 
 
 def _is_bundle(path: str) -> bool:

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
-import tempfile
 import textwrap
-import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
-import xarray as xr
 from bokeh.models import DatetimeAxis, LogAxis, Title
 
 from dashboard.export.drawing import Drawing, figure_json
+from dashboard.export.tables import WRITERS, Rows, csv_bytes
 from dashboard.plots.cards import Card, TableCard
 from dashboard.plots.heat_map import HeatMap, SiteTimeMap
 from dashboard.plots.maps import SiteMap
@@ -26,33 +21,12 @@ from dashboard.plots.plot import Plot
 from dashboard.views.section import Scene
 from stmodels.data.time_axis import time_text
 from stmodels.errors import StmodelsError
-from stmodels.io.formats.result_file import write_result
 
 _LEAST_PLOT_WIDTH = 560
-_DRIVERS = {"geojson": "GeoJSON", "gpkg": "GPKG"}
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
 
 
 def file_stem(*parts: str) -> str:
     return re.sub(r"[\W_]+", "-", " ".join(parts).lower()).strip("-")[:100] or "stmodels"
-
-
-def csv_bytes(frame: pd.DataFrame) -> bytes:
-    """UTF-8 with the mark that Excel needs. Text that a spreadsheet would take for a formula gets a leading quote."""
-    inert = frame.reset_index(drop=True).set_axis(range(frame.shape[1]), axis=1)
-    for position, kind in enumerate(frame.dtypes):
-        if kind == np.float32:
-            inert[position] = inert[position].to_numpy().astype(str).astype(float)
-        elif getattr(kind, "kind", "O") not in "biufmM":
-            inert[position] = inert[position].astype(object).map(_inert)
-    header = [_inert(str(name)) for name in frame.columns]
-    text = inert.to_csv(header=header, index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\r\n")
-    return text.encode("utf-8-sig", errors="replace")
-
-
-def _inert(value: Any) -> Any:
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value) else value
 
 
 def card_bytes(drawing: Drawing, card: Card, kind: str) -> bytes:
@@ -62,22 +36,7 @@ def card_bytes(drawing: Drawing, card: Card, kind: str) -> bytes:
     if not isinstance(card, SiteMap):
         assert isinstance(card, Plot)
         return csv_bytes(pd.concat([pd.DataFrame(columns=["series"]), *_plotted(card, drawing.scene)]))
-    frame, shapes = _mapped(card, drawing.scene)
-    plane = drawing.scene.table.plane
-    if kind == "csv":
-        centres = shapely.centroid(shapes)
-        xy = plane.unproject(np.c_[shapely.get_x(centres), shapely.get_y(centres)])
-        names = ("x", "y") if plane.centre is None else ("longitude", "latitude")
-        return csv_bytes(frame.assign(**dict(zip(names, xy.T.round(7), strict=True))))
-    import geopandas
-
-    written = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")
-        layer = geopandas.GeoDataFrame(frame, geometry=plane.unproject_shapes(shapes), crs=plane.crs)
-        layer = layer.to_crs(plane.stretched_crs) if plane.stretched_crs else layer
-        layer.to_file(written, driver=_DRIVERS[kind], layer="map", engine="pyogrio")
-    return written.getvalue()
+    return WRITERS[kind](_mapped(card, drawing.scene))
 
 
 def titled_figure(drawing: Drawing, plot: Plot, width: int, height: int, footnote: str = "") -> str:
@@ -95,30 +54,28 @@ def titled_figure(drawing: Drawing, plot: Plot, width: int, height: int, footnot
     return figure_json(plot)
 
 
-def result_bytes(result: xr.Dataset) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        write_result(result, Path(folder) / "result.nc")
-        return (Path(folder) / "result.nc").read_bytes()
-
-
 def _shown(plot: Plot) -> dict[str, Any]:
     return {key: layer.source.data for key, layer in plot.layers.items() if layer.renderer.visible}
 
 
-def _mapped(card: SiteMap, scene: Scene) -> tuple[pd.DataFrame, Any]:
+def _mapped(card: SiteMap, scene: Scene) -> Rows:
     """One row per site, pixel or dot of a map, and its shape in the plane."""
     layers, scale = _shown(card), card.colour_key.scale
     if card.table is None:
         raise StmodelsError("This map is empty, so there is nothing to download.")
+    plane = card.table.plane
     if "surface" in layers:
         x, y, values = _pixels(layers["surface"])
         half_x, half_y = layers["surface"]["dw"][0] / values.shape[1] / 2, layers["surface"]["dh"][0] / len(values) / 2
         known = np.isfinite(values)
         frame = pd.DataFrame({"value": _decoded(values[known], scale), "measure": scale.label if scale else ""})
-        return frame, shapely.box(x[known] - half_x, y[known] - half_y, x[known] + half_x, y[known] + half_y)
+        x, y = x[known], y[known]
+        return Rows(frame, plane, np.c_[x, y], shapely.box(x - half_x, y - half_y, x + half_x, y + half_y))
     if "values" not in layers and "events" in layers:
         dots = layers["events"]
-        return pd.DataFrame({"event": np.arange(1, len(dots["x"]) + 1)}), shapely.points(dots["x"], dots["y"])
+        return Rows.placed(
+            pd.DataFrame({"event": np.arange(1, len(dots["x"]) + 1), "x": dots["x"], "y": dots["y"]}), card.table
+        )
     sites = card.table.sites
     frame = pd.DataFrame({"site": sites.ids, "name": sites.names})
     if "values" in layers:
@@ -127,7 +84,9 @@ def _mapped(card: SiteMap, scene: Scene) -> tuple[pd.DataFrame, Any]:
         frame["measure"] = scale.label if scale else ""
         if "{date}" in card.note and np.array_equal(sites.ids, scene.table.sites.ids):
             frame = frame.assign(**_at_date(scene))
-    return frame, shapely.points(sites.xy) if sites.shapes is None else sites.shapes
+        elif scene.table.is_count and np.array_equal(sites.ids, scene.table.sites.ids):
+            frame = frame.assign(**_over_period(scene))
+    return Rows.placed(frame, card.table)
 
 
 def _at_date(scene: Scene) -> dict[str, Any]:
@@ -137,7 +96,19 @@ def _at_date(scene: Scene) -> dict[str, Any]:
         for name, variable in scene.result.items()
         if variable.dims == ("time", "site") and variable.shape == scene.table.values.shape and name != "value"
     }
-    return {"time": time_text(scene.table.axis.starts[scene.time])} | cells
+    table = scene.table
+    counts = {"cases": table.values, "population": table.population} if table.is_count else {}
+    cells = {name: values[scene.time] for name, values in counts.items() if values is not None} | cells
+    return {"time": time_text(table.axis.starts[scene.time])} | cells
+
+
+def _over_period(scene: Scene) -> dict[str, Any]:
+    """The counts behind a map that has no date. A masked table has no totals to give."""
+    table = scene.table
+    cases = (
+        {} if "mask" in scene.result.attrs else {"cases_in_whole_period": pd.DataFrame(table.values).sum(min_count=1)}
+    )
+    return cases | ({} if table.population is None else {"mean_population": table.population.mean(axis=0)})
 
 
 def _pixels(image: Any) -> tuple[Any, Any, Any]:

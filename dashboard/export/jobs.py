@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from dashboard.export.code import as_command, as_python
-from dashboard.export.downloads import card_bytes, file_stem, result_bytes, titled_figure
+from dashboard.export.downloads import card_bytes, file_stem, titled_figure
 from dashboard.export.drawing import Drawing, draw_again, draw_anew
 from dashboard.export.masking import mask_of
 from dashboard.export.report.chapters import finished_result
@@ -22,6 +22,7 @@ from dashboard.views import TITLES
 from dashboard.views.mask import Mask
 from dashboard.views.section import Actions, Progress, Scene, Section
 from stmodels.errors import StmodelsError
+from stmodels.io.formats.result_file import result_bytes
 
 Reply = dict[str, Any]
 

@@ -98,6 +98,9 @@ class Mask(Generic[OwnModel]):
         """The command's key figures."""
         return dict(figures)
 
+    def main_table(self) -> Any:
+        return self.model.steps.main_table(self.result)
+
     @cached_property
     def small(self) -> Flags:
         return self.true_table.values < self.least

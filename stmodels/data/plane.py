@@ -31,7 +31,7 @@ class Plane:
     unit
         ``"km"``, or ``"units"`` where the input does not say.
     stretched_crs
-        The input's own system where that, like Mercator's, distorts distances and was first turned into degrees.
+        The input's own system where that was first turned into degrees on WGS 84: Mercator's, or another datum.
     """
 
     crs: str | None = None

@@ -4,10 +4,10 @@ import io
 import geopandas
 import numpy as np
 import pandas as pd
-import pytest
 
 import stmodels
-from dashboard.export.downloads import card_bytes, csv_bytes
+from dashboard.export.downloads import card_bytes
+from dashboard.export.tables import csv_bytes
 from dashboard.plots.formats import formats_of
 from dashboard.state.workspace import Choices, Source
 from tests.keeping.driving import HOSTILE, VERSION_1, drawn, first_map
@@ -28,10 +28,9 @@ def test_text_stays_text_in_a_spreadsheet_and_numbers_stay_numbers():
     assert rows == [[text, text, -0.1] for text in expected]
 
 
-@pytest.mark.parametrize("kind", ["geojson", "gpkg"])
-def test_a_map_comes_back_in_the_coordinates_of_the_input(wards, kind, tmp_path):
+def test_a_map_comes_back_in_the_coordinates_of_the_input(wards, tmp_path):
     drawing = drawn(wards.source, wards.choices, "hotspots")
-    written = first_map(drawing, tmp_path / f"map.{kind}")
+    written = first_map(drawing, tmp_path / "map.gpkg")
     given = geopandas.read_file(VERSION_1 / "wards.geojson")
     then = drawing.scene.result.sel(time="2020-12-01")
     assert written.crs == given.crs == "EPSG:27700"

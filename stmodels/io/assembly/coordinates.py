@@ -44,7 +44,7 @@ class Frame:
                 return cls(Plane.of_projected(crs), crs)
             notes.add("The coordinates are in a projection that stretches distances, so they were projected anew.")
         degrees = convert(xy[:: len(xy) // 50_000 + 1], crs, DEGREES)
-        plane = replace(Plane.about(degrees[:, 0], degrees[:, 1]), stretched_crs=None if _is_degrees(crs) else crs)
+        plane = replace(Plane.about(degrees[:, 0], degrees[:, 1]), stretched_crs=None if crs == DEGREES else crs)
         if np.hypot(*plane.project(degrees[:: len(degrees) // 5000 + 1]).T).max() > 4000:
             notes.warn("Some places lie over 4,000 km from the centre of the map, where distances come out too long.")
         return cls(plane, DEGREES)
