@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import stmodels
-from dashboard.export.settings import MASK
+from dashboard.export.settings import COVER, MASK
 from stmodels.io.options import INPUT_OPTIONS
 from stmodels.methods import METHODS
 from stmodels.samples import SAMPLES
@@ -65,6 +65,7 @@ def _add_flags(command: argparse.ArgumentParser, name: str) -> None:
         views = ("data", *METHODS)
         command.add_argument("--view", choices=views, help="What to print and write. Default: the view that was open.")
         _add_outputs(command)
+        command.add_argument("--no-mask", action="store_true", help="Lift the mask that the analysis was saved with.")
         command.add_argument("--scheduler", metavar="ADDRESS", help="Do slow work on this Dask scheduler.")
         return
     command.add_argument("files", nargs="*", metavar="FILE", help="The data, and any files that go with them.")
@@ -104,6 +105,9 @@ def _add_outputs(command: argparse.ArgumentParser) -> None:
     group.add_argument("--table", metavar="TABLE.csv", help="Write the main table: .csv, .xlsx, .gpkg or .geojson.")
     group.add_argument("--save", metavar="ANALYSIS.json", help="Save the analysis; a name in .zip includes the data.")
     group.add_argument("--report", metavar="REPORT.html", help="Write a report that opens offline.")
+    group.add_argument("--one-page", action="store_true", help="Write only the report's first page.")
+    for name, purpose in COVER.items():
+        group.add_argument(f"--{name}", dest=f"cover_{name}", metavar="TEXT", help=purpose)
     group.add_argument(MASK.flag, metavar="N", help=MASK.help)
 
 

@@ -11,8 +11,8 @@ from typing import Any
 import xarray as xr
 
 from dashboard.cli.printing import print_json, print_summary, print_warnings, show_progress
-from dashboard.export.masking import mask_of
-from dashboard.export.settings import MASK
+from dashboard.export.masking import NOTES_WITHHELD, advice, mask_of
+from dashboard.export.settings import COVER, MASK
 from dashboard.export.tables import Rows, writer_for
 from dashboard.state.reopening import read_source, reopen_path
 from dashboard.state.saved_analysis import analysis_bytes
@@ -36,6 +36,8 @@ def run(arguments: argparse.Namespace) -> int:
     MASK.check(arguments.mask)
     for path in _outputs(arguments):
         check_writable(path)
+    if arguments.one_page and not arguments.report:
+        raise InputError("--one-page shortens a report. Name its file with --report.")
     if arguments.table:
         writer_for(arguments.table)
     return (_run_saved if arguments.command == "run" else _analyse)(arguments)
@@ -87,6 +89,7 @@ def _run_saved(arguments: argparse.Namespace) -> int:
     choices = reopened.choices
     choices.settings.setdefault(choices.view, {})
     choices.view = arguments.view or choices.view
+    arguments.mask = arguments.mask or (None if arguments.no_mask else choices.mask)
     print_warnings(reopened.notices)
     return _deliver(arguments, reopened.source, choices, reopened.notices, data_changed=reopened.data_changed)
 
@@ -95,6 +98,8 @@ def _deliver(
     arguments: argparse.Namespace, source: Source, choices: Choices, notices: Sequence[str] = (), **facts: Any
 ) -> int:
     """Fit the chosen view, write the files that were asked for, print the figures, and return the exit code."""
+    choices.mask = arguments.mask
+    choices.cover |= {name: text for name in COVER if (text := getattr(arguments, f"cover_{name}")) is not None}
     _check_outputs(arguments, source)
     model = source.model(model_class(choices.view), arguments.scheduler)
     fitted = _fit(model, choices.settings[choices.view])
@@ -102,7 +107,11 @@ def _deliver(
     result, figures = fitted, model.steps.key_figures(fitted)
     read = () if choices.view == "data" or source.sample else source.data.summary.notes
     if mask is not None:
-        result, figures, read = mask.result, mask.figures(figures), (*map(mask.text, read), mask.note)
+        result, figures, read = (
+            mask.result,
+            mask.figures(figures),
+            (mask.note, *advice(mask), *[NOTES_WITHHELD] * bool(read)),
+        )
     print_warnings([*read, *result.attrs["warnings"]])
     result = result.assign_attrs(warnings=[*notices, *result.attrs["warnings"]])
 
@@ -137,7 +146,12 @@ def _report(
 ) -> bytes:
     from dashboard.export.report.document import report_stages
 
-    details = {"mask": arguments.mask, "notices": notices, "scheduler": arguments.scheduler}
+    details = {
+        "mask": arguments.mask,
+        "notices": notices,
+        "scheduler": arguments.scheduler,
+        "one_page": arguments.one_page,
+    }
     for stage in report_stages(source, choices, choices.views, {choices.view: result}, **details):
         show_progress(*(("", 1) if isinstance(stage, bytes) else (stage.text, min(stage.share, 0.99))))
     assert isinstance(stage, bytes)

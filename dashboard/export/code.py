@@ -30,7 +30,9 @@ def as_python(source: Source, view: str, settings: Mapping[str, Any], *, paths: 
     return "\n".join([*lines, *load_view(view).code]) + "\n"
 
 
-def as_command(source: Source, view: str, settings: Mapping[str, Any], *, paths: bool = True) -> str:
+def as_command(
+    source: Source, view: str, settings: Mapping[str, Any], *, paths: bool = True, mask: int | None = None
+) -> str:
     files, options = _files(source, paths)
     if not (source.sample or files):
         raise InputError("These data were not read from files, so no command can reach them. Use Python instead.")
@@ -43,7 +45,7 @@ def as_command(source: Source, view: str, settings: Mapping[str, Any], *, paths:
             continue
         for text in map(str, (value or [""]) if isinstance(value, list | tuple) else [value]):
             words.append(f"{flag}{'=' if text.startswith('-') else ' '}{_quoted(text)}")
-    return " ".join(words)
+    return " ".join(words + ([f"--mask {mask}"] if mask and source.data.is_count else []))
 
 
 def _files(source: Source, paths: bool) -> tuple[list[str], dict[str, Any]]:

@@ -11,9 +11,11 @@ import bokeh
 from bokeh.core.json_encoder import serialize_json
 from bokeh.document import Document
 
+from dashboard.export.hatching import mark_masked
 from dashboard.export.masking import MaskedModel, UnmaskableError
 from dashboard.plots.cards import Card
 from dashboard.plots.plot import Plot
+from dashboard.views import load_view
 from dashboard.views.mask import Mask
 from dashboard.views.section import Actions, Progress, Scene, Section
 from dashboard.views.staging import derivations
@@ -47,7 +49,13 @@ def draw_anew(section: Section, scene: Scene, mask: Mask | None) -> Generator[Pr
     if mask is not None:
         if section.title not in mask.sections:
             raise UnmaskableError
-        scene = replace(scene, model=cast(Any, MaskedModel(mask)), result=mask.result)
+        own = load_view(mask.model.name).opening(mask.original, mask.true_table)
+        time, site = (
+            safe if at == usual else at
+            for at, usual, safe in zip((scene.time, scene.site), own, mask.opening(*own), strict=True)
+        )
+        scene = replace(scene, model=cast(Any, MaskedModel(mask)), result=mask.result, table=mask.table)
+        scene = replace(scene, time=time, site=site)
     derived = None
     for value in derivations(section, scene):
         if isinstance(value, Progress):
@@ -57,11 +65,13 @@ def draw_anew(section: Section, scene: Scene, mask: Mask | None) -> Generator[Pr
     if mask is None:
         section.redraw(scene, derived)
         return Drawing(section, scene, section.answer(scene, derived))
-    scene = replace(scene, table=mask.table)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "All-NaN|Mean of empty", RuntimeWarning)  # a whole series may be masked
         section.redraw(scene, derived)
-    return Drawing(section, scene, mask.text(section.answer(scene, derived)))
+    for plot in (card for card in section.cards if isinstance(card, Plot)):
+        if mark_masked(plot, mask, scene.time, scene.site):
+            plot.note = " · ".join(filter(None, [plot.note, "lilac is masked"]))
+    return Drawing(section, scene, mask.without_small_counts(section.answer(scene, derived)))
 
 
 def figure_json(plot: Plot) -> str:

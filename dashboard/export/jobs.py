@@ -49,11 +49,11 @@ class Jobs:
         content = analysis_bytes(self.source, self.choices, self.results, bundle=True)
         yield self._file("analysis with data", "zip", content) | self._saved
 
-    def report(self, views: Sequence[str]) -> Iterator[Progress | Reply]:
+    def report(self, views: Sequence[str], one_page: bool = False) -> Iterator[Progress | Reply]:
         from dashboard.export.report.document import report_stages
 
         details: dict[str, Any] = {"mask": self.mask, "notices": self.notices, "scheduler": self.scheduler}
-        for stage in report_stages(self.source, self.choices, views, self.results, **details):
+        for stage in report_stages(self.source, self.choices, views, self.results, one_page=one_page, **details):
             yield stage if isinstance(stage, Progress) else self._file("report", "html", stage)
 
     def result(self) -> Iterator[Progress | Reply]:
@@ -66,8 +66,12 @@ class Jobs:
         yield self._file(TITLES[view], "nc", result_bytes(result))
 
     def code(self, language: str) -> Iterator[Reply]:
-        write = as_python if language == "python" else as_command
-        yield {"code": write(self.source, self.choices.view, self.choices.settings[self.choices.view])}
+        subject = (self.source, self.choices.view, self.choices.settings[self.choices.view])
+        if language == "command":
+            yield {"code": as_command(*subject, mask=self.mask)}
+        else:
+            caution = "# Results in Python are not masked.\n" if self.mask and self.source.data.is_count else ""
+            yield {"code": caution + as_python(*subject)}
 
     def card(self, drawn: tuple[Section, Scene, Any], position: int, request: Mapping[str, Any]) -> Iterator[Any]:
         """One card of the section on screen, in the format and at the size that `request` names."""

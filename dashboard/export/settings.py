@@ -10,3 +10,9 @@ MASK = Setting(
     low=2,
     high=10_000,
 )
+
+COVER = {
+    "title": "The report's title. Default: its question.",
+    "author": "Who made the report.",
+    "text": "Your own words, for the top of the report.",
+}

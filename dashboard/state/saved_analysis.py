@@ -99,12 +99,16 @@ def choices_as_json(choices: Choices, used: Mapping[str, Mapping[str, Any]] | No
         for view in choices.views
     }
     focus = {"view": choices.view, "date": choices.date, "site": choices.site}
-    return focus | {"views": views, "reviews": choices.reviews}
+    return focus | {"views": views, "reviews": choices.reviews, "mask": choices.mask, "cover": choices.cover}
 
 
 def choices_from_json(saved: Mapping[str, Any]) -> Choices:
     choices = Choices(_part(saved, "view", str), date=_part(saved, "date", str, None))
     choices.site, choices.reviews = _part(saved, "site", str, None), _part(saved, "reviews", list, [])
+    choices.mask, cover = _part(saved, "mask", int, None), _part(saved, "cover", dict, {})
+    choices.cover = {name: _part(cover, name, str, "") for name in cover}
+    if choices.mask is not None and choices.mask < 2:
+        raise InputError("Its entry 'mask' is below 2.")
     views = _part(saved, "views", dict, {})
     if unknown := [view for view in [choices.view, *views] if view not in TITLES]:
         raise InputError(f"There is no view called {unknown[0]!r}.")

@@ -70,6 +70,7 @@ class Choices:
     """What the user has chosen; whatever is absent follows the data. All of it is JSON-ready.
 
     `sections`, `settings` and `options` are by view. `date` is an ISO date or a step number, and `site` an id.
+    `mask` is the smallest count that may leave, and `cover` holds a report's title, author and text.
     """
 
     view: str = "hotspots"
@@ -79,6 +80,8 @@ class Choices:
     date: str | None = None
     site: str | None = None
     reviews: list[Mapping[str, Any]] = field(default_factory=list)
+    mask: int | None = None
+    cover: dict[str, str] = field(default_factory=dict)
 
     @property
     def views(self) -> list[str]:

@@ -213,6 +213,38 @@ def busiest(result: xr.Dataset, table: SiteTable) -> tuple[int, int]:
 
 
 @dataclass(frozen=True)
+class Front:
+    """What a view puts on the first page of a report, under its sentence and its warnings.
+
+    Attributes
+    ----------
+    section
+        The title of the section whose cards are shown; by default the first in the report.
+    map, curve, table
+        The names of that section's attributes that hold the cards. By default the first of each kind; None for none.
+    columns
+        Those of the table that fit the first page; by default, as on screen.
+    findings
+        Gives further sentences. While masking is on, it gets the masked scene.
+    notes
+        Gives the reviewer's notes; by default all of them, with their places and periods.
+    """
+
+    section: str = ""
+    map: str | None = ""
+    curve: str | None = ""
+    table: str | None = ""
+    columns: tuple[str, ...] = ()
+    findings: Callable[[Scene[Any]], Iterable[str]] = lambda _scene: ()
+    notes: Callable[[Scene[Any]], Iterable[str]] = lambda scene: map(_note_text, scene.reviews)
+
+
+def _note_text(review: Mapping[str, Any]) -> str:
+    where, what = (", ".join(filter(None, map(review.get, keys))) for keys in (("place", "period"), ("mark",)))
+    return f"{where}{f' ({what})' if what else ''}{': ' + review['note'] if review.get('note') else ''}"
+
+
+@dataclass(frozen=True)
 class View:
     """A tab.
 
@@ -226,6 +258,8 @@ class View:
         What may leave the page while small counts are masked; by default, no section.
     paragraph
         Gives the sentences on the method for a report. Each paper that they cite is a key of its `REFERENCES`.
+    front
+        What the first page of a report shows when this view leads it.
     appendix
         Gives the title and the rows of a table that only a report has.
     code
@@ -240,6 +274,7 @@ class View:
     headlines: tuple[str, ...] = ()
     mask: type[Mask[Any]] = Mask
     paragraph: Callable[[SiteTable, xr.Dataset, Settings], Iterable[str]] = lambda *_: ()
+    front: Front = Front()
     appendix: Callable[[Scene[Any]], tuple[str, pd.DataFrame]] | None = None
     code: tuple[str, ...] = ()
     opening: Callable[[xr.Dataset, SiteTable], tuple[int, int]] = busiest

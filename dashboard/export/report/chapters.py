@@ -14,8 +14,11 @@ from dashboard.views import TITLES, load_view
 from dashboard.views.mask import Mask
 from dashboard.views.section import Actions, Progress
 from dashboard.views.staging import stage_scene
-from stmodels.errors import StmodelsError
+from stmodels.data.table import SiteTable
+from stmodels.errors import InputError, StmodelsError, ThinDataError
 from stmodels.model import Model
+from stmodels.results import is_suitable, settings_of
+from stmodels.settings import TABLE_NAMES
 
 
 @dataclass
@@ -29,6 +32,11 @@ class Chapter:
     mask: Mask | None = None
     drawings: list[Drawing] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+
+    @property
+    def table(self) -> SiteTable:
+        assert self.result is not None
+        return self.model.steps.table(settings_of(self.result)) if self.mask is None else self.mask.table
 
 
 def finished_result(
@@ -49,21 +57,40 @@ def chapters(
     mask: int | None,
     scheduler: str | None,
 ) -> Generator[Progress, None, list[Chapter]]:
-    """The methods' chapters, then that of the data. `results` spares the fits that exist."""
-    written = []
-    for name in [*(view for view in views if view != "data"), "data"]:
+    """The methods' chapters, that of the open view first, then that of the data. `results` spares those fits."""
+    written: list[Chapter] = []
+    first: Mask | None = None
+    for name in [*sorted((view for view in views if view != "data"), key=lambda view: view != choices.view), "data"]:
         model = source.model(load_view(name).model_class, scheduler)
-        chapter = Chapter(name, model, choices.settings.get(name, {}))
+        given, known = choices.settings.get(name, {}), results.get(name)
+        if name == "data" and first is not None:
+            # Counts by one set of steps and cells can be taken from those by another, so the data follow the method.
+            given, known = dict(settings_of(first.original).only(*TABLE_NAMES)), None
+        chapter = Chapter(name, model, given)
         written.append(chapter)
         try:
-            result = yield from finished_result(model, chapter.given, results.get(name))
-            chapter.mask = mask_of(mask, model, result)
+            result = yield from finished_result(model, given, known)
+            chapter.mask = mask_of(mask, model, result, first)
         except StmodelsError as error:
-            chapter.remarks.append(str(error))
+            chapter.remarks.append(_masked_error(error, mask, model))
             continue
         chapter.result = result if chapter.mask is None else chapter.mask.result
-        yield from _draw(chapter, result, choices)
+        first = first or chapter.mask
+        if chapter.mask is not None and chapter.mask.is_second_table and chapter.mask.small.any():
+            chapter.remarks.append(
+                "More counts are masked here, because this method uses other steps or cells than the first, and the "
+                "differences would reveal small counts. Give both the same ones to see more."
+            )
+        if is_suitable(result):
+            yield from _draw(chapter, result, choices)
     return written
+
+
+def _masked_error(error: StmodelsError, mask: int | None, model: Model) -> str:
+    """A refusal may count the cases that are too few, or name their place."""
+    if mask is None or not model.data.is_count or not isinstance(error, ThinDataError | InputError):
+        return str(error)
+    return "The data do not suit this method with these settings. Without masking, the report says why."
 
 
 def _draw(chapter: Chapter, result: xr.Dataset, choices: Choices) -> Generator[Progress, None, None]:
@@ -83,4 +110,5 @@ def _draw(chapter: Chapter, result: xr.Dataset, choices: Choices) -> Generator[P
         except UnmaskableError:
             chapter.remarks.append(f"The section {kind.title} is left out, because it can show small counts.")
         except StmodelsError as error:
-            chapter.remarks.append(f"The section {kind.title} is left out. {error}")
+            reason = _masked_error(error, chapter.mask.least if chapter.mask else None, chapter.model)
+            chapter.remarks.append(f"The section {kind.title} is left out. {reason}")

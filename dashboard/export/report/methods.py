@@ -45,9 +45,8 @@ REFERENCES = {
 }
 
 
-def methods_paragraph(model: Model, result: xr.Dataset) -> str:
+def methods_paragraph(model: Model, result: xr.Dataset, table: SiteTable) -> str:
     settings = settings_of(result)
-    table = model.steps.table(settings)
     return " ".join([_data(model, result, table, settings), *load_view(model.name).paragraph(table, result, settings)])
 
 

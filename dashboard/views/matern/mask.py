@@ -5,8 +5,21 @@ from __future__ import annotations
 from dashboard.views.mask import Mask
 from stmodels.matern.model import Matern
 
+_CURVES = ("alpha", "nu", "sigma", "half_distance")
+_FIT = ("loglik", "clic", "converged", "range_identified")
+
 
 class MaternMask(Mask[Matern]):
     sections = ("Overview", "Estimates")
     harmless = ("correlation", "self_correlation", "checks.known_daily", "checks.daily", "checks.prepare_previews")
-    totals = ("network_mean",)
+    # A mean of logarithms is no sum: beside the total, it would tell two hidden counts apart.
+    counts = ("network_mean",)
+    estimates = ("fitted_mean", "coefficients")
+    safe = (
+        *(f"{curve}{part}" for curve in _CURVES for part in ("", "_lower", "_upper", "_p_value")),
+        *(*_FIT, "range", "effective_parameters", "informative", "network_width", "passes"),
+        *("estimate", "standard_error", "status", "meaning"),
+    )
+    attributes = ("summary", "state")
+    sentences = ("^Range not identified", "leans on its")
+    safe_figures = (*_CURVES, *_FIT, "tau", "a", "gamma", "beta", "delta", "lag_one")

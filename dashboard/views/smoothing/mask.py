@@ -7,45 +7,71 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import maximum_filter1d
 from scipy.spatial import KDTree
 
-from dashboard.views.mask import Flags, Mask, only
+from dashboard.views.mask import Flags, Mask, blank, only, rounded
 from stmodels.results import settings_of
 from stmodels.smoothing.model import Smoothing
+
+# The trend is a weighted sum of counts, so it can be solved for them unless a single case is lost in its rounding.
+_FIGURES = 2
+_CASES_PER_LEAST = 10
+_OF_THE_FIT = (
+    *("time_bandwidth", "space_bandwidth", "space_bandwidth_to_fill_map", "steps_in_window", "sites_in_window"),
+    *("effective_parameters", "residual_autocorrelation", "gap_needed"),
+)
 
 
 class SmoothingMask(Mask[Smoothing]):
     sections = ("Overview",)
     masked_calls = ("series", "surface")
+    counts = ("observed",)
+    safe = safe_figures = _OF_THE_FIT
+    sentences = ("^The suggested bandwidths",)
 
     @cached_property
     def thin(self) -> Flags:
-        """Where a smoothed value rests mainly on a small count: too few cases lie within half of each bandwidth."""
-        settings, counts, xy = (
-            settings_of(self.original),
-            np.nan_to_num(self.true_table.values),
-            self.true_table.sites.xy,
-        )
-        running = np.vstack([np.zeros(counts.shape[1]), counts.cumsum(axis=0)])
-        steps, reach = np.arange(len(counts)), int(settings.time_bandwidth / 2)
-        in_time = running[np.minimum(steps + reach + 1, len(counts))] - running[np.maximum(steps - reach, 0)]
-        near = KDTree(xy).query_ball_point(xy, settings.space_bandwidth / 2)
-        return np.column_stack([in_time[:, sites].sum(axis=1) for sites in near]) < self.least
+        """Where a hidden count is in reach, and the cases nearby are few.
 
-    def hidden_cells(self, name: str) -> Flags:
+        They are counted in fixed blocks of one bandwidth: the edge of a moving window would trace single cases.
+        """
+        settings, table = settings_of(self.original), self.true_table
+        xy, steps = self.table.sites.xy, max(int(settings.time_bandwidth), 1)
+        places = np.unique(np.floor(np.nan_to_num(xy) / settings.space_bandwidth), axis=0, return_inverse=True)[
+            1
+        ].ravel()
+        blocks = np.add.outer(np.arange(len(table.axis)) // steps * (places.max() + 1), places)
+        few = np.bincount(blocks.ravel(), table.zero_filled.ravel())[blocks] < _CASES_PER_LEAST * self.least
+        in_time = maximum_filter1d(table.values < self.least, 2 * int(np.ceil(settings.time_bandwidth)) - 1, axis=0)
+        near = KDTree(np.nan_to_num(xy)).query_ball_point(np.nan_to_num(xy), settings.space_bandwidth)
+        return few & np.column_stack([in_time[:, sites].any(axis=1) for sites in near])
+
+    def variable(self, name: str, values: xr.DataArray) -> xr.DataArray:
         if name in ("mean", "level"):
-            return self.thin
-        return self.small if name == "observed" else self.small | self.thin
+            return blank(self._coarse(values), self.like(values, self.thin))
+        return super().variable(name, values)
+
+    def summary(self) -> str:
+        sentence = self.original.attrs["summary"]
+        return self.text(sentence) if self.thin.any() or self.sparse_sites.any() else sentence
 
     def series(self, site: str) -> xr.Dataset:
         series, column = self.model.series(self.original, site), self.table.sites.index_of([site])[0]
         hidden = dict.fromkeys(("level", "lower", "upper"), self.thin[:, column])
-        return only(series, hidden | {"observed": self.small[:, column]})
+        series = series.assign({name: self._coarse(series[name]) for name in hidden})
+        shown = only(series, hidden | {"observed": self.small[:, column]})
+        return shown.assign_attrs(warnings=[*map(self.text, series.attrs["warnings"])])
 
     def surface(self, time: Any, **details: Any) -> xr.Dataset:
         date, table = self.model.surface(self.original, time, **details), self.table
         row = table.axis.locate(np.array([time]))[0]
         pixels = np.stack(np.meshgrid(date["easting"].values, date["northing"].values), axis=-1)
-        thin, nearest = self.thin[row], KDTree(table.sites.xy).query(pixels)[1]
+        located = np.flatnonzero(np.isfinite(table.sites.xy[:, 0]))
+        thin, nearest = self.thin[row], located[KDTree(table.sites.xy[located]).query(pixels)[1]]
+        date = date.assign({name: self._coarse(date[name]) for name in ("level", "surface")})
         hidden = {"observed": self.small[row], "level": thin, "surface": thin[nearest]}
         return only(date, hidden | {"share_reached": np.False_})
+
+    def _coarse(self, values: xr.DataArray) -> xr.DataArray:
+        return rounded(values, _FIGURES) if self.small.any() else values

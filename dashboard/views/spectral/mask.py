@@ -5,7 +5,25 @@ from __future__ import annotations
 from dashboard.views.mask import Mask
 from stmodels.spectral.model import Spectral
 
+_CURVES = (
+    f"{curve}{estimator}{end}"
+    for curve in ("spectrum", "gamma", "theta")
+    for estimator in ("", "_kernel")
+    for end in ("", "_lower", "_upper")
+)
+_PARAMETERS = ("beta", "c", "p", "a", "b", "nugget", "direction")
+_TESTS = ("symmetry_p_value", "constant_gamma_p_value", "separability_p_value")
+
 
 class SpectralMask(Mask[Spectral]):
     sections = ("Overview", "Curves", "Checks")
     harmless = ("at_period", "diagnostics")
+    estimates = ("spectrum_raw", "gamma_raw", "theta_raw", "level", "noise", "noise_floor")
+    safe = (
+        *(*_CURVES, *_PARAMETERS, *(f"{name}_se" for name in _PARAMETERS), *_TESTS, "symmetry_f", "constant_gamma_f"),
+        *("v", "range", "speed", "speed_lower", "speed_upper", "near_coherence", "far_coherence", "explained"),
+        *("suggested_k1", "suggested_k2", "suggested_k3", "effective_blocks", "share_under_floor", "pairs_used"),
+    )
+    attributes = ("summary", "step", "times", "estimator", "misfit", "counting_noise", "travel")
+    sentences = ("counting noise dominates",)
+    safe_figures = (*_PARAMETERS, *_TESTS, "v", "range", "speed", "estimator")
