@@ -19,6 +19,7 @@ _COMMANDS = {
     "describe": "Say what was read from a file.",
     **{name: f"{method.title}. {method.question}" for name, method in METHODS.items()},
     "run": "Run a saved analysis again, on its own data or on newer files.",
+    "learn": "Export the lessons as pages that need no server, or print the key to the exercises.",
 }
 _PLACEHOLDERS = {"int": "N", "float": "X", "time": "DATE", "step": "STEP", "names": "NAME", "text": "TEXT"}
 
@@ -59,6 +60,15 @@ def _with_switches(argv: Sequence[str]) -> list[str]:
 
 
 def _add_flags(command: argparse.ArgumentParser, name: str) -> None:
+    if name == "learn":
+        job = command.add_mutually_exclusive_group(required=True)
+        job.add_argument("--export", metavar="FOLDER", help="Write the lessons there, to be opened in any browser.")
+        job.add_argument("--key", nargs="+", metavar="NUMBER", help="Print the answers for these student numbers.")
+        command.add_argument(
+            "--lesson", action="append", default=[], metavar="NAME", help="Export only this one. May be repeated."
+        )
+        command.set_defaults(files=[])
+        return
     if name == "run":
         command.add_argument("analysis", metavar="ANALYSIS", help="A saved analysis (.json) or a bundle (.zip).")
         command.add_argument("files", nargs="*", metavar="FILE", help="Newer files to use in place of the saved ones.")

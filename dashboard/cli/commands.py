@@ -28,6 +28,11 @@ from stmodels.running.executors import executor_for
 
 def run(arguments: argparse.Namespace) -> int:
     """Return the exit code."""
+    if arguments.command == "learn":
+        from dashboard.cli.teaching import teach
+
+        teach(arguments)
+        return 0
     executor_for(arguments.scheduler)
     if arguments.command == "serve":
         _serve(arguments)

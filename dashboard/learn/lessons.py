@@ -22,7 +22,7 @@ from stmodels.methods import METHODS
 FOLDER_VARIABLE = "STMODELS_LESSONS"
 """The environment variable that names a folder of further lessons."""
 
-_PASSAGES = ("Predict", "Answer", "Formula")
+_PASSAGES = ("Predict", "Answer", "Formula", "Task")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,7 @@ class Part:
     predict: str
     answer: str
     formula: str
+    task: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +114,9 @@ def _part(heading: Token, tokens: Sequence[Token]) -> Part:
         passages[title.content.capitalize()] = markup.render(passage)
     if "Answer" in passages and "Predict" not in passages:
         raise _mistake(heading, "there is an Answer with no question. Add '### Predict'.")
-    predict, answer, formula = (passages.get(title, "") for title in _PASSAGES)
-    return Part(heading.content, *_figure(blocks[0]), markup.render(text), predict, answer, formula)
+    return Part(
+        heading.content, *_figure(blocks[0]), markup.render(text), *(passages.get(title, "") for title in _PASSAGES)
+    )
 
 
 def _figure(block: Token) -> tuple[type[Figure], tuple[str, ...], dict[str, Any]]:

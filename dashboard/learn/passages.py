@@ -42,13 +42,15 @@ def contents(place: Place) -> str:
 def prediction(place: Place) -> str:
     part = place.part
     answer = f"<details><summary>Show the answer</summary>{part.answer}</details>" if part.answer else ""
-    return f'<section class="predict"><h3>Predict first</h3>{part.predict}{answer}</section>' if part.predict else ""
+    boxes = (("Predict first", part.predict + answer), ("Your task", part.task))
+    return "".join(f'<section class="predict"><h3>{title}</h3>{text}</section>' for title, text in boxes if text)
 
 
 def actions(place: Place, *, has_data: bool, presenting: bool) -> str:
     buttons = "" if place.part.figure.credit else _button("draw", "New random draw", 'class="main"')
     if not presenting:
-        buttons += _button("open", "Open these data in the full view") if has_data else ""
+        stress = 'class="main"' if place.part.task else ""
+        buttons += _button("open", "Open these data in the full view", stress) if has_data else ""
         buttons += "<button data-copy>Copy a link to this state</button>" + _button("reset", "Start this part again")
     return f'<div class="actions">{buttons}</div>'
 

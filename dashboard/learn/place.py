@@ -30,6 +30,10 @@ class Place:
     def values(self) -> Settings:
         return Settings({**self.part.values, **self.moved, "draw": self.draw})
 
+    @property
+    def source(self) -> str:
+        return self.part.figure.credit or f"Simulated data, random draw {self.draw}"
+
     def with_values(self, **values: Any) -> Place:
         """None puts a value back to where the lesson starts it."""
         part = self.part

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from dashboard.learn.figures.figure import Figure
 from dashboard.page.frames import CardGrid
+from dashboard.plots.maps import SiteMap
 
 DESK_PIXELS, PROJECTOR_PIXELS = 14, 19
 LEAST_HEIGHT = 320
@@ -19,6 +22,10 @@ def type_styles(pixels: int) -> dict[str, str]:
     )
 
 
+def colour_bar_style(pixels: int) -> dict[str, Any]:
+    return {"width": round(0.75 * pixels), "major_label_text_font_size": f"{0.9 * pixels:.0f}px"}
+
+
 class Stage(CardGrid):
     def __init__(self, figure: Figure) -> None:
         super().__init__(figure.cards, figure.layout)
@@ -26,6 +33,9 @@ class Stage(CardGrid):
         self._styles["min-height"] = f"{LEAST_HEIGHT}px"
         self.dim(False)
 
-    def fit_headings(self, pixels: int) -> None:
+    def fit_type(self, pixels: int) -> None:
+        """Size what `type_styles` does not reach."""
         for frame in self.frames:
             frame.heading.height = round(2.5 * pixels)
+            if isinstance(frame.card, SiteMap):
+                frame.card.colour_key.bar.update(**colour_bar_style(pixels))

@@ -19,6 +19,7 @@ from dashboard.page.components import ControlPanel, LessonHtml, LiveHtml
 from dashboard.page.controls import panel_state, setting_row
 from dashboard.page.headline import headline, nothing_to_draw, waiting
 from dashboard.page.latest import Latest, explain
+from dashboard.state.workspace import Choices
 from stmodels.errors import InputError, SettingError
 from stmodels.settings import Limits
 
@@ -39,14 +40,14 @@ class LearnTab(param.Parameterized):
     Parameters
     ----------
     open_data
-        Called with a lesson's data and the name of a view, to open them there.
+        Called with a lesson's data and the choices with which the full view is to open them.
     query
         The parameters of the address bar.
     """
 
     presenting = param.Boolean(False, doc="Whether the type is large and the page bare, for a projector.")
 
-    def __init__(self, open_data: Callable[[Data, str], None], query: Mapping[str, str]) -> None:
+    def __init__(self, open_data: Callable[[Data, Choices], None], query: Mapping[str, str]) -> None:
         super().__init__(presenting=query.get("present") == "1")
         self.listeners: list[Callable[[], None]] = []
         self._open_data = open_data
@@ -57,7 +58,9 @@ class LearnTab(param.Parameterized):
         self._course = [Place(one, number) for one in self._lessons for number in range(1, len(one.parts) + 1)]
         self._visited: dict[tuple[str, int], Place] = {}
         self._stage: Stage | None = None
-        self._data: Data | None = None
+        self._opening: tuple[Data, Choices] | None = None
+        self._painted: Place | None = None
+        self._asked_to_open = False
         self._turn = 0
         self._latest = Latest(self._paint, self._show_error)
 
@@ -84,6 +87,7 @@ class LearnTab(param.Parameterized):
         self._go(self._place if lesson is self._place.lesson else Place(lesson))
 
     def stop(self) -> None:
+        self._asked_to_open = False
         self._latest.cancel()
         if self._place.part.figure.plays:
             self._controls.send({"stop": True})
@@ -100,9 +104,11 @@ class LearnTab(param.Parameterized):
         self.stop()
         self._visited[self._place.lesson.name, self._place.number] = self._place
         place = self._visited.get((place.lesson.name, place.number), place)
+        carried = self._place.values.only(*self._place.part.figure.carried)
+        place = place.with_values(**carried)
         with pn.io.hold():
             if place.part is not self._place.part:
-                self._notices, self._data, self._stage = [], None, None
+                self._notices, self._opening, self._stage = [], None, None
                 self._placeholder.html = waiting("Computing…")
                 self._figures.objects = [self._placeholder]
             self._place = place
@@ -152,8 +158,9 @@ class LearnTab(param.Parameterized):
                 self._move(Place(place.lesson, place.number))
             case ["present"]:
                 self.presenting = not self.presenting
-            case ["open"] if self._data is not None:
-                self._open_data(self._data, place.part.figure.view)
+            case ["open"]:
+                self._asked_to_open = True
+                self._open_if_asked()
 
     @property
     def _position(self) -> int:
@@ -169,7 +176,7 @@ class LearnTab(param.Parameterized):
             self._write()
             self._show_sliders(self._place, self._controls.turn)
             if self._stage is not None:
-                self._stage.fit_headings(self._pixels)
+                self._stage.fit_type(self._pixels)
         self._announce()
 
     def _write(self) -> None:
@@ -181,7 +188,7 @@ class LearnTab(param.Parameterized):
         ends = {"first": position == 0, "last": position == len(self._course) - 1}
         self._introduction.html = passages.introduction(place, **ends, presenting=presenting)
         self._prediction.html = passages.prediction(place)
-        self._actions.html = passages.actions(place, has_data=self._data is not None, presenting=presenting)
+        self._actions.html = passages.actions(place, has_data=self._opening is not None, presenting=presenting)
         self._fit_headline()
 
     def _fit_headline(self) -> None:
@@ -201,8 +208,8 @@ class LearnTab(param.Parameterized):
                 rows[-1].shown |= {"help": ""} if self.presenting else {}
         self._controls.show(**panel_state(rows, place.part.sliders), turn=turn)
 
-    def _say(self, sentence: str = "", draw: int | None = None, **state: Any) -> None:
-        source = self._place.part.figure.credit or f"Simulated data, random draw {draw or self._place.draw}"
+    def _say(self, sentence: str = "", place: Place | None = None, **state: Any) -> None:
+        source = (place or self._place).source
         self._headline.html = headline(source, sentence, [*self._notices, *self._problems], **state)
         self._fit_headline()
 
@@ -219,17 +226,33 @@ class LearnTab(param.Parameterized):
         stage.refresh()
         stage.dim(False)
         if self._stage is None:
-            stage.fit_headings(self._pixels)
+            stage.fit_type(self._pixels)
             self._stage, self._figures.objects = stage, [stage.layout]
-        self._data = outcome.data
+        self._opening = None if outcome.data is None else (outcome.data, _choices(place, outcome))
         self._actions.html = passages.actions(place, has_data=outcome.data is not None, presenting=self.presenting)
-        self._say(outcome.sentence, place.draw, stage=outcome.stage)
+        self._say(outcome.sentence, place, stage=outcome.stage)
+        self._painted = place
+        self._open_if_asked()
+
+    def _open_if_asked(self) -> None:
+        """A click may come before the picture of a value just typed, and must not open the data of the one before."""
+        if self._asked_to_open and self._painted == self._place and self._opening is not None:
+            self._asked_to_open = False
+            self._open_data(*self._opening)
 
     def _show_error(self, message: str) -> None:
+        self._asked_to_open = False
         self._say(error=message)
         self._placeholder.html = nothing_to_draw("There is nothing to draw with these values.", None)
         if self._stage is not None:
             self._stage.dim(True)
+
+
+def _choices(place: Place, outcome: Outcome) -> Choices:
+    figure = place.part.figure
+    choices = Choices(figure.view, {figure.view: figure.section} if figure.section else {}, site=outcome.site)
+    choices.options[figure.view].update(outcome.options)
+    return choices
 
 
 def _pictures(place: Place, turn: int) -> Iterator[_Picture]:

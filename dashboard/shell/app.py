@@ -287,9 +287,9 @@ class Shell:
         self._chose_data = True
         self.open(source, choices, notices)
 
-    def _open_lesson_data(self, data: Any, view: str) -> None:
+    def _open_lesson_data(self, data: Any, choices: Choices) -> None:
         self._leave_lesson()
-        self.open(Source(data), Choices(view), key=LESSON)
+        self.open(Source(data), choices, key=LESSON)
 
     def _changed(self) -> None:
         """Tell the browser once a drag pauses, not at each of its steps."""

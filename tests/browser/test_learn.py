@@ -2,7 +2,10 @@ from urllib.parse import parse_qsl, urlparse
 
 import pytest
 
+from dashboard.cli import main
+from dashboard.learn.figures.mysteries import MysteryOutbreak
 from dashboard.learn.lessons import FOLDER_VARIABLE, load_lessons
+from dashboard.learn.place import Place
 from tests.browser.driver import App, running_server
 
 LESSONS = load_lessons()[0]
@@ -39,8 +42,10 @@ def test_a_walk_through_every_lesson_on_a_projector(app):
         for part in lesson.parts:
             heading(app, part.title)
             assert app.state() == "finished", app.answer()
-            assert app.sliders() == list(part.sliders)
             assert 650 < lowest_edge(app) <= 720, part.title
+            if part.task:
+                break
+            assert app.sliders() == list(part.sliders)
             for slider in part.sliders:
                 before = app.fingerprint()
                 assert app.nudge(slider).fingerprint() != before, (part.title, slider)
@@ -50,8 +55,56 @@ def test_a_walk_through_every_lesson_on_a_projector(app):
             assert formula.locator(".tex > svg").count() == part.formula.count('class="tex"')
             assert formula.locator("[data-mjx-error], [fill=red]").count() == 0, part.title
             app.page.keyboard.press("Escape")
-            if part is not LESSONS[-1].parts[-1]:
-                press(app, "Next")
+            press(app, "Next")
+
+
+def test_a_pair_opens_in_the_full_view_with_its_span(app):
+    app.open(view="learn", lesson="coherence-and-phase", part=2, span=41)
+    press(app, "Open these data in the full view")
+    app.page.locator(".pills [aria-pressed=true]:visible").get_by_text("Two sites").wait_for()
+    assert app.settle().control("span").get_attribute("aria-valuetext") == "41"
+
+
+def test_a_student_s_number_opens_their_own_data_and_holds_for_the_next_exercise(app):
+    app.open(view="learn", lesson="exercises")
+    app.control("student").fill("20261234")
+    press(app, "Open these data in the full view")
+    app.page.get_by_text("Outbreak of student 20261234").wait_for()
+    planted = MysteryOutbreak.mystery(20261234).truth["sites"]
+    assert any(site in app.settle().answer() for site in planted)
+    press(app.tab("Learn"), "Next")
+    assert heading(app, "Track the weather").answer().startswith("Student 20261234 ")
+
+
+def test_exported_pages_show_the_live_numbers_from_a_file_with_the_network_off(browser, tmp_path):
+    lesson = LESSONS[0]
+    assert main(["learn", "--export", str(tmp_path), "--lesson", lesson.name]) == 0
+    app = App(browser, (tmp_path / "index.html").as_uri(), 1024, 768)
+    app.context.set_offline(True)
+    app.page.goto(app.url)
+    app.page.get_by_role("link", name=lesson.parts[0].title).click()
+
+    def check(place):
+        (outcome,) = place.part.figure.outcomes(place.values)
+        app.page.get_by_text(outcome.sentence, exact=True).wait_for()
+        assert app.plotted()["One site"]["estimate"]["y"] == pytest.approx(outcome["estimate"], rel=1e-6)
+
+    check(Place(lesson))
+    app.page.get_by_role("slider").press("End")
+    press(app, "New random draw")
+    check(moved := Place(lesson, 1, 2).with_values(time_bandwidth=80))
+    app.page.wait_for_url(lambda url: "draw=2" in url)
+    app.page.reload()
+    check(moved)
+    press(app, "Formula")
+    app.page.get_by_role("dialog", name="Formula").get_by_role("math").last.wait_for()
+    app.page.keyboard.press("Escape")
+    press(app, "Present")
+    app.page.keyboard.press("PageDown")
+    heading(app, lesson.parts[1].title)
+    assert app.sections() == [] and 700 < lowest_edge(app) <= 768
+    assert app.problems == []
+    app.close()
 
 
 def test_a_view_leads_to_its_lesson_whose_link_and_data_lead_on(app):

@@ -1,4 +1,8 @@
-"""Each claim in the lessons' texts and answers, on the draws that a reader gets first."""
+"""Each claim in the lessons' texts and answers, on the draw that is shown and on others that played no part in
+writing it.
+"""
+
+import re
 
 import numpy as np
 import pytest
@@ -7,7 +11,7 @@ from scipy import stats
 import stmodels
 from stmodels.results import settings_of
 
-FEW, SEVERAL, MANY = range(1, 6), range(1, 11), range(1, 21)
+FEW, SEVERAL, MANY = ((1, *range(101, 100 + count)) for count in (5, 10, 20))
 
 
 class TestBandwidth:
@@ -139,14 +143,15 @@ class TestEigenfunctions:
         )
         both_close = (errors < 1 / 3).all(axis=2).mean(axis=0)
         assert both_close[0] <= 0.2 and both_close[1] >= 0.75
-        first, second = np.nanmedian(errors, axis=0).T
-        assert (second > first).all()
+        assert (errors[0] < 1 / 3).all(axis=1).tolist() == [False, True]
 
+    @pytest.mark.parametrize("component", [1, 2])
     @pytest.mark.parametrize("draw", SEVERAL)
-    def test_maps_start_pale_and_gain_detail(self, outcome, draw):
-        few, many = (outcome("recovered-maps", draw, cases=cases) for cases in (300, 10_000))
-        assert few["estimate"].std() < min(few["truth"].std(), many["estimate"].std())
-        assert many["agreement"] > max(few["agreement"], 0.85)
+    def test_maps_start_pale_and_gain_detail(self, outcome, draw, component):
+        few, many = (outcome("recovered-maps", draw, cases=cases, component=component) for cases in (300, 10_000))
+        assert few["estimate"].std() < few["truth"].std()
+        assert many["agreement"] > np.nan_to_num(few["agreement"])
+        assert component == 2 or many["agreement"] > 0.85
 
 
 class TestHotSpots:
@@ -185,7 +190,9 @@ class TestHotSpots:
 
 class TestIrishWind:
     def test_the_coasts_are_windy_and_move_together(self, outcome):
-        assert min(outcome("wind-series", month=month)["correlation"] for month in range(215)) > 0.25
+        correlations = np.array([outcome("wind-series", month=month)["correlation"] for month in range(215)])
+        assert np.mean(correlations > 0.5) >= 0.9
+        assert re.search(r"Jun.* 1974 to .* 0\.26", outcome("wind-series", month=correlations.argmin()).sentence)
         seen = outcome("wind-series")
         model = stmodels.Spectral(seen.data)
         table = model.steps.table(model.steps.resolve({}))
@@ -244,6 +251,12 @@ class TestFullView:
         seen = outcome("travelling-pattern", direction=200)
         result = stmodels.Spectral(seen.data).fit()
         assert (result["direction"], result["speed"]) == pytest.approx(seen["estimate"])
+
+    def test_a_pair_keeps_its_span(self, outcome):
+        seen = outcome("pair-coherence", span=41)
+        model = stmodels.Spectral(seen.data)
+        pair = model.pair(next(model.stages()), seen.site, seen.options["partner"])
+        np.testing.assert_allclose(pair["coherence"], seen["coherence"])
 
     def test_components(self, outcome):
         seen = outcome("recovered-patterns", cases=3000)

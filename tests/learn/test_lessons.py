@@ -34,12 +34,12 @@ $$e^{x}$$
 """
 
 
-def test_six_lessons_cover_every_view_and_every_figure(lessons):
-    assert len(lessons) == 6 and lessons[0].name == "bandwidth"
+def test_the_lessons_cover_every_view_and_every_figure(lessons):
+    assert lessons[0].name == "bandwidth"
     assert {lesson.view for lesson in lessons} == {*METHODS, None}
     parts = [part for lesson in lessons for part in lesson.parts]
     assert {part.figure for part in parts} == set(FIGURES.values())
-    assert all(part.text and part.predict and part.answer and 'class="tex"' in part.formula for part in parts)
+    assert all(part.text and (part.task or (part.answer and 'class="tex"' in part.formula)) for part in parts)
 
 
 @pytest.mark.parametrize("name", FIGURES)
@@ -101,22 +101,23 @@ def test_files_that_cannot_be_read_or_share_a_name_are_reported(tmp_path):
         assert words in problem
 
 
-def test_the_manual_s_example_adds_a_lesson_and_can_replace_one(tmp_path, monkeypatch):
+def test_the_manual_s_example_adds_a_lesson_and_can_replace_one(lessons, tmp_path, monkeypatch):
     example = re.search(r"````markdown\n(.*?)````", MANUAL, re.DOTALL)[1]
     for name in ("small-towns.md", "bandwidth.md"):
         (tmp_path / name).write_text(example, encoding="utf-8")
     monkeypatch.setenv(FOLDER_VARIABLE, str(tmp_path))
-    lessons, problems = load_lessons()
-    assert problems == [] and len(lessons) == 7
-    assert lessons[0].title == lessons[6].title == "Small towns"
-    assert next(lessons[6].parts[0].figure.outcomes(Place(lessons[6]).values)).sentence
+    found, problems = load_lessons()
+    assert problems == [] and len(found) == len(lessons) + 1
+    assert found[0].title == found[-1].title == "Small towns"
+    assert next(found[-1].parts[0].figure.outcomes(Place(found[-1]).values)).sentence
 
 
 def test_the_manual_lists_every_figure_with_its_settings():
     for name, figure in FIGURES.items():
         row = next(line for line in MANUAL.splitlines() if line.startswith(f"| `{name}`"))
         for setting in figure.settings:
-            assert f"`{setting.name}` {setting.low:g} to {setting.high:g}" in row.replace("−", "-")
+            reach = "" if setting.name == "student" else f" {setting.low:g} to {setting.high:g}"
+            assert f"`{setting.name}`{reach}" in row.replace("−", "-")
 
 
 def test_a_lesson_s_text_runs_nothing_and_loads_nothing(tmp_path):

@@ -4,6 +4,7 @@ from dashboard.learn.figures.bandwidth import BiasAndVariance, CrossValidation
 from dashboard.learn.figures.components import LocalEpidemics, RecoveredMaps, RecoveredPatterns
 from dashboard.learn.figures.figure import Figure
 from dashboard.learn.figures.hot_spots import PlantedCluster, PureNoise
+from dashboard.learn.figures.mysteries import MYSTERIES
 from dashboard.learn.figures.smoothness import ChangingField, MaternField
 from dashboard.learn.figures.travel import PairCoherence, TravellingPattern
 from dashboard.learn.figures.wind import WindCoherence, WindDelays, WindEstimates, WindSeasons, WindSeries
@@ -27,5 +28,6 @@ FIGURES: dict[str, type[Figure]] = {
         WindCoherence,
         WindDelays,
         WindEstimates,
+        *MYSTERIES,
     )
 }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,7 @@ _FAINT_REPEATS = 8
 
 class BiasAndVariance(Figure):
     name, view, settings = "bias-and-variance", "smoothing", (_BANDWIDTH,)
+    stops: ClassVar = {"time_bandwidth": (2, 3, 4, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 65, 80)}
     layout = ("a a a b b",)
 
     def __init__(self, change: Callable[..., None]) -> None:
@@ -118,6 +119,8 @@ _repeats = functools.lru_cache(maxsize=4)(_Repeats)
 
 class CrossValidation(Figure):
     name, view = "cross-validation", "smoothing"
+    stops: ClassVar = {"correlation": (0, 0.2, 0.4, 0.6, 0.7, 0.8), "gap": (0, 2, 5, 10, 20)}
+    draws = 3
     settings = (
         Setting(
             "correlation", "Noise correlation", "The share that carries over to the next step.",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
@@ -23,12 +23,15 @@ from stmodels.wording import number
 _SIDE_KM, _CELLS_ACROSS = 2.0, 16
 _TIME = "Time, as a share of the period"
 _CASES = Setting("cases", "Cases", "How many cases are recorded in all.", "int", 300, 300, 20_000, log=True)
+_CASE_STOPS = (300, 600, 1_000, 2_000, 5_000, 10_000, 20_000)
 _SCORE: dict[str, Any] = {"default": 0.0, "low": -1, "high": 1, "increment": 0.05}
 _OTHER_PLACES = 16
 
 
 class LocalEpidemics(Figure):
     name, view = "local-epidemics", "fpca"
+    stops: ClassVar = dict.fromkeys(("first_score", "second_score"), (-1, -0.75, -0.5, -0.25, 0, 0.25, 0.5, 0.75, 1))
+    draws = 2
     settings = (
         Setting("first_score", "First score", "How much of pattern 1 this place has.", symbol="ξ₁", **_SCORE),
         Setting("second_score", "Second score", "How much of pattern 2 this place has.", symbol="ξ₂", **_SCORE),
@@ -75,6 +78,7 @@ class LocalEpidemics(Figure):
 
 class RecoveredPatterns(Figure):
     name, view, settings = "recovered-patterns", "fpca", (_CASES,)
+    stops: ClassVar = {"cases": _CASE_STOPS}
 
     def __init__(self, change: Callable[..., None]) -> None:
         super().__init__(change)
@@ -98,6 +102,7 @@ class RecoveredPatterns(Figure):
 
 class RecoveredMaps(Figure):
     name, view = "recovered-maps", "fpca"
+    stops: ClassVar = {"cases": _CASE_STOPS, "component": (1, 2)}
     settings = (_CASES, Setting("component", "Component", "Whose scores are mapped.", "int", 1, 1, 2))
 
     def __init__(self, change: Callable[..., None]) -> None:

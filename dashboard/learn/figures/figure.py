@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 from bokeh.models import FixedTicker, ScaleBar
@@ -35,12 +35,16 @@ class Outcome:
         What the full view would open, if the figure has data in space and time.
     stage
         The work that is still going on, if any.
+    site, options
+        The site and the section's options with which the full view opens.
     """
 
     sentence: str
     numbers: Mapping[str, Any]
     data: Data | None = None
     stage: str = ""
+    site: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Any:
         return self.numbers[name]
@@ -53,8 +57,8 @@ class Figure:
     ----------
     name
         What lesson files call it.
-    view
-        The analysis view in which its data open.
+    view, section
+        The analysis view in which its data open, and the section if not the first.
     settings
         All that a lesson may put on a slider or fix. Each has a default and limits.
     credit
@@ -65,15 +69,24 @@ class Figure:
         For a slider whose numbers stand for something else, the words for each.
     layout
         Rows of a grid in which a, b, c and d are the cards.
+    carried
+        Settings that keep their values when the reader turns to another part.
+    stops, draws
+        The values of each slider, and the number of random draws, that exported pages hold in every combination.
+        A figure with no stops is not exported.
     """
 
     name: ClassVar[str]
     view: ClassVar[str]
+    section: ClassVar[str] = ""
     settings: ClassVar[tuple[Setting, ...]]
     credit: ClassVar[str] = ""
     plays: ClassVar[str] = ""
     labels: ClassVar[Mapping[str, Mapping[Any, str]]] = {}
-    layout: ClassVar[tuple[str, ...]] = ()
+    layout: ClassVar[tuple[str, ...]] = ("a b",)
+    carried: ClassVar[tuple[str, ...]] = ()
+    stops: ClassVar[Mapping[str, tuple[float, ...]]] = {}
+    draws: ClassVar[int] = 4
 
     cards: Sequence[Card]
 
@@ -88,6 +101,9 @@ class Figure:
 
     def draw(self, outcome: Outcome) -> None:
         raise NotImplementedError
+
+    def without_server(self) -> None:
+        """Take away what an exported page cannot do."""
 
     def redraw(self, outcome: Outcome) -> None:
         with ExitStack() as stack:
@@ -114,6 +130,12 @@ class Figure:
 def mark_axis(axis: Any, *ticks: float) -> None:
     """Label an axis at these positions only."""
     axis.ticker = FixedTicker(ticks=list(ticks))
+
+
+def name_ticks(axis: Any, names: Mapping[float, str]) -> None:
+    """Label an axis with these words only."""
+    mark_axis(axis, *names)
+    axis.major_label_overrides = dict(names)
 
 
 def hide_scale_bar(site_map: Plot) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -25,6 +25,8 @@ _CASES = Setting(
 
 class PureNoise(Figure):
     name, view, settings = "pure-noise", "hotspots", (_CASES,)
+    stops: ClassVar = {"cases": (100, 400, 1_500, 5_000, 20_000)}
+    draws = 20
 
     def __init__(self, change: Callable[..., None]) -> None:
         super().__init__(change)
@@ -58,6 +60,7 @@ class PureNoise(Figure):
 
 class PlantedCluster(Figure):
     name, view = "planted-cluster", "hotspots"
+    stops: ClassVar = {"relative_risk": (1, 1.2, 1.5, 2, 2.5, 3, 4), "radius": (5, 15, 25), "cases": (100, 400, 5_000)}
     settings = (
         Setting(
             "relative_risk", "Relative risk", "Inside the planted circle; 1 is no cluster.",
@@ -78,6 +81,9 @@ class PlantedCluster(Figure):
         self.truth = SiteMap("True relative risk", note="click to plant", on_point=plant)
         self.seen = SiteMap("Observed ÷ expected", note="outlined if listed", on_point=plant)
         self.cards = [self.truth, self.seen]
+
+    def without_server(self) -> None:
+        self.truth.note = ""
 
     @classmethod
     def outcomes(cls, values: Settings) -> Iterator[Outcome]:

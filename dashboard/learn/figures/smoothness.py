@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 import stmodels
-from dashboard.learn.figures.figure import ESTIMATE, TRUTH, Figure, Outcome, recommending
+from dashboard.learn.figures.figure import ESTIMATE, TRUTH, Figure, Outcome, mark_axis, recommending
 from dashboard.plots.colours import GREY, TEAL, Scale
 from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
@@ -26,6 +26,8 @@ _DISTANCES = np.linspace(0, 0.6, 241)
 
 class MaternField(Figure):
     name, view = "matern-field", "matern"
+    stops: ClassVar = {"alpha": (6, 12, 18, 24, 40), "nu": (0.25, 0.5, 0.75, 1, 1.5, 2, 2.5)}
+    draws = 3
     settings = (
         Setting(
             "alpha", "Inverse range", "The larger it is, the sooner correlation fades with distance.",
@@ -77,6 +79,7 @@ def _unit_square() -> SiteTable:
 
 class ChangingField(Figure):
     name, view = "changing-field", "matern"
+    stops: ClassVar = {"last_alpha": (5, 10, 20), "last_nu": (0.3, 0.6, 1.2, 2)}
     FIRST_ALPHA, FIRST_NU = 10.0, 0.6
     settings = (
         Setting(
@@ -88,7 +91,7 @@ class ChangingField(Figure):
             default=FIRST_NU, low=0.3, high=2, symbol="ν", increment=0.05,
         ),
     )  # fmt: skip
-    layout = ("a c c d d", "b c c d d")
+    layout = ("a c d", "b c d")
     _SIDE, _TIMES = 12, 8
 
     def __init__(self, change: Callable[..., None]) -> None:
@@ -99,6 +102,9 @@ class ChangingField(Figure):
             "alpha": Curves("Inverse range α", x_label="Step", y_limits=(0, 32), help=band),
             "nu": Curves("Smoothness ν", x_label="Step", y_limits=(0, 3.6), help=band),
         }
+        for plot in self.curves.values():
+            plot.figure.update(min_border_left=0, min_border_right=10)
+            mark_axis(plot.figure.xaxis, 2, 4, 6, 8)
         self.cards = [*self.maps, *self.curves.values()]
 
     @classmethod
@@ -120,6 +126,7 @@ class ChangingField(Figure):
         truth, result, steps = outcome["truth"], outcome["result"], np.arange(1.0, self._TIMES + 1)
         for card, field in zip(self.maps, truth["field"].values[[0, -1]], strict=True):
             card.show_surface(_unit_square(), field.reshape(self._SIDE, -1).T, (0, 0, 1, 1), _FIELD_SCALE)
+            card.colour_key.bar.visible = False  # the values have no unit, and the map needs the room
         for name, plot in self.curves.items():
             style: dict[str, Any] = ESTIMATE | {"dashed": bool(outcome.stage)}
             if not outcome.stage:

@@ -32,6 +32,12 @@ _FARTHEST_KM = 170.0
 
 class TravellingPattern(Figure):
     name, view, plays = "travelling-pattern", "spectral", "day"
+    stops: ClassVar = {
+        "day": tuple(step / 4 for step in range(25)),
+        "direction": (0, 90, 135, 225, 270),
+        "speed": (120, 240, 400),
+    }
+    draws = 2
     settings = (
         Setting(
             "day", "Day", "Press play. The map is interpolated between stations and days.",
@@ -125,7 +131,9 @@ def _travelling(direction: int, speed: int, seed: int) -> dict[str, Any]:
 
 
 class PairCoherence(Figure):
-    name, view = "pair-coherence", "spectral"
+    name, view, section = "pair-coherence", "spectral", "Two sites"
+    stops: ClassVar = {"span": (1, 3, 5, 9, 15, 25, 51, 101, 151), "distance": (20, 100, 200, 400, 800)}
+    draws = 3
     settings = (
         Setting(
             "span", "Smoothing span", "Neighbouring frequencies averaged together; 1 is no smoothing.",
@@ -145,7 +153,8 @@ class PairCoherence(Figure):
     @classmethod
     def outcomes(cls, values: Settings) -> Iterator[Outcome]:
         model, result, truth = _pair(values.distance, values.draw)
-        pair = model.pair(result, *result["site"].values[:2], span=values.span)
+        first, second = result["site"].values[:2].tolist()
+        pair = model.pair(result, first, second, span=values.span)
         true_coherence = float(np.exp(-((values.distance / truth["range"]) ** truth["p"])))
         coherence = pair["coherence"].values
         sentence = f"With a span of {values.span} the estimate averages {coherence.mean():.2f}"
@@ -159,7 +168,9 @@ class PairCoherence(Figure):
                 "coherence": coherence,
                 "truth": true_coherence,
             },
-            model.data,
+            recommending(model.data, cls.view, span=values.span),
+            site=first,
+            options={"partner": second},
         )
 
     def draw(self, outcome: Outcome) -> None:

@@ -9,9 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 import xarray as xr
+from bokeh.models import DatetimeTickFormatter, DaysTicker
 
 import stmodels
-from dashboard.learn.figures.figure import Figure, Outcome, mark_axis, recommending
+from dashboard.learn.figures.figure import Figure, Outcome, mark_axis, name_ticks, recommending
 from dashboard.learn.figures.travel import compass_arrow, downstream_delays
 from dashboard.plots.cards import TableCard
 from dashboard.plots.colours import BLUE, GREY, ORANGE, PINK, TEAL, Scale
@@ -37,6 +38,7 @@ _PAPER = {"span": 255, "omit": 300, "harmonics": 3, "k1": 3, "k2": 3, "k3": 2}
 _PERIOD = Setting(
     "period", "Period", "The length of the cycles compared.", default=4.0, low=2.5, high=20, unit="days", log=True
 )
+_PERIOD_STOPS = (2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20)
 _MIDLANDS = "BIR"
 _YEAR = 365.25
 
@@ -48,6 +50,7 @@ class _WindFigure(Figure):
 
 class WindSeries(_WindFigure):
     name = "wind-series"
+    stops: ClassVar = {"month": tuple(range(215))}
     settings = (Setting("month", "Two months from", "", "int", 0, 0, 214),)
     labels: ClassVar = {"month": dict(enumerate(pd.date_range("1961", periods=215, freq="MS").strftime("%b %Y")))}
     layout = ("a a b b b",)
@@ -57,6 +60,8 @@ class WindSeries(_WindFigure):
         super().__init__(change)
         self.map = SiteMap("Mean wind speed", note="m/s")
         self.series = Curves.over_time("West coast and east coast", True, y_label="m/s", y_limits=(0, 18))
+        self.series.figure.xaxis.formatter = DatetimeTickFormatter(days="%d %b", months="%d %b")
+        self.series.figure.xaxis.ticker = DaysTicker(days=[1])
         self.cards = [self.map, self.series]
 
     @classmethod
@@ -84,6 +89,7 @@ class WindSeries(_WindFigure):
 
 class WindSeasons(_WindFigure):
     name = "wind-seasons"
+    stops: ClassVar = {"harmonics": tuple(range(7))}
     settings = (
         Setting("harmonics", "Seasonal harmonics", "Waves in the seasonal curve that is taken out.", "int", 0, 0, 6),
     )
@@ -91,14 +97,13 @@ class WindSeasons(_WindFigure):
     def __init__(self, change: Callable[..., None]) -> None:
         super().__init__(change)
         self.months = Curves(
-            "What is left, by month", help="The mean of all stations and years.", x_label="Month",
-            y_label="√(m/s)", y_limits=(-0.3, 0.3),
-        )  # fmt: skip
+            "What is left, by month", help="The mean of all stations and years.", y_label="√(m/s)", y_limits=(-0.3, 0.3)
+        )
         self.spectrum = Curves(
             "Its spectrum", x_label="Period (days)", y_label="Power", x_axis="log", y_axis="log", y_limits=(0.02, 50)
         )
-        mark_axis(self.months.figure.xaxis, *range(1, 13))
-        mark_axis(self.spectrum.figure.xaxis, 2, 7, 30, 365, 3000)
+        name_ticks(self.months.figure.xaxis, {1: "Jan", 4: "Apr", 7: "Jul", 10: "Oct"})
+        mark_axis(self.spectrum.figure.xaxis, 3, 30, 365)
         mark_axis(self.spectrum.figure.yaxis, 0.1, 1, 10)
         self.cards = [self.months, self.spectrum]
 
@@ -133,7 +138,8 @@ class WindSeasons(_WindFigure):
 
 
 class WindCoherence(_WindFigure):
-    name, settings = "wind-coherence", (_PERIOD,)
+    name, section, settings = "wind-coherence", "By period", (_PERIOD,)
+    stops: ClassVar = {"period": _PERIOD_STOPS}
     layout = ("a a b b b",)
 
     def __init__(self, change: Callable[..., None]) -> None:
@@ -153,6 +159,8 @@ class WindCoherence(_WindFigure):
             f"{far:.2f} at 400 km.",
             {"pairs": pairs, "fitted": (distance, fitted), "near": near, "far": far},
             _model().data,
+            site=_MIDLANDS,
+            options={"period": values.period},
         )
 
     def draw(self, outcome: Outcome) -> None:
@@ -164,7 +172,8 @@ class WindCoherence(_WindFigure):
 
 
 class WindDelays(_WindFigure):
-    name, settings = "wind-delays", (_PERIOD,)
+    name, section, settings = "wind-delays", "By period", (_PERIOD,)
+    stops: ClassVar = {"period": _PERIOD_STOPS}
     layout = ("a a b b b",)
 
     def __init__(self, change: Callable[..., None]) -> None:
@@ -185,6 +194,8 @@ class WindDelays(_WindFigure):
             f"last, {np.ptp(lead):.0f} hours later. The fitted speed is {number(float(pairs['speed']), 2)} km a day.",
             {"lead": lead, "delays": downstream_delays(pairs), "speed": float(pairs["speed"])},
             _model().data,
+            site=_MIDLANDS,
+            options={"period": values.period},
         )
 
     def draw(self, outcome: Outcome) -> None:
@@ -198,6 +209,7 @@ class WindDelays(_WindFigure):
 
 class WindEstimates(_WindFigure):
     name = "wind-estimates"
+    stops: ClassVar = {"span": (15, 55, 115, 175, 255, 355, 475, 615)}
     settings = (
         Setting(
             "span",
