@@ -140,8 +140,8 @@ class Row {
       if (!this.completeMenu) change(input, {selectedIndex: this.chosenOption()})
     } else if (type === "chips") {
       const without = (name) => this.link.send(this.name, shown.value.filter((other) => other !== name))
-      const chip = (name) => make("button", {ariaLabel: `Remove ${name}`, onclick: () => without(name)}, name)
-      this.chips.replaceChildren(...(shown.value ?? []).map(chip))
+      const chip = (label, index) => make("button", {ariaLabel: `Remove ${label}`, onclick: () => without(shown.value[index])}, label)
+      this.chips.replaceChildren(...shown.chips.map(chip))
     } else if (input.getRootNode().activeElement !== input) {
       change(input, {value: shown.value ?? "", placeholder: shown.value == null ? shown.text : ""})
     }

@@ -39,6 +39,12 @@ export function render({model}) {
     if (download) dispatchEvent(new CustomEvent("stmodels-download", {detail: download}))
     const unzoom = event.target.closest("[data-unzoom]")
     if (unzoom) Bokeh.documents[0].get_model_by_id(unzoom.dataset.unzoom).reset.emit()
+    const period = event.target.closest("[data-period]")
+    if (period) {
+      const plot = Bokeh.documents[0].get_model_by_id(period.dataset.period), {start, end} = plot.x_range
+      model.send_msg(`period:${Math.round(start)}:${Math.round(end)}`)
+      plot.reset.emit()
+    }
     const target = event.target.closest("[data-action]")
     if (target) model.send_msg(target.dataset.action)
   }

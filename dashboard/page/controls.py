@@ -84,7 +84,8 @@ def setting_row(
         position = len(values) - 1 if value is None else min(bisect.bisect_left(values, value), len(values) - 1)
         shown |= {"type": "slider", "plays": "server", "index": values.index(value) if value in values else position}
     elif setting.kind == "names":
-        shown["type"] = "chips"
+        shown |= {"type": "chips", "chips": [worded.get(name, name) for name in value or ()]}
+        values = sorted(values, key=lambda name: worded.get(name, name)) if labels else values
     elif values:
         shown["type"] = "menu"
         values = values if value in values else (value, *values)

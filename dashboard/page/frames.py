@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import panel as pn
 
@@ -17,12 +19,18 @@ _LAYOUTS = {1: ("a",), 2: ("a b",), 3: ("a b", "a c"), 4: ("a b", "c d")}
 _FRAME_STYLE = {"border": "1px solid var(--st-line)", "border-radius": "10px", "overflow": "hidden", "min-width": "0"}
 _HEADING_STYLE = asset_text("styles/card_heading.css")
 _DOWNLOAD_ICON = '<svg viewBox="0 0 16 16" aria-hidden="true"><path d="M8 2v8M4.5 7 8 10.5 11.5 7M3 13.5h10"/></svg>'
+_SIZE_ICONS = [
+    f'<svg viewBox="0 0 16 16" aria-hidden="true"><path d="{path}"/></svg>'
+    for path in ("M9.5 2.5h4v4M13.5 2.5 9 7M6.5 13.5h-4v-4M2.5 13.5 7 9", "M13 7H9V3M9 7l4.5-4.5M3 9h4v4M7 9l-4.5 4.5")
+]
 
 
 class Frame:
-    def __init__(self, card: Card, area: str) -> None:
-        self.card = card
-        self.heading = LiveHtml(height=34, css_classes=["card-heading"], stylesheets=[_HEADING_STYLE])
+    """`on_action` gets ``"enlarge"``, or ``"period:"`` and two coordinates on the time axis."""
+
+    def __init__(self, card: Card, area: str, on_action: Callable[[str], None], offers_period: bool) -> None:
+        self.card, self.area, self.enlarged, self._offers_period = card, area, False, offers_period
+        self.heading = LiveHtml(on_action, height=34, css_classes=["card-heading"], stylesheets=[_HEADING_STYLE])
         if isinstance(card, Plot):
             self.body = pn.pane.Bokeh(
                 card.figure, sizing_mode="stretch_both", margin=(0, 6, 4, 6), styles={"min-height": "0"}
@@ -39,6 +47,12 @@ class Frame:
         marks = help_mark if card.help else ""
         if isinstance(card, Plot):
             marks += f'<button class="unzoom" data-unzoom="{card.figure.id}">Reset zoom</button>'
+            if card.picks_period and self._offers_period:
+                marks += f'<button class="unzoom" data-period="{card.figure.id}">Analyse this period</button>'
+        label = f"{'Shrink' if self.enlarged else 'Enlarge'} {html.escape(card.title)}"
+        marks += (
+            f'<button class="enlarge" data-action="enlarge" aria-label="{label}">{_SIZE_ICONS[self.enlarged]}</button>'
+        )
         self.heading.html = f"<header>{card.heading(date)}{marks}{self._download()}</header>"
         if isinstance(card, TableCard | TextCard):
             self.body.html = card.body
@@ -60,11 +74,20 @@ class Frame:
 
 
 class CardGrid:
-    """`layout` gives the rows of a grid in which a, b, c and d are the cards."""
+    """`layout` gives the rows of a grid in which a, b, c and d are the cards.
 
-    def __init__(self, cards: Sequence[Card], layout: Sequence[str] = ()) -> None:
+    `on_period` gets the first and the last coordinate of a time axis that the user has zoomed in on and chosen.
+    """
+
+    def __init__(
+        self, cards: Sequence[Card], layout: Sequence[str] = (), on_period: Callable[[float, float], None] | None = None
+    ) -> None:
+        self._on_period, self._date = on_period, ""
         rows = layout or _LAYOUTS[len(cards)]
-        self.frames = [Frame(card, area) for card, area in zip(cards, "abcd", strict=False)]
+        self.frames = [
+            Frame(card, area, partial(self._acted, area), on_period is not None)
+            for card, area in zip(cards, "abcd", strict=False)
+        ]
         self._styles = {
             "display": "grid",
             "grid-template-areas": " ".join(f'"{row}"' for row in rows),
@@ -81,8 +104,28 @@ class CardGrid:
         self.layout = pn.Column(self._grid, sizing_mode="stretch_both", margin=0)
 
     def refresh(self, date: str = "") -> None:
+        self._date = date
         for frame in self.frames:
             frame.refresh(date)
+
+    def _acted(self, area: str, action: str) -> None:
+        if action == "enlarge":
+            with pn.io.hold():
+                self._toggle_size(area)
+        elif self._on_period is not None and (ends := re.fullmatch(r"period:(-?\d{1,15}):(-?\d{1,15})", action)):
+            self._on_period(float(ends[1]), float(ends[2]))
+
+    def _toggle_size(self, area: str) -> None:
+        """Give one card the whole grid, or all cards their places again."""
+        for frame in self.frames:
+            frame.enlarged = frame.area == area and not frame.enlarged
+        alone = any(frame.enlarged for frame in self.frames)
+        for frame in self.frames:
+            frame.layout.visible = frame.enlarged or not alone
+            frame.layout.styles = frame.layout.styles | {
+                "grid-area": "1 / 1 / -1 / -1" if frame.enlarged else frame.area
+            }
+        self.refresh(self._date)
 
     def dim(self, stale: bool) -> None:
         """Fade plots that no longer show what the controls say."""

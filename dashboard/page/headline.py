@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from dashboard.glossary import annotate
 from stmodels.errors import Remedy
@@ -29,6 +29,7 @@ def headline(
     stage: str = "",
     progress: float | None = None,
     remedy: Remedy | None = None,
+    analysed: str = "",
 ) -> str:
     """A second line of `answer` holds the figures behind it. `stage` names work that is still going on.
 
@@ -51,8 +52,16 @@ def headline(
     advice = _warning_list(warnings) + ("" if stage else _remedy_button(remedy))
     return (
         f'<div class="headline" data-state="{state}"><p class="question">{html.escape(question)}{status}</p>'
-        f'{sentence}<div class="advice">{advice}</div></div>'
+        f'{sentence}{analysed}<div class="advice">{advice}</div></div>'
     )
+
+
+def analysed_line(text: str, links: Mapping[str, str]) -> str:
+    """What was analysed, and buttons by their actions."""
+    buttons = "".join(
+        f'<button data-action="{html.escape(action)}">{html.escape(label)}</button>' for action, label in links.items()
+    )
+    return f'<p class="analysed"><span title="{html.escape(text)}">{html.escape(text)}</span>{buttons}</p>'
 
 
 def waiting(text: str) -> str:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from dashboard.page.controls import Row, date_row, panel_state, setting_row, site_row
 from dashboard.page.latest import explain
+from dashboard.views.analysed import site_names
 from dashboard.views.section import Offer, Progress, Scene, Section, View
 from dashboard.views.staging import derivations, stage_scene
 from stmodels.errors import Remedy, SettingError, ThinDataError
@@ -171,6 +172,7 @@ def _setting_rows(fit: Fit, scene: Scene | None, hints: Mapping[str, Any], sugge
                     edited=edited,
                     suggested=default,
                     hint=hints.get(setting.name),
+                    labels=site_names(fit.model) if setting.name == "exclude_site" else None,
                 )
             )
     return sorted(rows, key=lambda row: row.name in TABLE_NAMES)

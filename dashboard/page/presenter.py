@@ -8,20 +8,27 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import Any
 
+import numpy as np
 import panel as pn
 import xarray as xr
 
 from dashboard.page.components import ControlPanel, LiveHtml
 from dashboard.page.frames import CardGrid
-from dashboard.page.headline import headline, nothing_to_draw, section_links, waiting
+from dashboard.page.headline import analysed_line, headline, nothing_to_draw, section_links, waiting
 from dashboard.page.latest import Latest
 from dashboard.page.pictures import Fit, Picture, fit_stages, pictures
 from dashboard.page.playback import Playback
+from dashboard.plots.axes import coordinates
+from dashboard.state.selection import SELECTION, selection_of, share_selection, views_that_differ
 from dashboard.state.workspace import Workspace
-from dashboard.views import QUESTIONS, load_view
+from dashboard.views import QUESTIONS, TITLES, load_view
+from dashboard.views.analysed import what_was_analysed
 from dashboard.views.section import Actions, Scene, Section
+from stmodels.data.events import Events
+from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import Time, TimeAxis, time_text
 from stmodels.errors import Remedy
+from stmodels.wording import listed
 
 DIM_AFTER_MILLISECONDS = 500
 
@@ -56,7 +63,7 @@ class Presenter(Actions):
     def __init__(self, workspace: Workspace, on_link: Callable[[str], None]) -> None:
         self.workspace, self._on_link = workspace, on_link
         self._links = LiveHtml(self._followed, height=38)
-        self._headline = LiveHtml(self._followed, height=96, styles={"z-index": "5"})
+        self._headline = LiveHtml(self._followed, height=114, styles={"z-index": "5"})
         self._placeholder = LiveHtml(self._followed, html=waiting("Opening the data…"), sizing_mode="stretch_both")
         self._controls = ControlPanel(self._control_moved)
         self._grids = pn.Column(self._placeholder, sizing_mode="stretch_both", margin=0, styles={"min-height": "440px"})
@@ -151,6 +158,8 @@ class Presenter(Actions):
             else:
                 plain = value.item() if hasattr(value, "item") else value
                 store[name] = tuple(plain) if isinstance(plain, list) else plain
+        if values.keys() & SELECTION:
+            share_selection(self._data, choices, choices.views)
         self._notices, self._reminders, self._remedy = [], (), None
         self.workspace.announce()
         if declared & values.keys():
@@ -179,11 +188,41 @@ class Presenter(Actions):
     def _followed(self, link: str) -> None:
         if link.startswith("section:"):
             self.open(link.removeprefix("section:"))
+        elif link == "share selection":
+            self.change(start=self.workspace.choices.settings[self.workspace.choices.view].get("start"))
+        elif link == "whole selection":
+            self.change(**dict.fromkeys(SELECTION))
+        elif link.startswith("leave out:") and (drawn := self.drawn()) is not None:
+            self.workspace.choices.site = None
+            self.change(exclude_site=(*drawn[1].settings.exclude_site, link.removeprefix("leave out:")))
         elif link == "remedy":
             if (remedy := self._remedy) is not None:
                 self.change(**remedy.settings)
         else:
             self._on_link(link)
+
+    @property
+    def _data(self) -> SiteSeries | Events:
+        assert self.workspace.source is not None
+        return self.workspace.source.data
+
+    def _choose_period(self, first: float, last: float) -> None:
+        """Analyse the whole steps between two coordinates of a time axis."""
+        if (drawn := self.drawn()) is not None:
+            axis = drawn[1].table.axis
+            start, end = np.clip(np.searchsorted(coordinates(axis.starts), [first, last], "right") - 1, 0, None)
+            self.change(start=time_text(axis.starts[start]), end=time_text(axis.ends[end]))
+
+    def _selection_links(self, scene: Scene) -> dict[str, str]:
+        """The buttons beside what was analysed, by action."""
+        choices, links = self.workspace.choices, {}
+        if others := views_that_differ(self._data, choices):
+            links["share selection"] = f"Differs in {listed([TITLES[view] for view in others], 2)}: use this everywhere"
+        elif selection_of(self._data, choices, choices.view):
+            links["whole selection"] = "Use all the data"
+        if choices.site == scene.table.sites.ids[scene.site] and len(scene.table.sites) > 1:
+            links[f"leave out:{choices.site}"] = f"Leave out {scene.site_name}"
+        return links
 
     def _control_moved(self, message: Mapping[str, Any]) -> None:
         self._turn = int(message["turn"])
@@ -265,7 +304,13 @@ class Presenter(Actions):
             [*self._notices, *attrs["warnings"], *self._reminders],
         )
         self._headline.html = headline(
-            question, opened.answer, warnings, stage=stage, progress=progress, remedy=self._remedy
+            question,
+            opened.answer,
+            warnings,
+            stage=stage,
+            progress=progress,
+            remedy=self._remedy,
+            analysed=analysed_line(what_was_analysed(scene), self._selection_links(scene)),
         )
 
     def _draw(self, opened: _Opened, scene: Scene, derived: Any) -> None:
@@ -279,7 +324,7 @@ class Presenter(Actions):
                 opened.withheld = False
                 self._reveal()
             return
-        opened.grid, opened.withheld = CardGrid(section.cards, section.layout), False
+        opened.grid, opened.withheld = CardGrid(section.cards, section.layout, self._choose_period), False
         opened.grid.refresh(date)
         if widgets := section.widgets():
             opened.widgets = pn.Column(*widgets, sizing_mode="stretch_width", margin=0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from bokeh.models import CustomJSTicker, CustomJSTickFormatter, DatetimeTickFormatter
+from bokeh.models import CustomJSTicker, CustomJSTickFormatter, DatetimeTickFormatter, NoOverlap
 from numpy.typing import ArrayLike, NDArray
 
 from dashboard.plots.colours import TICK_TEXT
@@ -37,6 +37,7 @@ def time_at(coordinate: float, dated: bool) -> Time:
 def format_axis(axis: Any, kind: str) -> None:
     if kind == "datetime":
         axis.formatter = DatetimeTickFormatter(days="%d %b %Y", months="%b %Y", years="%Y", hours="%d %b %H:%M")
+        axis.major_label_policy = NoOverlap(min_distance=14)
     else:
         axis.formatter = CustomJSTickFormatter(code=TICK_TEXT + ".replace('-', '−')")
     if kind == "log":

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
 from bokeh.events import Tap
-from bokeh.models import ColumnDataSource, DataRange1d, GlyphRenderer, Legend, LegendItem, Range1d
+from bokeh.models import BoxZoomTool, ColumnDataSource, DataRange1d, GlyphRenderer, Legend, LegendItem, Range1d
 from numpy.typing import ArrayLike, NDArray
 
 from dashboard.plots.axes import coordinates, format_axis, time_at
@@ -17,6 +18,7 @@ from stmodels.data.time_axis import TimeAxis
 
 AxisKind = Literal["linear", "log", "datetime"]
 
+_MESSAGE_WIDTH = 36
 _WRAPPING_LEGEND = """
 :host { width: max-content; max-width: calc(100% + 24px); flex: none; font-size: var(--st-size, 13px); }
 .bk-grid { display: flex; flex-wrap: wrap; width: auto; row-gap: 0; }"""
@@ -59,7 +61,15 @@ class Curves(Plot):
 
     @classmethod
     def over_time(cls, title: str, dated: bool, **options: Any) -> Curves:
-        return cls(title, x_axis="datetime" if dated else "linear", x_label="" if dated else "Step", **options)
+        plot = cls(title, x_axis="datetime" if dated else "linear", x_label="" if dated else "Step", **options)
+        if options.get("on_click"):  # only then is the axis sure to be that of the record, and not of a folded year
+            plot.drag_to_zoom()
+        return plot
+
+    def drag_to_zoom(self) -> None:
+        """Let a drag zoom in on a stretch of time, which the card's heading then offers as the period to analyse."""
+        self.figure.add_tools(tool := BoxZoomTool(dimensions="width"))
+        self.figure.toolbar.active_drag, self.picks_period = tool, True
 
     def label_axes(self, x: str | None = None, y: str | None = None) -> None:
         for axis, label in ((self.figure.xaxis[0], x), (self.figure.yaxis[0], y)):
@@ -160,7 +170,7 @@ class Curves(Plot):
         """Say why there is nothing to draw, in place of the axes. No text, no message."""
         if not text:
             return
-        style = {"text_align": "center", "text_color": GREY, "text_font_size": "14px"}
+        style = {"text_align": "center", "text_baseline": "middle", "text_color": GREY, "text_font_size": "14px"}
         layer = self._add(
             "message", "", True, lambda source: self.figure.text("x", "y", "text", source=source, **style)
         )
@@ -168,7 +178,7 @@ class Curves(Plot):
             (extent.start + extent.end) / 2 if isinstance(extent, Range1d) else 1.0
             for extent in (self.figure.x_range, self.figure.y_range)
         )
-        layer.set(x=np.array([x]), y=np.array([y]), text=[text])
+        layer.set(x=np.array([x]), y=np.array([y]), text=[textwrap.fill(text, _MESSAGE_WIDTH)])
 
     def date_cursor(self, axis: TimeAxis, time: int) -> None:
         """Mark the chosen date; the mark follows when the date plays."""

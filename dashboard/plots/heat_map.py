@@ -16,7 +16,7 @@ from dashboard.plots.curves import AxisKind, Curves
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import Time
 
-MOST_COLUMNS, MOST_ROWS, MOST_LABELS = 700, 420, 12
+MOST_COLUMNS, MOST_ROWS, MOST_LABELS = 700, 420, 16
 
 
 class HeatMap(Curves):
@@ -32,13 +32,14 @@ class HeatMap(Curves):
         self._hover = HoverTool(renderers=[], formatters={"@image": CustomJSHover()}, visible=False)
         self.figure.add_tools(self._hover)
         self._shown: Any = None
+        self._first_tips: list[tuple[str, str]] = []
 
     def show(self, values: ArrayLike, x_edges: ArrayLike, y_edges: ArrayLike, scale: Scale) -> None:
         """Draw `values`, shape (rows, columns), between the first and last edges; row 0 is the lowest."""
         layer = self._add("image", "", True, self._make_image)
         image = _shrink(_shrink(scale.encode(values), MOST_ROWS).T, MOST_COLUMNS).T
         if self.colour_key.use(scale, extremes_of(image)):
-            self._hover.tooltips = [(scale.label, "@image{custom}")]
+            self._hover.tooltips = [*self._first_tips, (scale.label, "@image{custom}")]
             self._hover.formatters["@image"].code = self.colour_key.hover_code()
         if self._shown is None or not np.array_equal(self._shown[0], image, equal_nan=True):
             self._shown = [np.ascontiguousarray(image)]
@@ -71,6 +72,8 @@ class SiteTimeMap(HeatMap):
         x_axis: AxisKind = "datetime" if dated else "linear"
         self.site_ids: NDArray[np.str_] = np.array([], dtype=str)
         super().__init__(title, x_axis=x_axis, x_label="" if dated else "Step", **text)
+        self.drag_to_zoom()
+        self.figure.min_border_left = 28
         if on_pick:
 
             def pick(tap: Any) -> None:
@@ -78,6 +81,8 @@ class SiteTimeMap(HeatMap):
                     on_pick(time_at(tap.x, dated), str(self.site_ids[int(tap.y)]))
 
             self.figure.on_event(Tap, pick)
+        self._names = CustomJSHover(code="return names[Math.floor(special_vars.y)] ?? ''")
+        self._hover.formatters["$y"], self._first_tips = self._names, [("Site", "$y{custom}")]
         self._ordered: tuple[Any, Any] = (None, None)
 
     def show_table(self, table: SiteTable, values: NDArray[Any], scale: Scale) -> None:
@@ -90,12 +95,12 @@ class SiteTimeMap(HeatMap):
         edges = coordinates(table.axis.edges)
         whole = np.diff(edges) / table.axis.fullness
         self.show(self._ordered[1], [edges[1] - whole[0], edges[-2] + whole[-1]], [0, order.size], scale)
-        stride = -(-order.size // MOST_LABELS)
-        rows = np.arange(stride // 2, order.size, stride)
-        names = (table.sites.names if table.cell_size is None else table.sites.ids)[order[rows]].tolist()
-        self.name_ticks(
-            y={row + 0.5: name if len(name) <= 16 else name[:15] + "…" for row, name in zip(rows, names, strict=True)}
-        )
+        names = table.sites.names[order].tolist()
+        # Names beside only some rows would seem to belong to their neighbours, so then the pointer tells.
+        labels = {row + 0.5: name if len(name) <= 16 else name[:15] + "…" for row, name in enumerate(names)}
+        self.name_ticks(y=labels if len(names) <= MOST_LABELS else {})
+        if self._names.args.get("names") != names:
+            self._names.args = {"names": names}
 
 
 def _shrink(values: NDArray[Any], most: int) -> NDArray[Any]:

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 import shapely
+from bokeh.core.properties import value
 from bokeh.events import Tap
 from bokeh.models import ColumnDataSource, CustomJS, CustomJSHover, DataRange1d, HoverTool, Metric, ScaleBar
 from numpy.typing import ArrayLike, NDArray
 
+from dashboard.assets import asset_text
 from dashboard.plots.colours import GREY, INK, ORANGE, ColourKey, Scale, extremes_of
 from dashboard.plots.outlines import (
     country_borders,
@@ -19,12 +21,26 @@ from dashboard.plots.outlines import (
     polygon_coordinates,
     polygon_texts,
     simplified_border,
+    towns_on_map,
 )
 from dashboard.plots.plot import Layer, Plot
 from stmodels.data.sites import Sites
 from stmodels.data.table import SiteTable
 
 Array = NDArray[np.float64]
+
+_MOST_STATIONS_AVOIDED = 2_000
+_TOWN_LABEL = {
+    "text_font": value("Roboto, sans-serif"),
+    "x_offset": 4,
+    "text_baseline": "middle",
+    "text_font_size": "11px",
+    "text_color": INK,
+    "background_fill_color": "white",
+    "background_fill_alpha": 0.65,
+    "border_radius": 3,
+    "padding": (2, 0),
+}
 
 _columns_of_sites: weakref.WeakKeyDictionary[Sites, dict[str, Any]] = weakref.WeakKeyDictionary()
 
@@ -58,6 +74,7 @@ class SiteMap(Plot):
         self.table: SiteTable | None = None
         self._bounds = self._view = self._fitted = (0.0, 0.0, 1.0, 1.0)
         self._context: dict[str, Any] = {}
+        self._towns: Any = None
         self._encoded: tuple[Any, Any, Any, Any] = (None, None, None, None)
         self._on_site, self._on_point = on_site, on_point
         if on_site or on_point:
@@ -194,11 +211,30 @@ class SiteMap(Plot):
             self._context = {"countries": country_borders(table.plane, self._bounds), "window": np.empty((0, 2))}
             if table.outline is not None:
                 self._context["window"] = simplified_border(table.outline, self._extent / 700)
+            self._label_towns(table)
             self.table = table
         self._view = self._bounds
         self.path("countries", self._context["countries"], colour=GREY, width=1, alpha=0.3)
         self.path("window", self._context["window"], colour=GREY, width=1, alpha=0.9)
         return self.table.sites
+
+    def _label_towns(self, table: SiteTable) -> None:
+        """The browser chooses among the towns, since only it knows the map's size and zoom."""
+        if table.plane.crs is None:
+            return
+        if self._towns is None:
+            self._towns, labels = (ColumnDataSource({"name": [], "x": [], "y": []}, syncable=False) for _ in range(2))
+            self.figure.scatter("x", "y", source=labels, size=4, fill_color=INK, line_color="white", line_width=0.6)
+            self.figure.text("x", "y", "name", source=labels, **_TOWN_LABEL)
+            models = {"map": self.figure, "towns": self._towns, "labels": labels}
+            models["stations"] = self._stations = ColumnDataSource(syncable=False)
+            choose = CustomJS(args=models, code=asset_text("scripts/town_labels.js"))
+            for model, change in ((self.figure, "inner_width"), (self.figure.y_range, "end"), (self._towns, "data")):
+                model.js_on_change(change, choose)
+            self.figure.x_range.js_on_change("end", choose)
+        points = table.sites.xy[: _MOST_STATIONS_AVOIDED * (table.sites.shapes is None)]
+        self._stations.data = {"x": points[:, 0].copy(), "y": points[:, 1].copy()}
+        self._towns.data = towns_on_map(table.plane, self._bounds)
 
     def _use(self, scale: Scale, extremes: tuple[float, float]) -> None:
         if self.colour_key.use(scale, extremes):

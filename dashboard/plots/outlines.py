@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pyogrio.raw
-import pyproj
 import shapely
 from bokeh.core.properties import field
 from bokeh.models import CustomJSTransform
@@ -15,7 +14,9 @@ from numpy.typing import NDArray
 
 from dashboard.assets import ASSETS, asset_text
 from stmodels.data.plane import Plane
+from stmodels.data.positions import from_degrees
 from stmodels.data.sites import Sites
+from stmodels.data.towns import towns_within
 from stmodels.running.cache import cache_of
 
 Array = NDArray[np.float64]
@@ -76,12 +77,7 @@ def country_borders(plane: Plane, bounds: tuple[float, float, float, float]) -> 
     """Coasts and borders in and around `bounds`, as one line with gaps. Empty where the plane's place is unknown."""
     if plane.crs is None:
         return np.empty((0, 2))
-    degrees = _world()
-    if plane.centre is None:
-        to_input = pyproj.Transformer.from_crs("EPSG:4326", plane.crs, always_xy=True)
-        points = plane.project(np.column_stack(to_input.transform(*degrees.T)))
-    else:
-        points = plane.project(degrees)
+    points = from_degrees(plane, _world())
     low, high = np.array(bounds[:2]), np.array(bounds[2:])
     reach = 1.0 * (high - low).max()
     points[~np.all((points > low - reach) & (points < high + reach), axis=1)] = np.nan
@@ -91,6 +87,12 @@ def country_borders(plane: Plane, bounds: tuple[float, float, float, float]) -> 
     stride = max(int(drawn.sum()) // 2500, 1)
     kept = np.where(drawn, np.arange(drawn.size) % stride == 0, np.roll(drawn, 1))
     return points[kept]
+
+
+@functools.lru_cache(maxsize=32)
+def towns_on_map(plane: Plane, bounds: tuple[float, float, float, float]) -> dict[str, list[Any]]:
+    """The columns of the largest towns within `bounds`."""
+    return towns_within(plane, bounds, 300).round(2).to_dict("list")
 
 
 @functools.cache

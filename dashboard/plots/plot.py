@@ -59,6 +59,8 @@ class Plot(Card):
     is hidden in any redraw that does not name it. `figure` is there for what the subclasses do not offer.
     """
 
+    picks_period = False
+
     def __init__(self, title: str, *, note: str = "", help: str = "", **figure_options: Any) -> None:
         super().__init__(title, note=note, help=help)
         figure_options.setdefault("x_range", DataRange1d(range_padding=0.02, only_visible=True))

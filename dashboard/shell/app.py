@@ -17,6 +17,7 @@ from dashboard.shell.keep_menu import KeepMenu
 from dashboard.shell.theme import PAGE_STYLE, TAB_STYLE, THEMES
 from dashboard.state.address import UPLOADED, address, choices_from, correct
 from dashboard.state.reopening import uploaded_source
+from dashboard.state.selection import open_view
 from dashboard.state.shelf import LESSON, SERVED, Shelf
 from dashboard.state.workspace import Choices, Source, Workspace, sample_source
 from dashboard.views import TITLES, load_view
@@ -89,6 +90,8 @@ class Shell:
     def show_view(self, name: str, again: bool = False) -> None:
         if name == self.workspace.choices.view and not (again or self.learning):
             return
+        if self.workspace.source is not None:
+            open_view(self.workspace.source.data, self.workspace.choices, name)
         self.workspace.choices.view = name
         with pn.io.hold():
             self._leave_lesson()
@@ -252,7 +255,7 @@ class Shell:
     def _switch_to(self, key: str) -> None:
         view = self.workspace.choices.view
         if (held := self._shelf.get(key)) is not None:
-            held[1].view = view
+            open_view(held[0].data, held[1], view)
             self.open(*held)
         else:
             self._load(lambda: (sample_source(key), Choices(view), ()), self._open_in_view)

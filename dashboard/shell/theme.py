@@ -24,7 +24,7 @@ PAGE_STYLE = {
 
 TAB_STYLE = {
     "& .MuiTab-root": {"color": "#ffffffb8", "fontSize": "15px", "minWidth": 0, "minHeight": "56px", "px": 1.75},
-    "& .MuiTab-root.Mui-selected": {"color": "#fff"},
+    "& .MuiTab-root.Mui-selected": {"color": "#fff !important"},
     "& .MuiTab-root.Mui-focusVisible": {"backgroundColor": "#ffffff26"},
     "& .MuiTabs-indicator": {"backgroundColor": "#2dd4bf", "height": "3px"},
 }

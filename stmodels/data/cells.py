@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from scipy.spatial import KDTree
 
 from stmodels.data.events import Events, nearest_region
 from stmodels.data.sites import Sites
+from stmodels.data.towns import places_by_town
 from stmodels.errors import SettingError
 from stmodels.running.cache import cache_of
 from stmodels.wording import compass
@@ -69,8 +71,8 @@ def cells_over(events: Events, size: float) -> Cells:
 
 
 def place_of_cells(events: Events, size: float) -> NDArray[np.str_]:
-    """The name of the region at each cell's centre, or else of its part of the window."""
-    return cache_of(events).get(("places", size), lambda: _places(events, cells_over(events, size).sites.xy))
+    """The name of the region at each cell's centre; or else its place by a town, or its part of the window."""
+    return cache_of(events).get(("places", size), lambda: _places(events, size))
 
 
 def named_cells(events: Events, size: float) -> Sites:
@@ -92,13 +94,24 @@ def region_shares(events: Events, size: float) -> sparse.csr_array:
     return cache_of(events).get(("shares", size), lambda: _region_shares(events, size))
 
 
-def _places(events: Events, xy: NDArray[np.float64]) -> NDArray[np.str_]:
+def cells_in_regions(events: Events, size: float, ids: Sequence[str]) -> list[str]:
+    """Replace each id of a region by those of all cells that hold any part of it."""
+    if events.regions is None or not (regions := [key for key in ids if key in events.regions.ids]):
+        return list(ids)
+    touched = region_shares(events, size)[events.regions.index_of(regions)].indices
+    return [key for key in ids if key not in regions] + cells_over(events, size).sites.ids[touched].tolist()
+
+
+def _places(events: Events, size: float) -> NDArray[np.str_]:
+    xy = cells_over(events, size).sites.xy
     if events.regions is not None:
         return events.regions.names[nearest_region(events.regions, xy)]
     low, high = np.reshape(events.window.bounds, (2, 2))
     east, north = ((2 * xy - low - high) / (high - low)).T
     sides = np.array([compass(bearing) for bearing in np.degrees(np.arctan2(east, north)).tolist()], dtype=str)
-    return np.where(np.hypot(east, north) < 1 / 3, "centre", sides)
+    # From the centre of the whole square: that of a clipped cell can point at the outermost case.
+    by_town = np.array(places_by_town(events.plane, (np.floor(xy / size) + 0.5) * size), dtype=str)
+    return np.where(by_town != "", by_town, np.where(np.hypot(east, north) < 1 / 3, "centre", sides))
 
 
 def _region_shares(events: Events, size: float) -> sparse.csr_array:

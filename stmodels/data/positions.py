@@ -32,6 +32,11 @@ def is_in_degrees(plane: Plane) -> bool:
     return system is not None and pyproj.CRS(system).is_geographic
 
 
+def from_degrees(plane: Plane, degrees: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Longitudes and latitudes to a plane whose place on the globe is known."""
+    return plane.project(degrees if plane.centre is not None else _moved(degrees, DEGREES, plane.crs))
+
+
 def plane_crs(plane: Plane) -> pyproj.CRS:
     """The coordinate system of the plane itself, in km."""
     if plane.centre is not None:

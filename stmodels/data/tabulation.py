@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stmodels.data.binning import cells_of, steps_per_bin, sums_by_cell, time_axis
-from stmodels.data.cells import cell_of_events, cells_over, named_cells, region_shares
+from stmodels.data.cells import cell_of_events, cells_in_regions, cells_over, named_cells, region_shares
 from stmodels.data.events import Events, nearest_region
 from stmodels.data.site_series import SiteSeries, tabulate_series
 from stmodels.data.table import SiteTable
@@ -33,6 +33,8 @@ def tabulate(
     """Count or average data into a dense table. Events go into cells if `cell_size` is given, else into regions."""
     axis = time_axis(data, start, end, step)
     table = tabulate_series(data, axis) if isinstance(data, SiteSeries) else _count_events(data, axis, cell_size)
+    if isinstance(data, Events) and table.cell_size is not None:
+        exclude_site = cells_in_regions(data, table.cell_size, list(exclude_site))
     if (excluded := table.sites.index_of(exclude_site, "exclude_site")).size:
         if np.unique(excluded).size == len(table.sites):
             raise SettingError("Every site is left out. Keep at least one.", "exclude_site")

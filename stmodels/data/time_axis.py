@@ -93,7 +93,10 @@ class Step:
 
     def describe(self, steps: float) -> str:
         """A number of these steps in words: 2.5 steps of four weeks are "10 weeks"."""
-        return counted(steps * self.count, self.unit)
+        length = steps * self.count
+        return counted(
+            length if float(length).is_integer() else float(f"{length:.{2 if length < 100 else 3}g}"), self.unit
+        )
 
     def shift(self, times: Time, steps: ArrayLike) -> Time:
         """Move times by whole steps. Calendar steps count from the start of the month."""
