@@ -28,10 +28,14 @@ class InputError(StmodelsError):
 
 
 class AmbiguousInputError(InputError):
-    """A file has more than one reading; setting `option` to one of `choices` settles it."""
+    """A file has more than one reading; setting `option` to one of `choices` settles it.
 
-    def __init__(self, message: str, option: str = "", choices: Sequence[str] = ()) -> None:
+    `unasked` is the answer that holds for an analysis saved by a release which did not put this question.
+    """
+
+    def __init__(self, message: str, option: str = "", choices: Sequence[str] = (), unasked: str = "") -> None:
         super().__init__(message)
+        self.unasked = unasked
         self.option = option
         self.choices = tuple(choices)
 

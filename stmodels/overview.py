@@ -13,6 +13,7 @@ from stmodels.data.binning import time_axis
 from stmodels.data.coarsening import Plenty
 from stmodels.data.events import Events
 from stmodels.data.moving_sites import average_in_cells, has_moving_sites
+from stmodels.data.quality import Finding, findings
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import ticks, time_text
@@ -41,6 +42,7 @@ def describe(data: SiteSeries | Events) -> dict[str, Any]:
         "total": int(data.total) if float(data.total).is_integer() else data.total,
         "rows_read": data.summary.rows_read,
         "rows_left_out": len(data.summary.left_out),
+        "doubts": [doubt.text for doubt in data.summary.doubts],
         "notes": list(data.summary.notes),
     }
 
@@ -75,6 +77,15 @@ class OverviewSteps(Steps):
             "overall": ("time", overall, {"units": units}),
         }
         yield self.stamped(xr.Dataset(variables, table.coords), settings, self._sentence(table, overall))
+
+    def findings(self, settings: Settings) -> list[Finding]:
+        """What looks wrong in the table of these settings."""
+        return self._findings(settings.only(*TABLE_NAMES))
+
+    @cached
+    def _findings(self, settings: Settings) -> list[Finding]:
+        table = self.table(settings)
+        return findings(table, fixed_sites=isinstance(self.data, SiteSeries) and table.cell_size is None)
 
     def key_figures(self, result: xr.Dataset) -> dict[str, Any]:
         return describe(self.data)

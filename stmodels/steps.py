@@ -15,9 +15,11 @@ import xarray as xr
 from stmodels.data.coarsening import Plenty, cell_size_limits, choose_cell_size, choose_step, step_choices
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
+from stmodels.data.summary import CHECK
 from stmodels.data.table import SiteTable
 from stmodels.data.tabulation import tabulate
 from stmodels.errors import Remedy, SettingError, ThinDataError
+from stmodels.io.parsing.typed_dates import iso_text
 from stmodels.results import Verdict, stamp
 from stmodels.running.cache import Cache, cached
 from stmodels.running.chunks import Executor
@@ -124,7 +126,11 @@ class Steps(ABC):
         answers |= {} if verdict is None else {"verdict": verdict}
         answers |= {} if remedy is None else {"remedy": json.dumps(remedy)}
         result = result.assign_attrs(answers if suitable else answers | {"suitable": 0})
-        notes = [*warnings, *self.table(settings).notes]
+        table = self.table(settings)
+        doubts = [CHECK + doubt.text for doubt in self.data.summary.doubts if doubt.affects(table)]
+        # A remedy belongs to the first warning.
+        notes = [*doubts, *warnings] if remedy is None else [*warnings, *doubts]
+        notes += table.notes
         return stamp(result, self.name, self.data.checksum, settings, summary, notes, stage, progress)
 
     def resolve(self, given: Mapping[str, Any]) -> Settings:
@@ -148,6 +154,8 @@ class Steps(ABC):
             limits = self._limits(setting.name, earlier)
             low, high = (limits.low, limits.high) if limits.strict else (None, None)
             value = setting.parse(given.get(setting.name))
+            if value is not None and setting.kind == "time" and self.data.step.dated:
+                value = iso_text(value, self.data.summary.options, setting.name)
             if value is None or clamp:
                 if value is None:
                     value = setting.parse(recommended.get(setting.name, setting.default))

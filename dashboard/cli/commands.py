@@ -17,6 +17,7 @@ from dashboard.export.tables import Rows, writer_for
 from dashboard.state.reopening import read_source, reopen_path
 from dashboard.state.saved_analysis import analysis_bytes
 from dashboard.state.workspace import Choices, Source, declared_settings, model_class, sample_source
+from stmodels.data.summary import CHECK
 from stmodels.errors import InputError
 from stmodels.io.formats.atomic import check_writable, replacing
 from stmodels.io.formats.result_file import write_result
@@ -110,7 +111,7 @@ def _deliver(
     fitted = _fit(model, choices.settings[choices.view])
     mask = mask_of(arguments.mask, model, fitted)
     result, figures = fitted, model.steps.key_figures(fitted)
-    read = () if choices.view == "data" or source.sample else source.data.summary.notes
+    read = () if choices.view == "data" or source.sample else _notes_beside(source, fitted)
     if mask is not None:
         result, figures, read = (
             mask.result,
@@ -137,6 +138,11 @@ def _deliver(
     else:
         print_summary(figures, result.attrs["summary"])
     return 0
+
+
+def _notes_beside(source: Source, result: xr.Dataset) -> tuple[str, ...]:
+    """The notes on the reading, without the doubts that the result carries itself."""
+    return tuple(note for note in source.data.summary.notes if CHECK + note not in result.attrs["warnings"])
 
 
 def _fit(model: Model, settings: dict[str, Any]) -> xr.Dataset:

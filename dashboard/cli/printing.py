@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from stmodels.data.summary import CHECK
 from stmodels.wording import listed, number
 
 MOST_ITEMS, MOST_HOT_SPOTS = 8, 20
@@ -31,6 +32,8 @@ def print_json(figures: Mapping[str, Any]) -> None:
 def print_summary(figures: Mapping[str, Any], sentence: str = "") -> None:
     lines = [sentence, ""] if sentence else []
     width = max(map(len, figures), default=0)
+    if doubts := figures.get("doubts") or []:
+        lines = ["Check this:", *(f"! {doubt}" for doubt in doubts), "", *lines]
     for name, value in _plain(figures).items():
         if name == "hotspots":
             lines += _hot_spot_lines(value)
@@ -39,8 +42,8 @@ def print_summary(figures: Mapping[str, Any], sentence: str = "") -> None:
         elif isinstance(value, list) and value and isinstance(value[0], dict):
             lines += [f"{name}:", *(f"  {_brief(row)}" for row in value)]
         elif name == "notes":
-            lines += [f"- {note}" for note in value]
-        elif value not in ("", None):
+            lines += [f"- {note}" for note in value if note not in doubts]
+        elif name != "doubts" and value not in ("", None):
             lines.append(f"{name:<{width}}  {_brief(value)}")
     print(_inert("\n".join(lines)))
 
@@ -59,8 +62,10 @@ def _hot_spot_lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def print_warnings(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print(_inert(f"note: {warning}"), file=sys.stderr)
+    """Doubts about the data come first, and stand apart from the notes."""
+    for warning in sorted(dict.fromkeys(warnings), key=lambda warning: not warning.startswith(CHECK)):
+        line = f"check this: {warning.removeprefix(CHECK)}" if warning.startswith(CHECK) else f"note: {warning}"
+        print(_inert(line), file=sys.stderr)
 
 
 def show_progress(stage: str, progress: float) -> None:

@@ -62,6 +62,7 @@ class Presenter(Actions):
 
     def __init__(self, workspace: Workspace, on_link: Callable[[str], None]) -> None:
         self.workspace, self._on_link = workspace, on_link
+        self.on_reread: Callable[[Mapping[str, Any]], None] = lambda options: None
         self._links = LiveHtml(self._followed, height=38)
         self._headline = LiveHtml(self._followed, height=114, styles={"z-index": "5"})
         self._placeholder = LiveHtml(self._followed, html=waiting("Opening the data…"), sizing_mode="stretch_both")
@@ -166,6 +167,13 @@ class Presenter(Actions):
             self._refit()
         else:
             self._redraw()
+
+    @property
+    def can_reread(self) -> bool:
+        return self.workspace.source is not None and bool(self.workspace.source.files)
+
+    def reread(self, **options: Any) -> None:
+        self.on_reread(options)
 
     def focus(self, time: Time = None, site: str | None = None) -> None:
         choices = self.workspace.choices

@@ -42,14 +42,22 @@ class TextCard(Card):
 
     body = ""
 
-    def show(self, *paragraphs: str, items: Iterable[str] = (), facts: Iterable[tuple[str, str]] = ()) -> None:
-        """Show `facts` (label and value) in large type, then the paragraphs, then `items` as a list."""
+    def show(
+        self,
+        *paragraphs: str,
+        items: Iterable[str] = (),
+        facts: Iterable[tuple[str, str]] = (),
+        doubts: Iterable[str] = (),
+    ) -> None:
+        """Show `facts` (label and value) in large type, `doubts` in a box, the paragraphs, then `items` as a list."""
+        box = "".join(f"<li>{annotate(doubt)}</li>" for doubt in doubts)
         figures = "".join(
             f"<div><dt>{annotate(label)}</dt><dd>{html.escape(value)}</dd></div>" for label, value in facts
         )
         bullets = "".join(f"<li>{annotate(item)}</li>" for item in items)
         self.body = (
             (f'<dl class="facts">{figures}</dl>' if figures else "")
+            + (f'<div class="doubts"><b>Check this</b><ul>{box}</ul></div>' if box else "")
             + "".join(f"<p>{annotate(paragraph)}</p>" for paragraph in paragraphs if paragraph)
             + (f"<ul>{bullets}</ul>" if bullets else "")
         )

@@ -216,6 +216,8 @@ class SiteMap(Plot):
         self._view = self._bounds
         self.path("countries", self._context["countries"], colour=GREY, width=1, alpha=0.3)
         self.path("window", self._context["window"], colour=GREY, width=1, alpha=0.9)
+        if table.vacant is not None:
+            self._show_vacant(table.vacant)
         return self.table.sites
 
     def _label_towns(self, table: SiteTable) -> None:
@@ -235,6 +237,16 @@ class SiteMap(Plot):
         points = table.sites.xy[: _MOST_STATIONS_AVOIDED * (table.sites.shapes is None)]
         self._stations.data = {"x": points[:, 0].copy(), "y": points[:, 1].copy()}
         self._towns.data = towns_on_map(table.plane, self._bounds)
+
+    def _show_vacant(self, regions: Sites) -> None:
+        def make(source: Any) -> Any:
+            style = {"fill_color": self.colour_key.mapper.nan_color, "line_color": GREY, "line_alpha": 0.45}
+            shapes = polygon_coordinates("shape")
+            renderer = self.figure.multi_polygons(*shapes, source=source, line_width=0.5, level="image", **style)
+            self.figure.add_tools(HoverTool(renderers=[renderer], tooltips="@name: no data", visible=False))
+            return renderer
+
+        self.layer("vacant", make).set(**_site_columns(regions))
 
     def _use(self, scale: Scale, extremes: tuple[float, float]) -> None:
         if self.colour_key.use(scale, extremes):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlencode
 
@@ -14,9 +16,10 @@ from dashboard.page.latest import Latest, event_loop_of
 from dashboard.page.presenter import Presenter
 from dashboard.shell.importing.dialog import ImportDialog
 from dashboard.shell.keep_menu import KeepMenu
+from dashboard.shell.switches import Switches
 from dashboard.shell.theme import PAGE_STYLE, TAB_STYLE, THEMES
 from dashboard.state.address import UPLOADED, address, choices_from, correct
-from dashboard.state.reopening import uploaded_source
+from dashboard.state.reopening import read_again, uploaded_source
 from dashboard.state.selection import open_view
 from dashboard.state.shelf import LESSON, SERVED, Shelf
 from dashboard.state.workspace import Choices, Source, Workspace, sample_source
@@ -47,6 +50,8 @@ class Shell:
     def __init__(self, source: Source | None = None, scheduler: str | None = None) -> None:
         self.workspace = Workspace(scheduler=scheduler, listeners=[self._changed])
         self.presenter = Presenter(self.workspace, self._follow_link)
+        self.presenter.on_reread = self._reread
+        self._switches = Switches(self._reread)
         self._document = pn.state.curdoc
         self._shelf = Shelf(source)
         self._keep = KeepMenu(self.presenter, self._shelf, self._open_saved)
@@ -83,6 +88,7 @@ class Shell:
         self.workspace.source, self.workspace.choices = source, choices
         with pn.io.hold():
             self._data_menu.param.update(options=self._shelf.menu, value=key)
+            self._switches.show(source)
             self.presenter.start_over(notices, reminders)
             if not self.learning:
                 self.show_view(choices.view, again=True)
@@ -183,7 +189,12 @@ class Shell:
         self._data_menu.param.watch(lambda event: self._choose_data(event.new), "value")
         self._importer = ImportDialog(self._imported)
         self._data_box = pn.Column(
-            self._data_menu, self._importer.button, self._importer.dialog, sizing_mode="stretch_width", margin=0
+            self._data_menu,
+            self._switches.menus,
+            self._importer.button,
+            self._importer.dialog,
+            sizing_mode="stretch_width",
+            margin=0,
         )
         self._main = pn.Column(self.presenter.main, sizing_mode="stretch_both", margin=0)
         self._sidebar = pn.Column(self._data_box, self.presenter.sidebar, sizing_mode="stretch_width", margin=0)
@@ -259,6 +270,17 @@ class Shell:
             self.open(*held)
         else:
             self._load(lambda: (sample_source(key), Choices(view), ()), self._open_in_view)
+
+    def _reread(self, options: Mapping[str, Any]) -> None:
+        """Show the same files under other input options. Marks stay with the reading that they were made on."""
+        source, choices = self.workspace.source, replace(copy.deepcopy(self.workspace.choices), reviews=[])
+        assert source is not None
+
+        def read() -> Opening:
+            again = read_again(source, options)
+            return again, choices, correct(again, choices)
+
+        self._load(read, self._open_in_view)
 
     def _load(self, read: Callable[[], Opening], show: Callable[..., None]) -> None:
         def stream() -> Iterator[Callable[[], None]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -15,10 +15,11 @@ from dashboard.state.data_files import DataFile, files_on_disk, split_sheet, wit
 from dashboard.state.saved_analysis import Analysis, holds_analysis, parse_analysis
 from dashboard.state.workspace import Choices, Source, declared_settings, sample_source
 from dashboard.views import TITLES
+from stmodels.data.summary import CHECK
 from stmodels.data.time_axis import parse_period, time_text
-from stmodels.errors import InputError, SettingError
+from stmodels.errors import AmbiguousInputError, InputError, SettingError
 from stmodels.io.formats.files import Upload
-from stmodels.io.options import FILE_OPTIONS, parse_options
+from stmodels.io.options import FILE_OPTIONS, OPTION_BY_NAME, parse_options
 from stmodels.wording import listed
 
 
@@ -67,7 +68,7 @@ def reopen_uploads(uploads: Sequence[Upload], at_hand: Sequence[Source]) -> Reop
             f"This analysis needs {listed(missing)}. Choose Open again, and select the analysis together with its "
             "data files, or with newer ones."
         )
-    return _settle(analysis, _read_in_memory(analysis, files))
+    return _unasked(analysis, lambda saved: _read_in_memory(saved, files))
 
 
 def reopen_path(location: str, newer: Sequence[str] = ()) -> Reopened:
@@ -84,12 +85,40 @@ def reopen_path(location: str, newer: Sequence[str] = ()) -> Reopened:
         found = enclosed.get(wanted.name) or _find(wanted, Path(file.path).parent)
         files[wanted.name] = replace(found, role=wanted.role)
     if analysis.enclosed:
-        return _settle(analysis, _read_in_memory(analysis, files))
-    options = with_paths(analysis.options, [replace(one, name=name) for name, one in files.items()])
+        return _unasked(analysis, lambda saved: _read_in_memory(saved, files))
+    named = [replace(one, name=name) for name, one in files.items()]
     for option in FILE_OPTIONS:
         _refuse_remote(str(analysis.options.get(option, "")))
     paths = [one.path for one in _in_order(analysis, files).values() if one.role == "data"]
-    return _settle(analysis, read_source(paths, options))
+    return _unasked(analysis, lambda saved: read_source(paths, with_paths(saved.options, named)))
+
+
+def read_again(source: Source, changes: Mapping[str, Any]) -> Source:
+    """The same files, with some input options changed."""
+    options = parse_options({**source.options, **changes})
+    if all(file.path for file in source.files):
+        paths = [file.path for file in source.files if file.role == "data"]
+        return read_source(paths, with_paths(options, source.files))
+    unpacked = {name: re.sub(r"\.(gz|bz2|xz)$", "", options[name]) for name in FILE_OPTIONS if name in options}
+    uploads = [Upload(file.name, file.read()) for file in source.files]
+    return Source(stmodels.read(uploads, **options | unpacked), files=source.files, options=options)
+
+
+def _unasked(analysis: Analysis, read: Callable[[Analysis], Source]) -> Reopened:
+    """A question that the release which saved an analysis did not ask gets that release's answer, and a notice."""
+    notices: list[str] = []
+    while True:
+        try:
+            reopened = _settle(analysis, read(analysis))
+        except AmbiguousInputError as question:
+            option, answer, options = question.option, question.unasked, analysis.options
+            if not answer or analysis.release == stmodels.__version__ or len(notices) > 10:
+                raise
+            answers = [*options.get(option, []), answer] if OPTION_BY_NAME[option].kind == "names" else answer
+            analysis = replace(analysis, options={**options, option: answers})
+            notices.append(f"{CHECK}{question} It is read as when it was saved: {option} is {answer}.")
+        else:
+            return replace(reopened, notices=(*notices, *reopened.notices))
 
 
 def _stands_in(source: Source, analysis: Analysis) -> bool:
@@ -189,6 +218,8 @@ def _settle(analysis: Analysis, source: Source) -> Reopened:
         notices += [
             "Its files are unchanged, but this release reads them differently, so the numbers may differ."
         ] * differs
+    if other_release and differs:
+        notices += [f"Read differently now: {note}" for note in source.data.summary.corrections]
     for view, used in analysis.used.items():
         seed = {"seed": used["seed"]} if used.get("seed") else {}
         for name, value in (used if other_release and not changed else seed).items():

@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 from dashboard.views.disclosure import Ledger
 from stmodels.data.events import Events
+from stmodels.data.summary import CHECK
 from stmodels.data.table import SiteTable
 from stmodels.model import Model
 from stmodels.results import settings_of
@@ -148,6 +149,8 @@ class Mask(Generic[OwnModel]):
 
     def text(self, sentence: str) -> str:
         """A sentence that was written from the unmasked data."""
+        if sentence.startswith((CHECK, "Read differently now")):  # These can quote keys and rows of the files.
+            return f"{CHECK}there is a doubt about how they were read. Turn masking off to see it."
         declared = (*self.sentences, "^Cases come in clumps")
         if sentence in self.true_table.notes or any(re.search(pattern, sentence) for pattern in declared):
             return self.without_small_counts(sentence)

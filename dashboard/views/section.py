@@ -71,6 +71,14 @@ class Scene(Generic[SceneModel]):
 class Actions:
     """What a click in a section can ask of the page. Here they do nothing, as befits a report."""
 
+    @property
+    def can_reread(self) -> bool:
+        """Whether the data come from files that can be read again."""
+        return False
+
+    def reread(self, **options: Any) -> None:
+        """Read the files again with these input options changed."""
+
     def change(self, **values: Any) -> None:
         """Set model settings or display options by name; None returns one to its default."""
 

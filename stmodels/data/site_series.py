@@ -36,6 +36,8 @@ class SiteSeries(DataSet):
         Whether the values are numbers of cases.
     outline
         A shapely polygon in the plane, drawn for context.
+    vacant
+        Regions around the sites that are no part of the data.
     controls
         Columns ``site``, ``controls`` (how many) and, if they have times, ``time``.
     lists_cases
@@ -47,6 +49,7 @@ class SiteSeries(DataSet):
     rows: pd.DataFrame
     is_count: bool = False
     outline: Any = None
+    vacant: Sites | None = None
     controls: pd.DataFrame | None = None
     lists_cases: bool = False
 
@@ -199,6 +202,7 @@ def tabulate_series(data: SiteSeries, axis: TimeAxis) -> SiteTable:
         expected=expected,
         site_index=np.arange(shape[1]),
         outline=data.outline,
+        vacant=data.vacant,
         notes=tuple(notes),
     )
 

@@ -67,6 +67,9 @@ class Sites:
         shapes = None if self.shapes is None else self.shapes[index]
         return Sites(self.ids[index], self.names[index], self.xy[index], shapes)
 
+    def has(self, key: str) -> bool:
+        return key in self._positions
+
     def index_of(self, ids: Iterable[str], setting: str = "") -> NDArray[np.intp]:
         wanted = list(ids)
         if unknown := [key for key in wanted if key not in self._positions]:
@@ -81,7 +84,8 @@ class Sites:
         if not self.located:
             unplaced = self.names[~np.isfinite(self.xy).all(axis=1)]
             raise ThinDataError(
-                f"No position is known for {listed(unplaced, 3)}. Add a file of shapes or coordinates (regions)."
+                f"No position is known for {listed(unplaced, 3)}. Add a file of shapes or coordinates (regions)"
+                f"{'.' if unplaced.size == len(self) else ', or leave these sites out (exclude_site).'}"
             )
 
     @cached_property

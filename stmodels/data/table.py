@@ -43,6 +43,8 @@ class SiteTable:
         Number of controls per site, shape (sites,), or (times, sites) when they have times.
     outline
         The window, or an outline for context.
+    vacant
+        Regions around the sites that are no part of the data, to be drawn as having none.
     notes
         What a reader of any result from this table should know.
     """
@@ -63,6 +65,7 @@ class SiteTable:
     controls: Array | None = None
     cell_size: float | None = None
     outline: Any = None
+    vacant: Sites | None = None
     notes: tuple[str, ...] = ()
 
     @property

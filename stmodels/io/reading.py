@@ -8,15 +8,18 @@ from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.documenting import with_settings
 from stmodels.errors import InputError
-from stmodels.io.assembly.cases import build_events, count_events
+from stmodels.io.assembly.cases import build_events, count_events, parse_events
 from stmodels.io.assembly.coordinates import is_planar
 from stmodels.io.assembly.gathering import Inputs, gather
-from stmodels.io.assembly.series import build_series
+from stmodels.io.assembly.matching import layer_of
+from stmodels.io.assembly.series import build_series, parse_series
+from stmodels.io.checks import stage as checks
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import Table, listing
+from stmodels.io.formats.boundaries import NO_SET
 from stmodels.io.formats.files import Upload
 from stmodels.io.options import FILE_OPTIONS, INPUT_OPTIONS, parse_options
-from stmodels.io.parsing.tidying import apply_filters, tidy
+from stmodels.io.parsing.tidying import MOST_SWITCHED, apply_filters, tidy
 from stmodels.io.roles.columns import Roles, assign_roles
 from stmodels.io.roles.layout import split_positions, to_long
 
@@ -89,12 +92,22 @@ class Import:
         self._check_population(roles, table, inputs)
         self._note_roles(roles, table)
         data: SiteSeries | Events
+        if roles.position is not None and inputs.built_in not in (None, NO_SET):
+            inputs = replace(inputs, regions=layer_of(str(inputs.built_in), notes))
+        table = checks.check_case_rows(table, roles, notes) if roles.value is None else table
         if roles.position is not None and notes.given.get("kind", "stations" if roles.value else "events") == "events":
-            data = build_events(table, roles, inputs, notes)
+            rows, crs, beside = parse_events(table, roles, inputs, notes)
+            checks.check_event_rows(rows, crs, windowed=inputs.regions is not None)
+            data = build_events(rows, roles, inputs, crs, beside)
             if notes.given.keys() & {"count_into", "cell_side"}:
                 data = count_events(data, notes)
         else:
-            data = build_series(table, roles, inputs, notes)
+            rows, counts = parse_series(table, roles, inputs, notes)
+            checks.check_series_rows(rows, roles, counts=counts)
+            data = build_series(rows, roles, inputs, counts=counts)
+        checks.check_data(data, table, roles, notes)
+        for name in table.find_all(notes.given.get("keep_columns", [])):
+            notes.switches.setdefault(name, tuple(sorted(filter(None, table[name].texts[:MOST_SWITCHED]))))
         notes.guessed = {name: value for name, value in notes.guessed.items() if value is not None}
         return replace(data, summary=notes.summary(), title=inputs.main.name, timeless=not roles.time)
 

@@ -31,14 +31,15 @@ def test_keys_that_lost_their_zeros_match_and_get_them_back():
 
 def test_case_accents_and_spaces_match_and_the_rest_is_listed_on_both_sides():
     data = read([counts("KÖLN", "Sao Paulo", " SantaFe", "Atlantis"), squares("Köln", "São Paulo", "Santa Fe", "Bonn")])
-    assert data.sites.ids.tolist() == ["Köln", "São Paulo", "Santa Fe"]
+    assert data.sites.ids.tolist() == ["Köln", "São Paulo", "Santa Fe", "Bonn"]
+    assert set(values_of(data, "Bonn")) == {None}
     assert all(part in notes_of(data) for part in ("'Atlantis'", "They hold 4 cases", "'Bonn'"))
     assert len(data.summary.left_out) == 2
 
 
 def test_a_misspelt_region_does_not_become_one_with_no_cases():
     cases = text("region,year,cases / Köln,2020,1 / Bonn,2021,2 / Muenchen,2021,9")
-    assert read([cases, squares("Köln", "Bonn", "München")]).sites.ids.tolist() == ["Köln", "Bonn"]
+    assert set(values_of(read([cases, squares("Köln", "Bonn", "München")]), "München")) == {None}
 
 
 def test_keys_that_look_missing_are_regions():

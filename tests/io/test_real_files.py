@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stmodels import StmodelsError, read
+from stmodels import read
 from stmodels.data.tabulation import tabulate
 from stmodels.data.time_axis import time_text
 from tests.io.files import notes_of, question
@@ -74,6 +74,37 @@ def test_ohio_strata_with_a_loose_shapefile(raw):
     assert table.population.sum(axis=1)[[0, -1]].tolist() == [10_583_859, 10_790_723]
 
 
+def test_ohios_n_is_pointed_out_and_its_counties_need_no_shapefile(raw):
+    data = read(raw("ohio_lung", "*.csv"), value="y")
+    assert (data.summary.options["regions"], data.sites.located) == ("Ohio counties", True)
+    assert [doubt.remedy.settings for doubt in data.summary.doubts] == [{"population": "n"}]
+
+
+def test_rki_totals_over_ages_and_states(raw):
+    data = read(raw("rki_influenza"), value="Fallzahl")
+    assert (shape_of(data)[:3], data.total) == ((16, 338, "2019-12-30"), 1_368_191)
+    assert (data.sites.located, data.summary.doubts) == (True, ())
+
+
+def test_cdc_seasons(raw):
+    data = read(raw("cdc_deaths"), value="NUM INFLUENZA DEATHS")
+    # The first season, 2012-13, has only its weeks 1 to 39.
+    assert (shape_of(data), data.total) == ((52, 383, "2012-12-30", "2020-04-26"), 58_385)
+    assert (data.sites.located, data.summary.doubts) == (True, ())
+
+
+def test_survstat_pivot_table(raw):
+    assert question(raw("survstat")) == ("year", ("2015", "none"))
+    data = read(raw("survstat"), year=2015)
+    assert (shape_of(data)[:3], data.total, bool(data.dense.isnull().any())) == ((412, 53, "2014-12-29"), 2465, False)
+
+
+def test_floridas_nearly_whole_cases_are_asked_about(shared_data):
+    file = shared_data("test-only/florida_ili") / "ili.csv"
+    assert question(file) == ("counts", ("true", "false"))
+    assert tabulate(read(file, counts=True)).population[0].sum() == 19_057_542
+
+
 def test_johns_hopkins_running_totals(raw):
     assert question(raw("jhu_covid"))[0] == "running_totals"
     data = read(raw("jhu_covid"), running_totals=True)
@@ -103,8 +134,7 @@ def test_swedish_workbook(raw):
     daily = read(book, sheet=sheets[0])
     assert (option, shape_of(daily), daily.total) == ("sheet", (21, 373, "2020-02-04", "2021-02-10"), 604_577)
     assert by_site(daily)["Stockholm"] == 143_721
-    with pytest.raises(StmodelsError, match="shapes"):
-        daily.sites.require_positions()
+    assert (daily.sites.located, daily.summary.options["regions"], daily.summary.doubts) == (True, "Sweden", ())
     weekly = read(book, sheet="Veckodata Region", value="Antal_fall_vecka")
     assert (shape_of(weekly), weekly.total) == ((21, 58, "2019-12-30", "2021-02-01"), 594_658)
     assert read(book, sheet="Veckodata Kommun_stadsdel", value="nya_fall_vecka").rows["suppressed"].sum() == 2283
@@ -119,6 +149,8 @@ def test_ebola_line_list(raw):
         [degrees.min(axis=0), degrees.max(axis=0)], [[-13.273, 8.446], [-13.205, 8.492]], atol=5e-4
     )
     assert "repeat an earlier 'case_id'" in notes_of(data)
+    once = read(raw("ebola_linelist"), repeated_ids="drop")
+    assert once.summary.left_out["reason"].str.contains("case_id").sum() == 586  # rows with no id are no repeats
 
 
 def test_epa_download(raw):
@@ -130,11 +162,11 @@ def test_epa_download(raw):
 
 def test_cdc_weeks_with_a_zipped_shapefile(raw):
     data = read(raw("cdc_ilinet"), value="ILITOTAL", population="TOTAL PATIENTS", weeks="mmwr")
-    assert (shape_of(data), data.total) == ((50, 170, "2019-09-29", "2022-12-25"), 6_255_448)
+    assert (shape_of(data), data.total) == ((52, 170, "2019-09-29", "2022-12-25"), 6_255_448)
     assert np.nansum(tabulate(data).population) == 252_710_453
     assert np.isnan(data.dense.sel(site="Florida")).sum() == 105
     assert time_text(data.dense.sum("site").idxmax().values) == "2022-11-27"
-    assert "'Puerto Rico', 'District of Columbia'" in notes_of(data)
+    assert "drawn as no data: 'Puerto Rico', 'District of Columbia'" in notes_of(data)
     assert data.sites.shapes[data.sites.index_of(["Alaska"])[0]].envelope.length < 12_000
 
 

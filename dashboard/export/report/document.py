@@ -25,6 +25,7 @@ from dashboard.plots.plot import Plot
 from dashboard.state.workspace import Choices, Source
 from dashboard.views import TITLES, load_view
 from dashboard.views.section import Progress
+from stmodels.data.summary import CHECK
 from stmodels.results import settings_of
 from stmodels.wording import listed
 
@@ -113,7 +114,8 @@ def _import_summary(source: Source, masked: bool) -> str:
     files = [(file.name, f"{file.size:,}", file.sha256) for file in source.files]
     return (
         f"<section><h2>What was read</h2>{tag('p', source.data.credit)}{tag('p', rows)}"
-        f"{bullets(summary.notes)}{table_of(('File', 'Bytes', 'SHA-256'), files) if files else ''}</section>"
+        f"{bullets([*(CHECK + doubt.text for doubt in summary.doubts), *summary.routine])}"
+        f"{table_of(('File', 'Bytes', 'SHA-256'), files) if files else ''}</section>"
     )
 
 

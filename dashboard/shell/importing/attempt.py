@@ -13,6 +13,7 @@ from dashboard.page.latest import explain
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.errors import AmbiguousInputError
+from stmodels.io.formats.boundaries import COUNTIES, COUNTRIES, NO_SET, set_names
 from stmodels.io.formats.files import Upload
 from stmodels.io.options import FILE_OPTIONS
 from stmodels.io.reading import Import
@@ -40,7 +41,6 @@ class Attempt:
     menus: dict[str, list[str]] = field(default_factory=dict)
     levels: dict[str, list[str]] = field(default_factory=dict)
     head: pd.DataFrame = field(default_factory=pd.DataFrame)
-    warning_count: int = 0
 
 
 def attempt(uploads: Sequence[Upload], options: dict[str, Any]) -> Attempt:
@@ -59,6 +59,8 @@ def attempt(uploads: Sequence[Upload], options: dict[str, Any]) -> Attempt:
     files = list(dict.fromkeys([*notes.files, *(upload.name for upload in uploads)]))
     sheets = [f"{inputs.main.name}#{sheet}" for sheet in notes.menus.get("sheet", [])] if inputs else []
     menus = dict.fromkeys(FILE_OPTIONS, files + sheets)
+    built_in = [notes.guessed.get("regions"), COUNTRIES, COUNTIES, NO_SET, *set_names()]
+    menus["regions"] = list(dict.fromkeys(filter(None, [*menus["regions"], *built_in])))
     if table is None or inputs is None:
         return Attempt(**outcome, guessed=notes.guessed, menus=menus | notes.menus)
 
@@ -72,7 +74,6 @@ def attempt(uploads: Sequence[Upload], options: dict[str, Any]) -> Attempt:
         menus=menus | notes.menus,
         levels={name: sorted(c.texts) for name, c in table.columns.items() if 1 < len(c.levels) <= _MOST_LEVELS},
         head=inputs.main.take(np.arange(min(_FIRST_ROWS, len(inputs.main)))).to_frame().iloc[:, :_MOST_COLUMNS],
-        warning_count=len(set(notes.warnings)),
     )
 
 

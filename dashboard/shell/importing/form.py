@@ -34,6 +34,8 @@ _WORDS = {
 
 def choice_label(name: str, choice: str) -> str:
     """A choice in words. Users' own column and sheet names stay as they are."""
+    if name == "filter" and choice.endswith("=all"):
+        return "Keep all of them"
     if name == "missing":
         return "It is a real value" if choice.endswith("none") else f"{choice.rpartition(',')[2]} means missing"
     return _WORDS.get(choice, choice.capitalize()) if OPTION_BY_NAME[name].kind in ("bool", "choice") else choice
@@ -44,7 +46,11 @@ def form(attempt: Attempt, options: dict[str, Any], filter_column: str) -> str:
     events = (attempt.guessed | options).get("kind") == "events"
     opened = "time" in attempt.menus  # until then there are no columns to choose from
     first = [*(["sheet"] if "sheet" in attempt.menus else []), *((*_COLUMNS, "crs") if opened else ())]
-    first += [name for name in ("weeks", "date_order", "absent", "running_totals") if name in attempt.guessed | options]
+    first += [
+        name
+        for name in ("regions", "weeks", "date_order", "absent", "running_totals")
+        if name in attempt.guessed | options
+    ]
     counting = ["count_into", *(["cell_side"] if options.get("count_into") == "cells" else [])] if events else []
     rest = [option.name for option in INPUT_OPTIONS if option.name not in (*first, *_PERIOD, *counting, "filter")]
 

@@ -34,13 +34,12 @@ def preview(attempt: Attempt, drawn: Attempt, options: dict[str, Any]) -> str:
         else:
             assumed = escape(choice_label(attempt.option, attempt.choices[0]))
             parts.append(f'<p class="quiet">Until you choose, the preview assumes “{assumed}”.</p>')
-        notes = "".join(
-            f'<li class="{"warning" * (index < drawn.warning_count)}">{escape(note)}</li>'
-            for index, note in enumerate(data.summary.notes)
-        )
+        notes = "".join(f"<li>{escape(note)}</li>" for note in data.summary.routine)
+        doubts = "".join(f"<li>{escape(doubt.text)}</li>" for doubt in data.summary.doubts)
+        box = f'<div class="doubts"><h3>Check this</h3><ul>{doubts}</ul></div>' if doubts else ""
         parts.append(
             f'<div class="preview"><figure>{_map(data)}{_span(data)}</figure>'
-            f'<section class="notes" tabindex="0"><h3>What was understood</h3><ul>{notes}</ul></section></div>'
+            f'<section class="notes" tabindex="0">{box}<h3>What was understood</h3><ul>{notes}</ul></section></div>'
         )
     return f"<main>{''.join(parts)}{_first_rows(attempt, options)}</main>"
 
@@ -88,7 +87,7 @@ def _map(data: SiteSeries | Events) -> str:
     shapes = regions if regions is not None else np.array([] if outline is None else [outline], dtype=object)
     points = data.xy if isinstance(data, Events) else data.sites.xy if regions is None else np.empty((0, 2))
     corners = np.vstack([points, shapely.bounds(shapes).reshape(-1, 2)])
-    if not np.isfinite(corners).all():
+    if not (corners := corners[np.isfinite(corners[:, 0])]).size:
         return '<div class="map quiet">No positions yet.<br>Add a file of shapes or coordinates.</div>'
     low, high = corners.min(axis=0), corners.max(axis=0)
     size = float((high - low).max())

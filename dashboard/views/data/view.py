@@ -13,13 +13,15 @@ from dashboard.plots.curves import Curves
 from dashboard.plots.heat_map import SiteTimeMap
 from dashboard.plots.maps import SiteMap
 from dashboard.views.data.mask import OverviewMask
+from dashboard.views.data.quality import Quality
 from dashboard.views.section import Actions, Scene, Section, View
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
-from stmodels.overview import Overview, is_one_series
-from stmodels.wording import counted
+from stmodels.overview import Overview, OverviewSteps, is_one_series
+from stmodels.wording import counted, listed
 
 MOST_DOTS = 5_000
+MOST_JUDGED_AT_ONCE = 300_000
 
 
 class DataOverview(Section):
@@ -41,17 +43,19 @@ class DataOverview(Section):
             help="One row per site; grey means no data. Sites or dates that share a pixel are averaged.",
         )
         self.record = TextCard("What was read", note=", ".join(data.summary.files))
-        no_map = TextCard("Map")
-        no_map.show("These regions have no shapes or coordinates. Add a file of shapes to map them.")
-        self.ranked = TableCard("Places", note="highest first", on_click=lambda row: actions.pick_site(self._ids[row]))
+        self.ranked = TableCard(
+            "Places",
+            note="highest first" if self.located else "no shapes or coordinates to map",
+            on_click=lambda row: actions.pick_site(self._ids[row]),
+        )
         self._ids: list[str] = []
         if data.timeless:
-            self.cards = [self.map if self.located else no_map, self.ranked, self.record]
-            self.layout = ("a b", "a c")
+            self.cards = [*([self.map] if self.located else []), self.ranked, self.record]
+            self.layout = ("a b", "a c") if self.located else ("a b",)
         elif is_one_series(data):
             self.cards, self.layout = [self.series, self.record], ("a", "b")
         else:
-            self.cards = [self.map if self.located else no_map, self.series, self.heat, self.record]
+            self.cards = [self.map if self.located else self.ranked, self.series, self.heat, self.record]
 
     def draw(self, scene: Scene, derived: Any) -> None:
         table, values = scene.table, scene.result["value"].values
@@ -61,12 +65,14 @@ class DataOverview(Section):
             self.map.note = units if self.data.timeless else f"{units}, {{date}}"
             self.map.show(table, values, scale, scene.time)
             self.map.select(scene.site)
-        self.record.show(self.data.credit, items=self.data.summary.notes, facts=derived)
+        facts, doubts = derived
+        masked = "mask" in scene.result.attrs
+        self.record.show(
+            self.data.credit, items=() if masked else self.data.summary.routine, facts=facts, doubts=doubts
+        )
+        if self.ranked in self.cards:
+            self._rank(scene, values, units)
         if self.data.timeless:
-            order = np.argsort(-values[0], kind="stable")
-            self._ids = table.sites.ids[order].tolist()
-            ranking = pd.DataFrame({"Place": table.sites.names[order], units: values[0, order]})
-            self.ranked.show(ranking, selected=int(np.argmax(order == scene.site)))
             return
 
         self.series.title, self.series.note = scene.site_name, units
@@ -83,7 +89,17 @@ class DataOverview(Section):
         self.heat.show_table(table, values, scale)
         self.heat.date_cursor(table.axis, scene.time)
 
-    def derive(self, scene: Scene) -> list[tuple[str, str]]:
+    def _rank(self, scene: Scene, values: Any, units: str) -> None:
+        table, known = scene.table, (~np.isnan(values)).sum(axis=0)
+        means = np.divide(np.nansum(values, axis=0), known, out=np.full(known.shape, np.nan), where=known > 0)
+        ranking = pd.DataFrame({"Place": table.sites.names, units if self.data.timeless else f"Mean {units}": means})
+        if table.is_count and (table.population is not None or not self.data.timeless):
+            ranking["Total"] = pd.Series(np.nansum(table.values, axis=0).round(), dtype="Int64").where(known > 0)
+        order = np.argsort(-means, kind="stable")
+        self._ids = table.sites.ids[order].tolist()
+        self.ranked.show(ranking.iloc[order], selected=int(np.argmax(order == scene.site)))
+
+    def derive(self, scene: Scene) -> tuple[list[tuple[str, str]], list[str]]:
         table = scene.table
         facts = [("Cells" if table.cell_size else "Sites", f"{len(table.sites):,}")]
         facts += [] if self.data.timeless else [("Steps", f"{len(table.axis):,}")]
@@ -92,7 +108,15 @@ class DataOverview(Section):
         facts.append(("Missing", f"{np.isnan(table.values).mean():.1%}"))
         if table.suppressed is not None and table.suppressed.any():
             facts.append(("Suppressed", f"{table.suppressed.sum():,}"))
-        return facts
+        if "mask" in scene.result.attrs:
+            return facts, []
+        doubts = [doubt.text for doubt in self.data.summary.doubts if doubt.affects(table) or not doubt.carried]
+        steps = scene.model.steps
+        assert isinstance(steps, OverviewSteps)
+        if table.values.size <= MOST_JUDGED_AT_ONCE and (found := steps.findings(scene.settings)):
+            kinds = listed(dict.fromkeys(one.kind.lower() for one in found))
+            doubts.append(f"See Quality for {counted(len(found), 'oddity', 'oddities')} in the values: {kinds}.")
+        return facts, doubts
 
 
 class Positions(Section):
@@ -143,7 +167,7 @@ class LeftOut(Section):
 
 VIEW = View(
     Overview,
-    (DataOverview, Positions, LeftOut),
+    (DataOverview, Quality, Positions, LeftOut),
     sample="flu_bybw",
     headlines=("value", "overall"),
     mask=OverviewMask,

@@ -21,8 +21,7 @@ from stmodels.io.assembly.strata import categories, chosen_strata
 from stmodels.io.assembly.windows import default_window, fit_to_window, note_repeated_positions, window_regions
 from stmodels.io.common.limits import check_limit
 from stmodels.io.common.notes import Notes
-from stmodels.io.common.table import Column, Table, count_distinct
-from stmodels.io.common.vocabulary import suggests
+from stmodels.io.common.table import Column, Table
 from stmodels.io.parsing.numbers import guess_numbers, is_numeric
 from stmodels.io.parsing.timing import Period, coarser_period
 from stmodels.io.parsing.values import read_values
@@ -31,18 +30,24 @@ from stmodels.io.roles.time_columns import time_columns
 from stmodels.wording import counted
 
 
-def build_events(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Events:
+def parse_events(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> tuple[Rows, str, str | None]:
+    """The rows with their times and positions as written (``"raw"``), the system of those, and that of the shapes."""
     assert roles.position is not None
     rows, layer = Rows(table, notes), inputs.regions
-    _warn_of_repeated_ids(table, notes)
     if roles.value:
         _repeat_by_count(rows, roles.value)
     beside = None if layer is None else layer_crs(layer, roles.position, notes)
     rows["raw"], crs = read_positions(rows.table, roles.position, notes, beside=beside, layer=layer)
-    unit = rows.parse_times(roles.time, None)
+    rows.parse_times(roles.time, None)
     rows.parse_report_times(roles.report_time)
     _drop_unplaced(rows, crs)
-    own = rows.keep_study_period(rows.settle_step(unit, None))
+    return rows, crs, beside
+
+
+def build_events(rows: Rows, roles: Roles, inputs: Inputs, crs: str, beside: str | None) -> Events:
+    assert roles.position is not None
+    table, notes, layer = rows.table, rows.notes, inputs.regions
+    own = rows.keep_study_period(rows.settle_step(None))
     period = coarser_period(own, notes)
     if period is not own:
         rows["time"] = period.floor(rows["time"])
@@ -68,7 +73,7 @@ def build_events(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Ev
         window = fit_to_window(rows, roles, places, layer, convert(rows["raw"], crs, beside))
         if controls is not None:
             controls.drop(~shapely.intersects_xy(window, *controls["xy"].T), "outside the window")
-    note_repeated_positions(rows["xy"], window.area, notes)
+    note_repeated_positions(rows["xy"], rows["time"], window.area, notes)
 
     strata = chosen_strata(rows, roles, inputs.population_file) or []
     population = None
@@ -118,20 +123,6 @@ def _cells(column: Column, as_text: bool) -> Any:
     if as_text or not is_numeric(column) or (column.is_text and column.levels[:2000].str.match(r"0\d").any()):
         return column.to_array()
     return guess_numbers(column).values
-
-
-def _warn_of_repeated_ids(table: Table, notes: Notes) -> None:
-    for name, column in list(table.columns.items())[:3]:
-        if (
-            suggests(name, "identifier")
-            and not suggests(name, "region", "place")
-            and len(column.levels) > len(table) / 2
-        ):
-            if repeats := int((~column.blank).sum()) - count_distinct(column.codes[~column.blank]):
-                notes.warn(
-                    f"{counted(repeats, 'row repeats', 'rows repeat')} an earlier {name!r}. All count as events."
-                )
-            return
 
 
 def _repeat_by_count(rows: Rows, name: str) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,8 +15,10 @@ from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import Column, Table, listing
 from stmodels.io.common.vocabulary import suggests
 from stmodels.io.formats import satscan
+from stmodels.io.formats.boundaries import names_a_set
 from stmodels.io.formats.delimited import read_delimited
 from stmodels.io.formats.files import SHAPEFILE_PARTS, File, Files, Upload
+from stmodels.io.formats.header import name_from_above
 from stmodels.io.formats.netcdf import from_xarray, is_netcdf, read_netcdf
 from stmodels.io.formats.parquet import is_parquet, read_parquet
 from stmodels.io.formats.shapes import Layer, from_geodataframe, is_shapes, read_shapes
@@ -27,6 +30,7 @@ from stmodels.io.roles.time_columns import time_columns
 from stmodels.wording import counted
 
 _NOT_DATA = (".xml", ".sbn", ".sbx", ".qix", ".qmd", ".qpj", ".prm", ".grd", ".md", ".pdf", ".html", ".png", ".jpg")
+_METADATA = r"(?i)meta|legend|codebook|dictionary|descri|beschreib|parameter|info|notes"
 _MOST_SHEETS = 5
 _NAMED_BY = {"control": "controls_file", "covar": "covariates_file", "popul": "population_file"}
 
@@ -41,6 +45,8 @@ class Inputs:
     population_file: Table | None = None
     controls_file: Table | None = None
     covariates_file: Table | None = None
+    built_in: str | None = None
+    """What the option `regions` calls a set of built-in boundaries, or 'none'."""
 
     @property
     def places(self) -> Table | None:
@@ -58,7 +64,11 @@ def gather(source: Any, side_sources: dict[str, Any], notes: Notes) -> Inputs:
     files = Files([item for item in sources if _is_file(item)])
     sides: dict[str, Table | Layer] = {}
     taken: list[File] = []
+    built_in = None
     for option, item in side_sources.items():
+        if option == "regions" and isinstance(item, str) and not files.has(item) and names_a_set(item):
+            built_in = item
+            continue
         if not _is_file(item):
             sides[option] = _from_object(item, option, notes, side=True)
             continue
@@ -71,7 +81,8 @@ def gather(source: Any, side_sources: dict[str, Any], notes: Notes) -> Inputs:
         sides[option] = _open(chosen, Files([name]) if isinstance(name, Upload) else files, notes, sheet, side=True)
         taken += [] if sheet else [chosen]
 
-    loose = [file for file in _openable(files.given, notes) if file not in taken] if files.given else []
+    given = _without_parameters(files, notes)
+    loose = [file for file in _openable(given, notes) if file not in taken] if given else []
     for case_file in [file for file in loose if file.suffix == ".cas"]:
         loose += [sibling for suffix in satscan.COMPANIONS if (sibling := files.companion(case_file, suffix))]
     parts: list[Table | Layer] = [_from_object(item, "the table", notes) for item in sources if not _is_file(item)]
@@ -82,7 +93,8 @@ def gather(source: Any, side_sources: dict[str, Any], notes: Notes) -> Inputs:
             parts.append(_open(file, files, notes, notes.given.get("sheet")))
         elif purpose not in sides:
             _assign(sides, purpose, _open(file, files, notes, None), notes)
-    main = _sort_out(parts, sides, notes)
+    packed = {file.name for file in loose if file.archive}
+    main = name_from_above(_sort_out(_without_metadata(parts, packed, notes), sides, notes))
     notes.rows_read = len(main)
     if len(loose) == 1 and not sides.keys() & {"regions", "sites_file"} and not coordinate_columns(main):
         _find_sheet_of_sites(loose[0], sides, notes)
@@ -95,7 +107,34 @@ def gather(source: Any, side_sources: dict[str, Any], notes: Notes) -> Inputs:
     if isinstance(regions, Table):
         raise InputError(f"{regions.name} holds no polygons. Give regions as GeoJSON, GeoPackage or a shapefile.")
     tables = {option: side.table if isinstance(side, Layer) else tidy(side, notes) for option, side in sides.items()}
-    return Inputs(main, regions, **{option: replace(table, side=True) for option, table in tables.items()})
+    return Inputs(
+        main, regions, **{option: replace(table, side=True) for option, table in tables.items()}, built_in=built_in
+    )
+
+
+def _without_parameters(files: Files, notes: Notes) -> list[File]:
+    """Read the parameter file of a SaTScan case file, and return the other files."""
+    cases = [file for file in files.given if file.suffix == ".cas"]
+    given = [file for file in files.given if file.suffix == ".prm"]
+    parameters = (files.companion(cases[0], ".prm") or (given[0] if len(given) == 1 else None)) if cases else None
+    if parameters is not None:
+        satscan.read_parameters(parameters, notes)
+    return [file for file in files.given if file is not parameters]
+
+
+def _without_metadata(parts: list[Table | Layer], packed: set[str], notes: Notes) -> list[Table | Layer]:
+    """An archive cannot be given in part, so its tables that serve no purpose here are passed over."""
+    unclear = [part for part in parts if isinstance(part, Table) and part.name in packed]
+    unclear = [table for table in unclear if len(unclear) > 1 and _purpose(table) is None]
+    if len(unclear) < 2:
+        return parts
+    main = max(unclear, key=lambda table: (not re.search(_METADATA, table.name), bool(time_columns(table)), len(table)))
+    others = [table for table in unclear if set(table.columns) != set(main.columns)]
+    if len(others) == 1 and not re.search(_METADATA, others[0].name):  # covariates, then
+        return parts
+    if others:
+        notes.add(f"Not read, as they seem to describe {main.name}: {listing(table.name for table in others)}.")
+    return [part for part in parts if part not in others]
 
 
 def _find_sheet_of_sites(file: File, sides: dict[str, Table | Layer], notes: Notes) -> None:

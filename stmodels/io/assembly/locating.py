@@ -32,6 +32,9 @@ class Places:
     attributes: Table
     frame: Frame
     outline: Any = None
+    vacant: Sites | None = None
+    unobserved: NDArray[np.bool_] | None = None
+    """Which sites have no rows, and so no data."""
 
     def take(self, which: NDArray[Any]) -> "Places":
         return replace(self, sites=self.sites.take(which), attributes=self.attributes.take(which))
@@ -210,7 +213,7 @@ def _points(
 def _site_labels(rows: Rows, site: list[str], drop_blank: bool) -> tuple[NDArray[Any], NDArray[Any]]:
     """Each row's site, and the sites' names. Spellings of one name merge, unless they occur at the same time."""
     totals = np.any([is_total(rows.table[name]) for name in site], axis=0)
-    rows.drop(totals & ~totals.all(), "of totals")
+    rows.drop(totals & ~totals.all(), "of totals", say=rows.notes.add)
     if drop_blank:
         rows.drop(labels_of(rows.table, site).blank, "with no site")
     labels = labels_of(rows.table, site)
@@ -240,8 +243,5 @@ def _unplaced(rows: Rows, site: list[str]) -> Places:
     rows["site"], ids = _site_labels(rows, site, drop_blank=True)
     attributes = rows.table.take(first_rows(rows["site"]))
     attributes = attributes.with_columns({"site id": Column.from_arrow(pa.array(ids, pa.string()))})
-    rows.notes.warn(
-        "The sites have no positions. Add a file of shapes or coordinates (regions) to map and analyse them."
-    )
     sites = Sites.build(np.full((len(ids), 2), np.nan), ids, _names(attributes, site, ids))
     return Places(sites, attributes, Frame(PLANES["km"], "km"))

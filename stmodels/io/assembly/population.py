@@ -1,5 +1,7 @@
 """People at risk: from a column of the main table, from the shapes, or from a file of their own."""
 
+import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,15 +15,15 @@ from stmodels.io.assembly.rows import Rows
 from stmodels.io.assembly.strata import stratum_name
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import Table, combine_codes, count_distinct, first_rows, listing
-from stmodels.io.common.vocabulary import suggests
+from stmodels.io.common.vocabulary import suggests, words_of
 from stmodels.io.parsing.keys import find_join, match_keys
 from stmodels.io.parsing.numbers import is_numeric, read_numbers
 from stmodels.io.parsing.tidying import is_total
 from stmodels.io.parsing.timing import Period
-from stmodels.io.roles.columns import amount_columns
+from stmodels.io.roles.columns import amount_columns, is_whole_amount, main_amount
 from stmodels.io.roles.layout import to_long
 from stmodels.io.roles.time_columns import time_columns
-from stmodels.wording import counted
+from stmodels.wording import counted, listed
 
 
 def read_people(table: Table, name: str, notes: Notes) -> NDArray[np.float64]:
@@ -87,8 +89,10 @@ def from_places(places: Places, notes: Notes) -> Population | None:
     named = [table.lookup(wanted)] if wanted else amount_columns(table, "population", list(table.columns))
     if not named or named[0] is None:
         return None
-    notes.add(f"The population is {named[0]!r} in {table.name}.", population=named[0])
-    return Population.constant(read_people(table, named[0], notes))
+    name = main_amount([name for name in named if name])
+    notes.add(f"The population is {name!r} in {table.name}.", population=name)
+    notes.implied["population"] = named
+    return Population.constant(read_people(table, name, notes))
 
 
 def rows_by_site(table: Table, places: Places, others: list[str], notes: Notes) -> tuple[Rows, list[str]]:
@@ -111,7 +115,7 @@ def rows_by_site(table: Table, places: Places, others: list[str], notes: Notes) 
 
 def from_file(table: Table, places: Places, strata: dict[str, Any], period: Period, notes: Notes) -> Population:
     """Head counts by site, and perhaps by time and stratum. `strata` gives the labels that the cases use."""
-    table = to_long(table, None, notes)
+    table = to_long(_with_full_years(table, period, notes), None, notes)
     time = time_columns(table)
     name = _people_column(table, time, notes)
     rows, keys = rows_by_site(table, places, [name, *time, *strata], notes)
@@ -137,6 +141,24 @@ def from_file(table: Table, places: Places, strata: dict[str, Any], period: Peri
     return Population(records.dropna(subset="population"), tuple(map(stratum_name, shared)), census="time" in records)
 
 
+def _with_full_years(table: Table, period: Period, notes: Notes) -> Table:
+    """Rename columns such as POP_09 and POP_10 for their years, if those lie about the study period."""
+    named = amount_columns(table, "population", list(table.columns))
+    found = {name: re.fullmatch(r"(\D+)(\d\d)", name) for name in named}
+    if "population" in notes.given or len(named) < 2 or not period.step.dated or not all(found.values()):
+        return table
+    first, last = (pd.Timestamp(time).year for time in (period.start, period.end))
+    years = {name: (int(name[-2:]) - first + 50) % 100 + first - 50 for name in named}
+    if len(set(years.values())) < len(years) or not all(first - 12 <= year <= last + 12 for year in years.values()):
+        return table
+    notes.correct(f"The columns {listing(named)} of {table.name} are the populations of {listed(years.values())}.")
+    columns = {name: column for name, column in table.columns.items() if name not in years}
+    return replace(
+        table,
+        columns=columns | {f"population {years[name]}": table[name] for name in sorted(years, key=years.__getitem__)},
+    )
+
+
 def _people_column(table: Table, time: list[str], notes: Notes) -> str:
     if "population" in notes.given:
         return table.roles.get("value") or table.find(notes.given["population"])
@@ -145,7 +167,14 @@ def _people_column(table: Table, time: list[str], notes: Notes) -> str:
     plain = [name for name in numeric if not suggests(name, "identifier", "region", "stratum", "station")]
     if not named[0] and len(plain) != 1:
         raise AmbiguousInputError(f"Which column of {table.name} holds the population?", "population", numeric)
-    return named[0] or plain[0]
+    if (
+        len(named) > 1
+        and len(words_of(named[1])) == len(words_of(named[0]))
+        and not is_whole_amount(main_amount(named))
+    ):
+        message = f"{table.name} has several columns of people: {listing(named, 12)}. Which is the population?"
+        raise AmbiguousInputError(message, "population", named, unasked=named[0])
+    return main_amount(named) if named[0] else plain[0]
 
 
 def _census_times(rows: Rows, time: list[str], period: Period) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from stmodels.data.time_axis import Step
 from stmodels.errors import InputError
-from stmodels.io.common.notes import Notes
+from stmodels.io.common.notes import Notes, Say
 from stmodels.io.common.table import Table, combine_codes, listing
 from stmodels.io.parsing.timing import Moments, Period, read_times, regular_times, study_period
 from stmodels.wording import counted
@@ -21,6 +21,8 @@ class Rows:
     table: Table
     notes: Notes
     parsed: dict[str, NDArray[Any]] = field(default_factory=dict)
+    unit: str = "step"
+    """The calendar unit in which the times were written."""
     _cells: tuple[Any, Any, NDArray[np.intp]] | None = None
     _moments: tuple[Any, Moments] | None = None
 
@@ -49,9 +51,9 @@ class Rows:
             self["time"] = moments.by_row()
             self._moments = (self["time"], moments)
 
-    def settle_step(self, unit: str, sites: NDArray[Any] | None) -> Step:
+    def settle_step(self, sites: NDArray[Any] | None) -> Step:
         """Find the data's own step, and move each time to the start of its step."""
-        moments, step = regular_times(self.moments(), unit, sites, self.notes)
+        moments, step = regular_times(self.moments(), self.unit, sites, self.notes)
         self._set_times(moments)
         return step
 
@@ -59,10 +61,10 @@ class Rows:
         moments = self.moments()
         period = study_period(moments.distinct, step, self.notes)
         if (outside := ~period.holds(moments.distinct)).any():
-            self.drop(outside[moments.codes], "outside the study period")
+            self.drop(outside[moments.codes], "outside the study period", say=self.notes.add)
         return period
 
-    def drop(self, rows: NDArray[np.bool_], reason: str, detail: str = "") -> None:
+    def drop(self, rows: NDArray[np.bool_], reason: str, detail: str = "", say: Say | None = None) -> None:
         if not rows.any():
             return
         if rows.all():
@@ -71,7 +73,7 @@ class Rows:
             )
         if "cases" in self.parsed:
             detail = f"They hold {counted(np.nansum(self['cases'][rows]), 'case')}. {detail}"
-        self.notes.leave_out(self.table, rows, reason, detail)
+        self.notes.leave_out(self.table, rows, reason, detail, say)
         self.table = self.table.take(~rows)
         self.parsed = {role: values[~rows] for role, values in self.parsed.items()}
 
@@ -81,6 +83,7 @@ class Rows:
             self._set_times(Moments(np.zeros(len(self), dtype=np.intp), np.ones(1)))
             return "step"
         moments, unit = read_times(self.table, names, self.notes, sites)
+        self.unit = unit
         self._set_times(moments)
         if not np.isnan(moments.distinct).any():
             return unit

@@ -1,6 +1,7 @@
 """Assemble station readings or regional values."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,37 +11,43 @@ from numpy.typing import NDArray
 from stmodels.data.population import Population
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import ticks
-from stmodels.errors import InputError
+from stmodels.errors import InputError, Remedy
 from stmodels.io.assembly import population as people
 from stmodels.io.assembly.covariates import read_covariates, warn_if_off_grid
 from stmodels.io.assembly.gathering import Inputs
 from stmodels.io.assembly.locating import Places, locate_sites
+from stmodels.io.assembly.matching import near, on_boundaries
 from stmodels.io.assembly.rows import Rows
 from stmodels.io.assembly.strata import categories, find_strata, note_repeats, stratum_name
 from stmodels.io.common.limits import check_limit
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import Table, combine_codes, first_rows, listing
-from stmodels.io.common.vocabulary import WORDS, suggests
+from stmodels.io.common.vocabulary import WORDS, is_quantity, suggests
+from stmodels.io.parsing.numbers import guess_numbers
 from stmodels.io.parsing.timing import Period, coarser_period
 from stmodels.io.parsing.values import as_new_cases, read_values
 from stmodels.io.roles.columns import Roles
 from stmodels.wording import counted
 
 
-def build_series(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> SiteSeries:
+def parse_series(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> tuple[Rows, bool]:
+    """The rows with their values and times, and whether the values are counts."""
     rows = Rows(table, notes)
     counts = _parse_values(rows, roles, inputs)
     keys = roles.site or roles.position or ()
-    unit = rows.parse_times(roles.time, table.groups(keys) if "time_zone" in notes.given else None)
+    rows.parse_times(roles.time, table.groups(keys) if "time_zone" in notes.given else None)
     rows.parse_report_times(roles.report_time)
-    places = locate_sites(rows, roles, inputs)
+    return rows, counts
+
+
+def build_series(rows: Rows, roles: Roles, inputs: Inputs, *, counts: bool) -> SiteSeries:
+    table, notes = rows.table, rows.notes
+    places = _places(rows, roles, inputs, regional=counts or _named(roles, "region"))
     rows["site"] = rows["site"].astype(np.intp, copy=False)
-    if counts and roles.value:
-        _drop_overall_site(rows, places)
-    step = rows.settle_step(unit, rows["site"] if roles.value else None)
+    step = rows.settle_step(rows["site"] if roles.value else None)
     if step.unit == "week" and suggests(roles.time[0], "week end"):
         notes.add(f"Each date in {roles.time[0]!r} is shown as the first day of its week, although it may be the last.")
-    strata = find_strata(rows, roles, inputs.population_file, counts=counts)
+    strata = find_strata(rows, roles, inputs.population_file) if counts else []
     holds_zero = bool((rows["value"] == 0).any())
     if roles.value:
         series = combine_codes(rows["site"], rows.table.groups(strata)) if strata else rows["site"]
@@ -66,7 +73,8 @@ def build_series(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Si
     if counts or places.sites.shapes is not None or len(rows["site"]) > 3 * len(places.sites):
         size = len(places.sites) * period.length
         check_limit("sites × times", size, f"{table.name}, in steps of {period.step.describe(1)},")
-    gaps = len(places.sites) * own.length - cell_count
+    observed = np.ones(len(places.sites), dtype=bool) if places.unobserved is None else ~places.unobserved
+    gaps = int(observed.sum()) * own.length - cell_count
     if gaps:
         why = (
             ""
@@ -92,7 +100,7 @@ def build_series(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Si
     kept = list(dict.fromkeys(kept if counts else rows.table.find_all(notes.given.get("keep_columns", []))))
     records = _records(rows, kept, counts)
     if absent == "zero":
-        records = _with_zeros(records, len(places.sites), period)
+        records = _with_zeros(records, observed, period)
 
     regional = counts or places.sites.shapes is not None or (not places.sites.located and _named(roles, "region"))
     kind: Any = notes.given.get("kind", "areal" if regional else "stations")
@@ -122,7 +130,30 @@ def build_series(table: Table, roles: Roles, inputs: Inputs, notes: Notes) -> Si
         categories=tuple(map(stratum_name, kept)),
         controls=None if roles.population or inputs.population_file else controls,
         lists_cases=absent == "zero",
+        vacant=places.vacant,
+        recommended=_without_unplaced(places),
     )
+
+
+def _places(rows: Rows, roles: Roles, inputs: Inputs, *, regional: bool) -> Places:
+    places = locate_sites(rows, roles, inputs)
+    if places.sites.located or not roles.site:
+        return places
+    if (regional or inputs.built_in) and (found := on_boundaries(places, roles.site, inputs.built_in, rows.notes)):
+        return found
+    rows.notes.warn(
+        "The sites have no positions. Add a file of shapes or coordinates (regions) to map and analyse them.",
+        carried=False,
+    )
+    return places
+
+
+def _without_unplaced(places: Places) -> dict[str, dict[str, Any]]:
+    """Default settings that leave sites with no position out of the methods that work in space."""
+    unplaced = tuple(places.sites.ids[np.isnan(places.sites.xy[:, 0])].tolist())
+    if len(unplaced) in (0, len(places.sites)):
+        return {}
+    return {"all": {"exclude_site": unplaced}, "data": {"exclude_site": ()}, "monitor": {"exclude_site": ()}}
 
 
 def _suggest_longer_step(rows: Rows, period: Period) -> None:
@@ -150,12 +181,22 @@ def _parse_values(rows: Rows, roles: Roles, inputs: Inputs) -> bool:
         regional = _named(roles, "region") or (not placed and not _named(roles, "station"))
         at_risk = roles.population or roles.expected or inputs.population_file or inputs.controls_file
         hinted = at_risk or options.get("running_totals") or options.get("kind", "areal" if regional else "") == "areal"
-        likely = options.get(
-            "counts", (suggests(roles.value, "count") or bool(hinted)) and not suggests(roles.value, "rate", "measured")
-        )
+        measured = suggests(roles.value, "rate", "measured")
+        named = (suggests(roles.value, "count") or bool(hinted)) and not measured
+        # Small whole numbers, keyed to places that are not called stations, are counts under any name.
+        keyed = roles.position is None and placed and not _named(roles, "station") and "kind" not in options
+        tallied = keyed and not (named or measured or "counts" in options) and _is_tally(table, roles.value)
+        likely = options.get("counts", named or tallied)
+        if tallied:
+            notes.correct(
+                f"{roles.value!r} holds only whole numbers, so it is taken as counts. If not, set counts to false.",
+                sure=False,
+                remedy=Remedy("Read as measurements", {"counts": False}),
+            )
         rows["value"], suppressed = read_values(table, roles.value, notes, likely_counts=likely)
         rows.parsed |= {"suppressed": suppressed} if suppressed.any() else {}
         counts = options.get("counts", likely and _could_be_counts(rows["value"], notes.given.get("suppressed_as")))
+        notes.implied["counts"] = likely
         if not counts and "counts" not in options and suggests(roles.value, "count") and likely:
             notes.warn(
                 f"{roles.value!r} has fractions or many negatives, so it is not taken as counts (option counts)."
@@ -169,44 +210,41 @@ def _parse_values(rows: Rows, roles: Roles, inputs: Inputs) -> bool:
     return bool(counts)
 
 
+def _is_tally(table: Table, name: str) -> bool:
+    if is_quantity(name) or suggests(name, "value") or name in table.units or re.search(r"[(\[]", name):
+        return False
+    values = guess_numbers(table[name]).values
+    known = values[~np.isnan(values)]
+    return bool(known.size >= 6 and 0 <= known.min() <= 5 and not (known % 1).any())
+
+
 def _could_be_counts(values: NDArray[np.float64], stand_in: float | None) -> bool:
     fractions = values[values > np.floor(values)]
     return bool((fractions == stand_in).all() and np.count_nonzero(values < 0) <= 0.2 * len(values))
-
-
-def _drop_overall_site(rows: Rows, places: Places) -> None:
-    """A site that equals the sum of all the others at every time is their total, whatever it is called."""
-    gaps = np.isnan(rows["value"])
-    values = np.where(gaps, 0, rows["value"]) if gaps.any() else rows["value"]
-    totals = np.bincount(rows["site"], values)
-    if np.count_nonzero(totals) < 4 or totals.max() < 20 or not np.isclose(2 * totals.max(), totals.sum()):
-        return
-    overall = rows["site"] == totals.argmax()
-    balance = np.bincount(rows.moments().codes, np.where(overall, values, -values))
-    if balance.size > 1 and np.allclose(balance, 0):
-        rows.drop(overall, f"of {str(places.sites.names[totals.argmax()])!r}, which is the sum of all other sites")
 
 
 def _choose_sites(rows: Rows, places: Places, roles: Roles, used: NDArray[np.bool_], with_empty: bool) -> Places:
     """Keep the places that have rows. The others had no cases, if the table lists only cases and all of it matched."""
     notes = rows.notes
     if roles.join is not None and not used.all():
-        doubtful = (
-            any("Unmatched keys" in note for note in notes.warnings)
-            or roles.population
-            or (
-                "filter" in notes.given
-                and any(rows.table.lookup(re.split("[!=]", rule)[0]) in roles.site for rule in notes.given["filter"])
-            )
-        )
-        keep = with_empty and (not doubtful or "absent" in notes.given)
-        outcome = "and count as having no cases" if keep else "and are left off the map"
-        said = f"{counted((~used).sum(), 'place')} in {places.attributes.name} had no rows, {outcome}"
-        (notes.add if keep else notes.warn)(f"{said}: {listing(places.sites.ids[~used], 10)}.")
-        if keep:
-            used[:] = True
-        else:
+        unmatched = any("Unmatched keys" in note for note in notes.doubts)
+        rules = notes.given.get("filter", [])
+        chosen = any(rows.table.lookup(re.split("[!=]", rule)[0]) in roles.site for rule in rules)
+        zeros = with_empty and (not (unmatched or chosen or roles.population) or "absent" in notes.given)
+        drawn = places.sites.shapes is not None
+        outcome = "count as having no cases" if zeros else "are drawn as no data" if drawn else "are left off the map"
+        said = f"{counted((~used).sum(), 'place')} in {places.attributes.name} had no rows, and {outcome}"
+        (notes.warn if unmatched and not zeros else notes.add)(f"{said}: {listing(places.sites.ids[~used], 10)}.")
+        as_sites = drawn and not chosen and used.mean() >= 0.5
+        if not zeros and (unmatched or not as_sites):
             notes.list_rows(places.attributes, ~used, "place with no rows of data")
+        if zeros:
+            used[:] = True
+        elif as_sites:
+            places, used[:] = replace(places, unobserved=~used), True
+        elif (shapes := places.sites.shapes) is not None:
+            around = ~used & near(places.sites.xy, shapes[used])
+            places = replace(places, vacant=places.sites.take(around)) if around.any() else places
     rows["site"] = rows["site"] if used.all() else (np.cumsum(used) - 1).take(rows["site"])
     places = places.take(used)
     if places.sites.located and not np.ptp(places.sites.xy, axis=0).any():
@@ -277,9 +315,9 @@ def _records(rows: Rows, kept: list[str], counts: bool) -> pd.DataFrame:
     return merged.assign(value=merged["value"].mask(merged["suppressed"])) if "suppressed" in merged else merged
 
 
-def _with_zeros(records: pd.DataFrame, site_count: int, period: Period) -> pd.DataFrame:
+def _with_zeros(records: pd.DataFrame, observed: NDArray[np.bool_], period: Period) -> pd.DataFrame:
     axis = period.axis()
-    absent = np.ones((len(axis), site_count), dtype=bool)
+    absent = np.tile(observed, (len(axis), 1))
     absent[axis.locate(records["time"].to_numpy()), records["site"]] = False
     time, site = np.nonzero(absent)
     # Zeros go to the first stratum: they add nothing to it.

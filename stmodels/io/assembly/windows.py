@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from stmodels.data.events import nearest_region
+from stmodels.data.time_axis import is_dated
 from stmodels.io.assembly.coordinates import Frame
 from stmodels.io.assembly.locating import Places, match_rows, regions_of
 from stmodels.io.assembly.rows import Rows
@@ -134,13 +135,14 @@ def fit_to_window(rows: Rows, roles: Roles, places: Places, layer: Layer, as_dra
     return window
 
 
-def note_repeated_positions(xy: Array, area: float, notes: Notes) -> None:
+def note_repeated_positions(xy: Array, times: Any, area: float, notes: Notes) -> None:
     """Geocoding puts events at, or a few metres from, the centres of places; that must not pass for clustering."""
     spacing = np.sqrt(area / len(xy))
     if len(xy) > _MOST_NEIGHBOURS:  # a strip through the middle keeps the true density
         middle = np.median(xy[::50, 0])
         reach = np.quantile(np.abs(xy[::50, 0] - middle), _MOST_NEIGHBOURS / len(xy))
-        xy = xy.compress((xy[:, 0] >= middle - reach) & (xy[:, 0] <= middle + reach), axis=0)
+        strip = (xy[:, 0] >= middle - reach) & (xy[:, 0] <= middle + reach)
+        xy, times = xy.compress(strip, axis=0), times[strip]
     distinct = pd.unique(xy[:, 0] + 1j * xy[:, 1]).view(float).reshape(-1, 2)
     if (repeated := 1 - len(distinct) / len(xy)) > 0.05:
         notes.add(
@@ -149,7 +151,16 @@ def note_repeated_positions(xy: Array, area: float, notes: Notes) -> None:
     asked = distinct[:: len(distinct) // 3000 + 1]
     nearest = KDTree(distinct, balanced_tree=False).query(asked, 2, distance_upper_bound=spacing / 50)[0][:, 1]
     if len(distinct) > 20 and (close := np.isfinite(nearest).mean()) > 0.2:
+        # The practice may have changed: the doubt concerns the years in which it is common.
+        crowded = np.isfinite(KDTree(distinct).query(xy, 2, distance_upper_bound=spacing / 50)[0][:, 1])
+        years = (
+            pd.Series(crowded)
+            .groupby(times.astype("datetime64[Y]") if is_dated(times) else 0 * times)
+            .transform("mean")
+        )
+        common = times[(years > close / 2).to_numpy()] if (years > close / 2).any() else times
         notes.warn(
             f"{close:.0%} of the positions lie almost on top of another. That is usually geocoding to the centres of "
-            "places, not clustering; do not trust patterns at that scale."
+            "places, not clustering; do not trust patterns at that scale.",
+            times=(common.min(), common.max()),
         )

@@ -183,7 +183,7 @@ class Table:
         if name in self.columns:
             return name
         alike = [column for column in self.columns if fold(column) == fold(name)]
-        return alike[0] if len(alike) == 1 else None
+        return alike[0] if len(alike) == 1 else self.roles.get("renamed", {}).get(name)
 
     def find(self, name: str) -> str:
         found = self.lookup(name)

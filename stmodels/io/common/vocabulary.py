@@ -33,7 +33,8 @@ _WORDS = {
     "identifier": "id code key nr fid objectid gid row uid kod codigo poc unnamed",
     "name": "name names nom nombre nome naam namn label gen",
     "count": "cases case count counts deaths events observed notifications admissions visits confirmed incidents "
-    "faelle falle fall anzahl antal casos cas casi aantal",
+    "faelle falle fall anzahl antal casos cas casi aantal fallzahl fallzahlen quantidade cantidad obitos "
+    "muertes defunciones deces decessi todesfalle notificacoes",
     "value": "value values val wert valor valeur valore measurement reading result concentration",
     "rate": "rate rates per incidence inzidenz percent pct ratio proportion prevalence density mean average avg",
     "measured": "temperature temp tmax tmin rain rainfall precipitation precip humidity speed wind pressure pm ozone "
@@ -46,11 +47,15 @@ _WORDS = {
     "disease": "disease diseases illness pathogen pathogens organism virus krankheit erkrankung erreger maladie "
     "pathologie enfermedad doenca agravo malattia ziekte sjukdom sygdom sykdom choroba tauti",
     "diagnosis": "diagnosis diagnose diagnostico condition syndrome infection cause icd meldekategorie",
+    "direction": "direction dir wd wdir winddir winddirection bearing azimuth heading windrichtung richtung "
+    "direccion direcao direzione vindriktning",
+    "unit": "unit units uom einheit unidad unidade unite unita eenheid enhet",
     "variable": "parameter variable pollutant indicator measure metric element unit units",
     "quality": "flag flags qc quality status validity elevation elev altitude alt height",
 }
 WORDS = {role: frozenset(words.split()) for role, words in _WORDS.items()}
 
+_SUBSTANCE = r"(?:no[2x]|so2|o3|co2|ch4|nh3|pm ?(?:10|2[._,]?5)|rh|ws|ph)(?![a-z0-9])"
 TOTAL = r"(?:grand |sub-? ?)?(?:total[set]?|totaal|totaux|(?:ins)?gesamt|(?:gesamt|zwischen)?summe|合计|合計)"
 
 
@@ -86,3 +91,8 @@ def suggests(name: str, *roles: str) -> bool:
 def named_for(names: Iterable[str], role: str) -> list[str]:
     """The names that suggest a role, those with the fewest other words first."""
     return sorted((name for name in names if suggests(name, role)), key=lambda name: len(words_of(name)))
+
+
+def is_quantity(name: str) -> bool:
+    """Whether a name is that of something measured, such as "wind speed" or "NO2"."""
+    return suggests(name, "measured", "direction") or bool(re.match(_SUBSTANCE, plain(name)))

@@ -42,7 +42,7 @@ def read_delimited(file: File, notes: Notes, *, side: bool = False) -> Table:
     chosen = None if side else notes.given.get("separator")
     separator = SEPARATORS[chosen] if chosen else declared[1].decode("latin-1") if declared else _sniff(lines)
     _check_width(lines, separator, file.name)
-    if separator == " ":
+    if by_blanks := separator == " ":
         content, separator = _blanks_to_tabs(content), "\t"
         lines = _first_lines(content)
     if declared:
@@ -56,7 +56,11 @@ def read_delimited(file: File, notes: Notes, *, side: bool = False) -> Table:
             ends.append(reader.line_num)
     except csv.Error as error:
         raise InputError(f"{file.name} has an unclosed quote or an overlong cell after line {ends[-1]}.") from error
-    names, first, titles = split_header(rows, file.name, notes, side=side)
+    names, first, titles = split_header(rows, file.name, notes, side=side, by_blanks=by_blanks)
+    units = _short_row_of_units(names, rows[first : first + 2]) if by_blanks else {}
+    if units:
+        notes.add(f"The row below the header of {file.name} gives the units of its last {len(units)} columns.")
+        first += 1
     width = Counter(len(row) for row in rows[first:] if len(row) > 1).most_common(1) or [(len(names), 0)]
     if width[0][0] == len(names) + 1 and all(row[-1] for row in rows[first:] if len(row) > len(names)):
         names = _with_row_names(names, rows[first:], file.name)
@@ -71,7 +75,7 @@ def read_delimited(file: File, notes: Notes, *, side: bool = False) -> Table:
     table = _split(content, offset, separator, names, max(width[0][0], 1), file.name, ends[first] + 1, notes)
     if content.find(b'"', offset) >= 0:
         _refuse_swallowed_rows(table, separator)
-    return replace(table, titles=titles, separator=separator, side=side)
+    return replace(table, titles=titles, separator=separator, side=side, units=units)
 
 
 def read_blank_separated(file: File, notes: Notes) -> list[list[str]]:
@@ -118,6 +122,14 @@ def _check_width(lines: list[str], separator: str, name: str) -> None:
 def _blanks_to_tabs(content: bytes) -> bytes:
     content = re.sub(rb"(?m)^[ \t]+|[ \t]+$", b"", content)
     return re.sub(rb'("[^"\n]*")|[ \t]+', lambda match: match[1] or b"\t", content)
+
+
+def _short_row_of_units(names: list[str], rows: list[list[str]]) -> dict[str, str]:
+    """Blanks leave no cell under the first columns, of times and sites, which have no unit."""
+    if len(rows) < 2 or not 0 < len(rows[0]) < len(names) or any(re.match(r"\W*\d", cell) for cell in rows[0]):
+        return {}
+    numeric = all(re.match(r"\W*\d|-+$", cell) for cell in rows[1][-len(rows[0]) :])
+    return dict(zip(names[-len(rows[0]) :], rows[0], strict=True)) if numeric and len(rows[0]) > 1 else {}
 
 
 def _with_row_names(names: list[str], rows: list[list[str]], name: str) -> list[str]:

@@ -65,6 +65,11 @@ class Files:
         self._by_path: dict[str, list[File]] = {}
         self.given = [file for source in sources for file in self._load(source)]
 
+    def has(self, name: str) -> bool:
+        """Whether a file of this name is among those given, or on the disk if that may be touched."""
+        given = any(name in (file.name, file.archive) for file in self.given)
+        return given or (not self.uploaded and os.path.isfile(name))  # noqa: PTH113  (never raises)
+
     def named(self, name: str | os.PathLike[str]) -> list[File]:
         """The file that an option names, or the contents of the archive that it names."""
         found = [file for file in self.given if str(name) in (file.name, file.archive)]

@@ -3,11 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 from stmodels.errors import InputError
 from stmodels.io.common.notes import Notes
-from stmodels.io.common.table import unique_names
+from stmodels.io.common.table import Table, unique_names
+from stmodels.io.common.vocabulary import suggests
 from stmodels.io.parsing.date_forms import date_form
 from stmodels.wording import counted
 
@@ -16,7 +18,9 @@ Rows = Sequence[Sequence[str]]
 _DATA = re.compile(r"[-+−<]?[\d.,]*\d[\d.,:/T Z+-]*")
 
 
-def split_header(rows: Rows, name: str, notes: Notes, *, side: bool) -> tuple[list[str], int, tuple[str, ...]]:
+def split_header(
+    rows: Rows, name: str, notes: Notes, *, side: bool, by_blanks: bool = False
+) -> tuple[list[str], int, tuple[str, ...]]:
     """From a table's first rows: its column names, the index of its first row of data, and the title lines."""
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     if not any(filled):
@@ -25,6 +29,8 @@ def split_header(rows: Rows, name: str, notes: Notes, *, side: bool) -> tuple[li
     if given is not None and given > len(rows):
         raise InputError(f"{name} has no header in row {given}. Check the header row.")
     position = _first_wide_row(rows, filled) if given is None else max(given - 1, 0)
+    if by_blanks and given is None:
+        position = _just_above_numbers(rows, filled, position)
     titles = tuple(" ".join(filter(None, map(str.strip, row))) for row in rows[:position] if any(map(str.strip, row)))
     if titles:
         notes.add(f"Skipped {counted(len(titles), 'title line')} above the table in {name}: {titles[0][:100]!r}.")
@@ -49,6 +55,28 @@ def _first_wide_row(rows: Rows, filled: list[int]) -> int:
         elif filled[index] >= usual[0][0]:
             break
     return position
+
+
+def _just_above_numbers(rows: Rows, filled: list[int], otherwise: int) -> int:
+    """Split at blanks, any sentence is a wide row. The header has the body's width, and at most units lie between."""
+    usual = Counter(filled).most_common(1)[0][0]
+    numeric = [2 * sum(bool(_DATA.fullmatch(cell)) for cell in row) >= usual == len(row) for row in rows]
+    body = next((index for index in range(len(rows) - 1) if numeric[index] and numeric[index + 1]), 0)
+    above = [index for index in range(body) if any(re.search(r"\w", cell) for cell in rows[index])][-2:]
+    return next((index for index in above if filled[index] == usual), otherwise)
+
+
+def name_from_above(table: Table) -> Table:
+    """A pivot table leaves its corner blank, and names the weeks or months of its rows in the line above."""
+    first = next(iter(table.columns), "")
+    if first != "column 1" or not table.titles or not table[first].texts.str.fullmatch(r"\d{0,2}|\D+").all():
+        return table
+    words = table.titles[-1].split()
+    units = [word for word in words[:2] if suggests(word, "week", "month", "quarter")]
+    if not units or len(words) > 8 or units[0] in table.columns or not table[first].texts.str.isdigit().any():
+        return table
+    columns = {units[0] if name == first else name: column for name, column in table.columns.items()}
+    return replace(table, columns=columns, roles=table.roles | {"renamed": {first: units[0]}})
 
 
 def _is_data(row: Sequence[str], below: Rows) -> bool:

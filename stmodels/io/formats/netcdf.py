@@ -12,16 +12,15 @@ from stmodels.errors import AmbiguousInputError, InputError
 from stmodels.io.common.limits import check_limit
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import Column, Table, listing
-from stmodels.io.common.vocabulary import suggests, words_of
+from stmodels.io.common.vocabulary import suggests
 from stmodels.io.formats.damage import refusing_damage, silenced
 from stmodels.io.formats.files import File
-from stmodels.io.formats.netcdf_times import dates_of, time_variable
+from stmodels.io.formats.netcdf_grids import coordinate, grid_crs, with_true_degrees
+from stmodels.io.formats.netcdf_times import dates_of, starts_of, time_variable
 from stmodels.io.formats.result_file import NETCDF_LOCK
 from stmodels.wording import counted
 
-_DEGREES = {"x": "degrees_east", "y": "degrees_north"}
 _HDF5 = b"\x89HDF"
-_STANDARD_NAMES = {"x": "projection_x_coordinate", "y": "projection_y_coordinate"}
 
 
 def is_netcdf(file: File) -> bool:
@@ -73,8 +72,9 @@ def from_xarray(source: xr.Dataset | xr.DataArray, name: str, notes: Notes, *, s
     """One row for each cell of the chosen variable; a side table takes every variable that has positions."""
     data = source.to_dataset(name=source.name or "value") if isinstance(source, xr.DataArray) else source
     data = _without_ragged_rows(data, name)
+    data = data if "x" in notes.given else with_true_degrees(data, notes)
     time = time_variable(data)
-    x, y = (_coordinate(data, axis, notes.given.get(axis) if not side else None) for axis in ("x", "y"))
+    x, y = (coordinate(data, axis, notes.given.get(axis) if not side else None) for axis in ("x", "y"))
     if time is None and not side:
         raise InputError(f"{name} has no time coordinate. Its variables are {listing(data.variables, 12)}.")
     place_dims = {dim for axis in (x, y) if axis for dim in data[axis].dims}
@@ -104,7 +104,7 @@ def from_xarray(source: xr.Dataset | xr.DataArray, name: str, notes: Notes, *, s
     columns = {key: column(_valid_values(data[key], notes), data[key].dims) for key in keys}
     roles: dict[str, Any] = {"x": x, "y": y, "layout": "long"}
     if time is not None and set(data[time].dims) <= set(sizes):
-        columns[time] = column(dates_of(data[time], notes), data[time].dims)
+        columns[time] = column(dates_of(starts_of(data, time, notes), notes), data[time].dims)
         roles["time"] = [time]
     others = [dim for dim in sizes if dim not in place_dims and (time is None or dim not in data[time].dims)]
     site_dims = list(place_dims) if len(place_dims) == 1 else [] if place_dims else others[:1]
@@ -116,12 +116,9 @@ def from_xarray(source: xr.Dataset | xr.DataArray, name: str, notes: Notes, *, s
             roles |= {"site": [label]} if dim in site_dims else {"layers": [*roles.get("layers", []), label]}
     if not side:
         attributes = data[chosen[0]].attrs
-        mapping = data.variables.get(attributes.get("grid_mapping", "crs"))
         roles |= {"value": chosen[0], "units": str(attributes.get("units", "")), "kind": "stations" if x else None}
         if x and not suggests(x, "longitude"):
-            unit = {"km": "km", "m": "m", "metre": "m", "meter": "m"}.get(str(data[x].attrs.get("units")))
-            wkt = None if mapping is None or unit == "km" else mapping.attrs.get("crs_wkt")
-            roles["crs"] = "EPSG:4326" if "degree" in str(data[x].attrs.get("units")) else wkt or unit
+            roles["crs"] = grid_crs(data, chosen[0], x, notes)
     count = len(columns[chosen[0]].codes)
     table = Table(name, columns, np.arange(1, count + 1), roles={k: v for k, v in roles.items() if v}, side=side)
     return _without_empty_cells(table, x, y, chosen[0], notes) if x and y and len(place_dims) > 1 else table
@@ -155,10 +152,29 @@ def _without_ragged_rows(data: xr.Dataset, name: str) -> xr.Dataset:
     return data
 
 
+def _written_values(variable: xr.DataArray, notes: Notes) -> Any:
+    """A cell that was never written holds the format's default fill value, unless the variable declares its own."""
+    import netCDF4
+
+    values, packing = variable.values, variable.encoding
+    stored = np.dtype(packing.get("dtype", "i1"))
+    if "_FillValue" in packing or stored.itemsize == 1 or stored.kind not in "iuf" or values.dtype.kind not in "iuf":
+        return values
+    scale = float(packing.get("scale_factor", 1))
+    fill = float(netCDF4.default_fillvals[stored.str[1:]]) * scale + float(packing.get("add_offset", 0))
+    if not (unwritten := np.isclose(values, fill, rtol=1e-7, atol=abs(scale) / 2)).any():
+        return values
+    notes.correct(f"Never written, and so missing: {counted(unwritten.sum(), 'cell')} of {variable.name!r}.")
+    return np.where(unwritten, np.nan, values)
+
+
 def _valid_values(variable: xr.DataArray, notes: Notes) -> Any:
     """By the conventions a value outside the declared range is missing, but xarray leaves it in."""
-    values, attributes, packing = variable.values, variable.attrs, variable.encoding
+    values, attributes, packing = _written_values(variable, notes), variable.attrs, variable.encoding
     declared = np.ravel(attributes.get("valid_range", [attributes.get("valid_min"), attributes.get("valid_max")]))
+    if str(packing.get("_Unsigned")).lower() == "true":
+        wrap = 256 ** np.dtype(packing["dtype"]).itemsize
+        declared = np.array([int(limit) % wrap if isinstance(limit, np.integer) else limit for limit in declared])
     outside = np.zeros(values.shape, dtype=bool)
     for limit, side in zip(declared, (-1, 1), strict=False):
         if isinstance(limit, int | np.integer):  # whole limits are in the packed units
@@ -173,21 +189,6 @@ def _valid_values(variable: xr.DataArray, notes: Notes) -> Any:
     cells = counted(outside.sum(), "cell")
     notes.warn(f"Outside the valid range that the file declares, and so missing: {cells} of {variable.name!r}.")
     return np.where(outside, np.nan, values)
-
-
-def _coordinate(data: xr.Dataset, axis: str, given: str | None) -> str | None:
-    if given is not None:
-        if given not in data.variables:
-            raise InputError(f"There is no variable {given!r}. There are {listing(data.variables, 20)}.")
-        return given
-    angle = "longitude" if axis == "x" else "latitude"
-    for role, standard in ((angle, angle), (axis, _STANDARD_NAMES[axis])):
-        for key, variable in data.variables.items():
-            named = suggests(str(key), role) and len(words_of(str(key))) <= 2 and not re.search("bnds|bounds", str(key))
-            if named or variable.attrs.get("standard_name") == standard:
-                return str(key)
-    by_units = [key for key, variable in data.variables.items() if variable.attrs.get("units") == _DEGREES[axis]]
-    return str(by_units[0]) if by_units else None
 
 
 def _labels(data: xr.Dataset, dim: Any, in_rows: bool) -> str | None:

@@ -32,6 +32,20 @@ def time_variable(data: xr.Dataset) -> str | None:
     return str(max(keys, key=lambda key: (key in dated, key in data.dims))) if keys else None
 
 
+def starts_of(data: xr.Dataset, name: str, notes: Notes) -> xr.DataArray:
+    """The times, or the starts of their `bounds`: a month's mean may be stamped with the first day of the next."""
+    time = data[name]
+    bounds = data.variables.get(time.attrs.get("bounds", time.encoding.get("bounds")))
+    if bounds is None or bounds.shape != (*time.shape, 2) or (bounds.dtype.kind in "iuf") != (time.dtype.kind in "iuf"):
+        return time
+    starts = bounds.values.min(axis=-1)
+    within = (starts <= time.values) & (time.values <= bounds.values.max(axis=-1))
+    if not within.all() or np.array_equal(starts, time.values) or np.unique(starts).size < np.unique(time).size:
+        return time
+    notes.correct("Each step is dated by the start of its bounds, not by its stamp.")
+    return xr.DataArray(starts, dims=time.dims, name=name, attrs=time.attrs)
+
+
 def dates_of(time: xr.DataArray, notes: Notes) -> Any:
     """Dates as text, blank where there is none, moving those of a model calendar to the real one."""
     import cftime

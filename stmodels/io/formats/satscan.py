@@ -1,7 +1,9 @@
 """SaTScan's case, control, population and coordinate files, whose columns are known by their position."""
 
+import re
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,18 +11,43 @@ import pandas as pd
 from stmodels.errors import InputError
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import TEXT, Table
+from stmodels.io.formats.decoding import to_utf8
 from stmodels.io.formats.delimited import read_blank_separated
 from stmodels.io.formats.files import File
 from stmodels.io.parsing.numbers import guess_numbers
 from stmodels.io.parsing.tidying import is_total
+from stmodels.io.parsing.typed_dates import iso_text
+from stmodels.wording import listed
 
 COMPANIONS = {".geo": "sites_file", ".pop": "population_file", ".ctl": "controls_file"}
+_PRECISIONS: dict[str, dict[str, Any]] = {
+    "0": {"time": ["none"]},
+    "1": {"time_step": "year"},
+    "2": {"time_step": "month"},
+    "4": {"time_numbers": "steps"},
+}
 LAYOUTS = {
     ".cas": ("location", "cases", "time"),
     ".ctl": ("location", "controls", "time"),
     ".pop": ("location", "time", "population"),
     ".geo": ("location", "latitude", "longitude"),
 }
+
+
+def read_parameters(file: File, notes: Notes) -> None:
+    """Take from a parameter file the kind of coordinates, the precision of times and the study period."""
+    notes.files.append(file.name)
+    found = dict(re.findall(r"(?m)^\s*(\w+)\s*=[ \t]*(\S+)", to_utf8(file, notes).decode()))
+    precision = found.get("PrecisionCaseTimes", "")
+    options: dict[str, Any] = {"crs": "planar"} if found.get("CoordinatesType") == "0" else {}
+    options |= _PRECISIONS.get(precision, {})
+    for key, option in (("StartDate", "study_start"), ("EndDate", "study_end")):
+        if key in found and precision != "0" and notes.given.get("time") != ["none"]:
+            options[option] = iso_text(found[key], {"date_order": "mdy"}, option) if "/" in found[key] else found[key]
+    if taken := {option: value for option, value in options.items() if option not in notes.given}:
+        notes.given |= taken
+        said = (f"{option} is {value[0] if option == 'time' else value}" for option, value in taken.items())
+        notes.correct(f"By {file.name}, {listed(said)}.")
 
 
 def read_satscan(file: File, notes: Notes) -> Table:
@@ -42,6 +69,11 @@ def read_satscan(file: File, notes: Notes) -> Table:
     table = table.take(~uneven)
     if file.suffix == ".cas":
         time = ["time" if width > 2 else "none"]
+        notes.implied["date_order"] = "mdy"
+        # SaTScan knows no spreadsheet dates or packed weeks: a number that is no year is an undated step.
+        if width > 2 and "time_numbers" not in notes.given and table["time"].texts.str.fullmatch(r"-?\d{5,7}").any():
+            notes.given["time_numbers"] = "steps"
+            notes.correct(f"The times in {file.name} are undated steps, as in SaTScan; time_numbers changes that.")
         roles = {"site": ["location"], "time": time, "value": "cases", "counts": True, "strata_columns": strata}
         return replace(table, roles=roles | {"layout": "long", "decimal": "point", "absent": "zero"})
     return _coordinates(table, notes) if file.suffix == ".geo" else replace(table, roles={"site": ["location"]})

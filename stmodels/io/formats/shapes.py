@@ -91,6 +91,9 @@ def _read_shapefile(file: File, files: Files, notes: Notes) -> Any:
         )
     if not file.content.startswith(b"\0\0\x27\x0a"):
         raise InputError(f"{file.name} is not a shapefile. Export it again, or as GeoJSON.")
+    cpg = parts[".cpg"]
+    if cpg and (page := re.fullmatch(rb"(?i)\s*(?:ansi|oem|windows|win|cp)[ _-]*(\d{3,4})\s*", cpg.content)):
+        parts[".cpg"] = replace(cpg, content=page[1])  # GDAL knows the number alone
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for suffix, part in parts.items():

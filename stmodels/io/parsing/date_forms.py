@@ -32,6 +32,8 @@ _ZONES = {
     **{"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
 }
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
+_DAY = r"\d{1,4}[-./]\d\d?[-./]\d{1,4}|\d\d?\.?[ -][a-z]{3,}\.?[ -]\d{2,4}|[a-z]{3,}\.? \d\d?,? \d{4}"
+_SPAN = re.compile(rf"[\[(]?({_DAY})\s*(?:[/_–—~,-]|--|\.\.|to|through|bis|au?|al|tot|till)\s*(?:{_DAY})[\])]?")
 CLOCK = r"\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?(?:\s*[AaPp]\.?[Mm]\.?)?"
 _ZONE = r"Z|(?:UTC|GMT)?[+-]\d\d:?\d{0,2}|[A-Z]{3,4}"
 DATE_CLOCK_ZONE = rf"^(?P<date>.*?)(?:[Tt\s,_:]+(?:at )?(?P<clock>{CLOCK})\s*(?P<zone>{_ZONE})?)?$"
@@ -64,6 +66,8 @@ def date_form(text: str) -> Form | None:
     if iso := _ISO.fullmatch(text):
         return Form("day", int(iso[1]), int(iso[2]), int(iso[3]))
     text = plain(unicodedata.normalize("NFKC", text)).strip().lstrip("'")
+    if span := _SPAN.fullmatch(text):  # a period is dated by its first day
+        text = span[1]
     if len(text) > 45:
         return None
     if re.fullmatch(r"-?\d+(?:[.,]\d+)?", text) and not re.fullmatch(r"(?:0\d|1[0-2])\.(?:19|20)\d\d", text):

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from epiweeks import Week
 from numpy.typing import NDArray
 
-from stmodels.errors import AmbiguousInputError, InputError
+from stmodels.errors import AmbiguousInputError, InputError, Remedy
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import Column, listing
 from stmodels.io.common.vocabulary import suggests
@@ -78,10 +78,20 @@ def read_dates(column: Column, name: str, notes: Notes) -> Dates:
     days, clocks, zones = (Column.from_arrow(part) for part in _split(column.levels))
     weights = np.bincount(days.codes[column.codes], minlength=len(days.levels))
     seconds, unit = _from_texts(days.levels.tolist(), weights, name, notes)
-    seconds = seconds[days.codes] + np.array([clock_seconds(text) for text in clocks.levels])[clocks.codes]
+    seconds = seconds[days.codes] + _clock_starts(clocks.levels.tolist(), name, notes)[clocks.codes]
     offsets = np.array([zone_seconds(text) for text in zones.levels])[zones.codes]
     dates = _as_dates(seconds, unit)
     return dates if np.isnan(offsets).all() else Dates(dates.times, unit, offsets)
+
+
+def _clock_starts(texts: list[str], name: str, notes: Notes) -> Seconds:
+    """A day that runs up to 24:00, and has no 0:00, stamps each reading with the end of its interval."""
+    seconds = np.array([clock_seconds(text) for text in texts])
+    shown = np.unique(seconds[np.isfinite(seconds) & (np.array(texts) != "")])
+    if not shown.size or shown[-1] < _DAY or shown[0] == 0 or (np.diff(shown, prepend=0) % shown[0]).any():
+        return seconds
+    notes.correct(f"Clock times in {name!r} run up to 24:00, so each ends its interval. It is dated by its start.")
+    return np.maximum(seconds - shown[0], 0)
 
 
 def _split(texts: pd.Series) -> list[pa.Array]:
@@ -154,8 +164,6 @@ def _choose_order(forms: list[Form | None], texts: list[str], name: str, notes: 
     open_forms = [(form, text) for form, text in zip(forms, texts, strict=True) if form and form.kind == "open"]
     if not open_forms:
         return "ymd"
-    if any(form.third < 100 for form, _ in open_forms):
-        notes.add(f"Two-digit years in {name!r} were taken to lie between 1950 and 2049.")
     if "date_order" in notes.given:
         return str(notes.given["date_order"])
     readings = {order: np.array([_ordered(form, order) for form, _ in open_forms]) for order in _ORDERS}
@@ -173,6 +181,10 @@ def _choose_order(forms: list[Form | None], texts: list[str], name: str, notes: 
         if not np.array_equal(readings[order], readings[best], equal_nan=True)
         and (possible[order].sum() == possible[best].sum() or (possible[order] & ~possible[best]).any())
     ]
+    if rivals and notes.implied.get("date_order") in (best, *rivals):
+        order = notes.implied["date_order"]
+        notes.add(f"Dates in {name!r} were read {_ORDERS[order]}, as the format has them.", date_order=order)
+        return str(order)
     if rivals:
         differs = ~np.isclose(readings[rivals[0]], readings[best], rtol=0, equal_nan=True)
         example = open_forms[int(differs.argmax())][1]
@@ -196,10 +208,18 @@ def _from_weeks(forms: list[Form | None], name: str, notes: Notes) -> Seconds:
         return (first.toordinal() - _EPOCH + max(form.third - 1, 0)) * _DAY if form and first else np.nan
 
     starts = {"iso": np.array([start(f, "iso") for f in forms]), "mmwr": np.array([start(f, "cdc") for f in forms])}
-    if system := notes.given.get("weeks"):
-        return starts[system]
     only_iso = (np.isfinite(starts["iso"]) & np.isnan(starts["mmwr"])).any()
     only_mmwr = (np.isfinite(starts["mmwr"]) & np.isnan(starts["iso"])).any()
+    if system := notes.given.get("weeks"):
+        notes.used.add("weeks")
+        if only_mmwr if system == "iso" else only_iso:
+            other = "mmwr" if system == "iso" else "iso"
+            notes.warn(
+                f"{name!r} has a week 53 that {system.upper()} weeks lack, but {other.upper()} weeks have. "
+                f"Set weeks to {other} (--weeks {other}) to keep its rows.",
+                remedy=Remedy(f"Read {other.upper()} weeks", {"weeks": other}),
+            )
+        return starts[system]
     if only_iso and only_mmwr:
         message = f"{name!r} has a week 53 that only ISO has, and another that only MMWR has. Which weeks are meant?"
         raise AmbiguousInputError(message, "weeks", ("iso", "mmwr"))

@@ -15,6 +15,9 @@ from stmodels.io.common.vocabulary import fold, suggests
 from stmodels.wording import counted
 
 _MOST_KEYS = 200_000
+_NAMELESS = (
+    r"(?i)[\W_\d]*|(?:column|unnamed:?|field|x|v)[ ._]*\d*|_?(?:row|index|idx|fid|objectid|rownames?|obs)[\W_\d]*"
+)
 
 
 @dataclass(frozen=True)
@@ -51,16 +54,42 @@ def match_keys(keys: Any, targets: Any) -> NDArray[np.intp]:
             normal = ",".join(map(normal_key, target.split(", ")))
             loose[normal] = -1 if normal in loose else index
     found = [exact[key] if key in exact else loose.get(",".join(map(normal_key, key.split(", "))), -1) for key in keys]
+    for row in (row for row, index in enumerate(found) if index < 0):
+        found[row] = next((loose[part] for part in _halves(keys[row]) if part in loose), -1)
     return np.array(found, dtype=np.intp)
+
+
+def _halves(key: str) -> list[str]:
+    """The code and the name in a cell that holds both, such as "770010 Ashby" or "Ashby (770010)"."""
+    code, name = r"(?P<code>[A-Z]{0,3}\d{2,})", r"(?P<name>[^\W\d].{2,}?)"
+    both = re.fullmatch(rf"{code}[\s:_|–-]+{name}", key) or re.fullmatch(
+        rf"{name}\s*(?:[(\[]|[:|–-] ){code}[)\]]?", key
+    )
+    return [normal_key(both["code"]), normal_key(both["name"])] if both else []
+
+
+def is_row_number(table: Table, name: str) -> bool:
+    """Whether a column only numbers the rows: whole, never repeated, and nameless or always rising."""
+    column = table[name]
+    if len(column.levels) < len(table) or len(table) < 2 or suggests(name, "count", "value", "measured", "cumulative"):
+        return False
+    first = column.take(slice(0, 2000))
+    if not first.texts.str.fullmatch(r"\d{1,15}").all():
+        return False
+    rising = bool((np.diff(first.cells().astype(np.int64)) > 0).all())
+    return (rising or len(table) >= 20) if re.fullmatch(_NAMELESS, name) else rising and len(table) >= 10
 
 
 def note_loose_matches(keys: Any, targets: Any, found: NDArray[np.intp], name: str, notes: Notes) -> None:
     pairs = [
         (key, targets[index]) for key, index in zip(keys, found, strict=True) if index >= 0 and key != targets[index]
     ]
+    split = [pair for pair in pairs if normal_key(pair[1]) in _halves(pair[0])]
+    pairs = [pair for pair in pairs if not split or normal_key(pair[1]) not in _halves(pair[0])]
     padded = [pair for pair in pairs if normal_key(pair[0]).isdigit()]
     respelt = [pair for pair in pairs if not normal_key(pair[0]).isdigit()]
     for group, how in (
+        (split, "parting code and name"),
         (padded, "padding with leading zeros or dropping '.0'"),
         (respelt, "ignoring case, accents and spaces"),
     ):
@@ -75,27 +104,35 @@ def find_join(table: Table, candidates: Sequence[str], places: Table, key: str |
     known = {name: {normal_key(text) for text in places[name].texts if text} for name in keys}
     shares: dict[tuple[str, str], float] = {}
     scores: dict[tuple[str, str], float] = {}
+    fits: dict[tuple[str, str], float] = {}
     for name in candidates:
         if len(table[name].levels) > _MOST_KEYS:
             continue
         own = {normal_key(text) for text in table[name].texts if text}
+        halves = [parts for text in table[name].texts[:20_000] if (parts := _halves(text))]
+        counter = is_row_number(table, name) and len(candidates) > 1
         small = all(text.isdigit() and len(text) < 3 for text in own)
         for other, theirs in known.items():
-            if not (shared := len(own & theirs)):
+            if not (shared := len(own & theirs) or sum(not theirs.isdisjoint(parts) for parts in halves)):
                 continue
             alike = fold(name) == fold(other)
             named = suggests(name, "region", "station", "place", "name")
             # Small whole numbers match row numbers by chance, so they need support from a name.
             if small and not (alike or named or suggests(name, "identifier") or len(candidates) == 1):
                 continue
+            # Any two files that number their rows share those numbers.
+            if counter and re.fullmatch(_NAMELESS, name):
+                continue
             shares[name, other] = shared / len(own)
             # Between equal matches, a code makes a better id than a name, and a name a better one than a small number.
             preference = 0.05 * (alike + named) + 0.15 * (not small) - 0.06 * suggests(other, "name")
-            scores[name, other] = shared / len(own) + shared / len(places) + preference
+            preference -= (not named) * is_row_number(places, other) * (counter + bool(re.fullmatch(_NAMELESS, other)))
+            fit = shared / len(own) + shared / len(places)
+            scores[name, other], fits[name, other] = fit + preference, fit + max(preference, 0)
     if not scores:
         return None
     name, other = max(scores, key=lambda pair: scores[pair])
-    if shares[name, other] < 0.2 and len(candidates) > 1 and scores[name, other] < 0.7:
+    if shares[name, other] < 0.2 and len(candidates) > 1 and fits[name, other] < 0.7:
         return None
     for (second, second_key), share in shares.items():
         splits = count_distinct(places[other].codes, places[second_key].codes) > len(places[other].levels)

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from stmodels.errors import AmbiguousInputError, InputError
+from stmodels.errors import AmbiguousInputError, InputError, Remedy
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import TEXT, Column, Table, listing, matches
 from stmodels.wording import counted
@@ -28,7 +28,10 @@ class Cell(IntEnum):
     UNREADABLE = 4
 
 
-MISSING_WORDS = r"|na|n/a|n\.a\.?|nan|null|none|nil|missing|unknown|no data|nd|n\.d\.?|x|m|\?|\.+|…|:|#.*|\\n|[+-]?inf"
+MISSING_WORDS = (
+    r"|na|n/a|n\.a\.?|nan|null|none|nil|missing|unknown|"
+    r"(?:no|insufficient) data|nd|n\.d\.?|x|m|\?|\.+|…|:|#.*|\\n|[+-]?inf"
+)
 _SUPPRESSED = (
     r"(?:[<>≤≥]=?\s*\S+|\*+|s|c|\[[cx]\]|\d+\s*(?:-|–|to)\s*\d+|.*(?:suppress|withheld|confidential|masked).*)"
 )
@@ -39,6 +42,9 @@ _VALID = {
     "comma": r"[+-]?(?:\d+,?\d*|,\d+)(?:[eE][+-]?\d+)?|[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?",
 }
 _WITH_UNIT = r"^([$€£¥]?)\s*([+-]?[\d.,]+)\s*(%|[$€£]|°[CF]?|[A-Za-zµμ][A-Za-zµμ/]*(?:/m[23])?|)$"
+_DIGITS, _SIGNS = r"^([+-]?[\d.,]*\d)", r"[*#†‡]{1,3}"
+_MARKED = rf"{_DIGITS}(?: ?{_SIGNS}|[eEpPr]| [a-jlnp-zA-JLNP-Z]| ?[(\[][A-Za-z]{{1,4}}[)\]])$"
+_TRACE = r"(?i)^(?:t|tr\.?|trace)$"
 _ANGLE = re.compile(
     r"([NSEW]?)\s*(-?)(\d+(?:\.\d+)?)\s*[°ºd: ]?\s*(?:(\d+(?:\.\d+)?)\s*['′’m: ]?\s*)??"
     r"(?:(\d+(?:\.\d+)?)\s*(?:[\"″”]|'')?\s*)??([NSEW]?)"
@@ -59,7 +65,7 @@ def guess_numbers(column: Column) -> Numbers:
     """Parse without asking or noting anything, to see what a column is like."""
     if (plain := _plain_numbers(column)) is not None:
         return _spread(column, plain)
-    texts = _without_unit(_normalise(column.levels))[0]
+    texts = _without_unit(_normalise(column.levels))[0].str.replace(rf"{_DIGITS} ?{_SIGNS}$", r"\1", regex=True)
     return _spread(column, _convert(texts, _evident_mark(texts) or "point"), texts)
 
 
@@ -91,6 +97,8 @@ def read_numbers(table: Table, name: str, notes: Notes, *, whole: bool = False, 
     texts, unit = _without_unit(_normalise(column.levels)) if not angle else (_normalise(column.levels), "")
     if unit:
         notes.add(f"The unit {unit!r} was taken off the numbers in {name!r}.")
+    if not angle and notes.given.get("marked") != "missing":
+        texts = _without_marks(texts, column, name, notes)
     mark = mark or _choose_mark(table, name, texts, whole, angle, notes)
     values = _convert(texts, mark)
     if mark == "comma" and texts.str.contains("[.,]").any():
@@ -109,6 +117,20 @@ def read_numbers(table: Table, name: str, notes: Notes, *, whole: bool = False, 
     numbers = _spread(column, values, texts)
     _note_unreadable(table, name, numbers, notes)
     return numbers
+
+
+def _without_marks(texts: pd.Series, column: Column, name: str, notes: Notes) -> pd.Series:
+    """Readings that are flagged as estimated or provisional keep their number, and a trace is zero."""
+    plain = texts.str.replace(_MARKED, r"\1", regex=True).str.replace(_TRACE, "0", regex=True)
+    if (marked := (plain != texts).to_numpy(bool)).any():
+        notes.correct(
+            f"{counted(column.rows_where(marked).sum(), 'cell')} of {name!r} with a mark ({listing(texts[marked], 3)}) "
+            f"kept {'the number, and a trace is 0' if texts.str.match(_TRACE).any() else 'the number'}. "
+            "The option marked changes that.",
+            sure=False,
+            remedy=Remedy("Take them as missing", {"marked": "missing"}),
+        )
+    return plain
 
 
 def _note_unreadable(table: Table, name: str, numbers: Numbers, notes: Notes) -> None:

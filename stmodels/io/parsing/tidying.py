@@ -1,6 +1,7 @@
 """Take out of a table what is not data: padding, blank rows, footers, repeated headers and totals."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from stmodels.errors import AmbiguousInputError, InputError, SettingError
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import TEXT, Column, Table, listing, matches
-from stmodels.io.common.vocabulary import TOTAL, suggests
+from stmodels.io.common.vocabulary import TOTAL, fold, suggests
 from stmodels.io.parsing.keys import normal_key
 from stmodels.io.parsing.numbers import Cell, guess_numbers, is_numeric
 from stmodels.wording import counted
@@ -21,6 +22,9 @@ _PADDING = " \t\n\u00a0\u200b\u202f\u3000\ufeff"
 _INDENT = "^(?:[.·…>*_-]{2,} *|[-·•>] +|[ \t\u00a0]+)"
 _ALL = r"all|both|overall|persons|alle|todos|tous|ambos|all .*|both .*"
 _MOST_LABELS = 200_000
+MOST_SWITCHED = 150
+POOLED = "all"
+"""The value of a filter that keeps every row, unless some row has that very value."""
 
 
 def tidy(table: Table, notes: Notes) -> Table:
@@ -43,6 +47,8 @@ def tidy(table: Table, notes: Notes) -> Table:
     remarks = (filled == 1) & ~first.blank
     if remarks.any() and np.median(filled[~dropped]) < 3:
         remarks[:] = False
+    if remarks.any():
+        remarks &= ~_empty_rows_of_cross_table(table, remarks, dropped)
     for rows, reason in (
         (remarks, "with one cell only, taken as notes or footers"),
         (_repeated_headers(table), "repeating the header"),
@@ -56,6 +62,22 @@ def tidy(table: Table, notes: Notes) -> Table:
             )
             dropped |= rows
     return table.take(~dropped) if dropped.any() else table
+
+
+def _empty_rows_of_cross_table(table: Table, alone: NDArray[np.bool_], blank: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Among numbers that are often blank, a lone label like the others is a row with no cases, not a footer."""
+    first, *rest = table.columns.values()
+    body = ~alone & ~blank
+    if not body.any() or np.mean([column.blank[body].mean() for column in rest]) < 0.1:
+        return np.zeros(len(table), dtype=bool)
+    if not all(column.blank.all() or is_numeric(column) for column in rest[:50]):
+        return np.zeros(len(table), dtype=bool)
+    lengths = first.spread(first.texts.str.len().to_numpy())
+    prose = first.rows_where(
+        matches(first.texts, r"(?i:[*#©(].*|.*: .*|.*:|(?:source|note|quelle|fonte|fuente)s?\b.*)")
+    )
+    below_table = np.cumsum(blank & (np.arange(len(table)) > np.flatnonzero(body)[-1])) > 0
+    return alone & ~prose & ~below_table & (lengths <= 1.5 * lengths[body].max() + 3)
 
 
 def _trimmed(column: Column) -> Column:
@@ -136,6 +158,25 @@ def _without_subtotals(table: Table, notes: Notes) -> Table:
     return table
 
 
+def filtered_columns(table: Table, notes: Notes) -> set[str | None]:
+    """The columns of which the user has said which values to keep."""
+    rules = map(_parts, notes.given.get("filter", []))
+    return {table.lookup(label) for label, keeps, _ in rules if keeps}
+
+
+def kept_values(rules: Sequence[str], column: str, values: Sequence[str]) -> list[str]:
+    """The values of a column that filters keep, spelled as among its `values`."""
+    spelt = {normal_key(value): value for value in values}
+    kept = [value for label, keeps, value in map(_parts, rules) if keeps and fold(label) == fold(column)]
+    return [value if value in values else spelt.get(normal_key(value), value) for value in kept]
+
+
+def with_kept_value(rules: Sequence[str], column: str, value: str) -> list[str]:
+    """The filters, keeping this one value of a column in place of any other."""
+    others = [rule for rule in rules if not kept_values([rule], column, ())]
+    return [*others, f"{column}={value}"]
+
+
 def _parts(rule: str) -> tuple[str, bool, str]:
     found = re.fullmatch(r"(.+?)\s*(!=|==?)\s*(.*)", rule, re.DOTALL)
     if not found:
@@ -155,6 +196,10 @@ def apply_filters(table: Table, notes: Notes) -> Table:
         rows = table[name].rows_where(
             texts == value if (texts == value).any() else texts.map(normal_key) == normal_key(value)
         )
+        if keeps and 1 < len(texts) <= MOST_SWITCHED:
+            notes.switches[name] = tuple(sorted(text for text in texts if text))
+        if keeps and value == POOLED and not rows.any():
+            continue
         if not rows.any():
             raise SettingError(f"No row has {value!r} in {name!r}, which holds {listing(texts, 10)}.", "filter")
         if keeps:

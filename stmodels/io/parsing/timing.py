@@ -3,7 +3,7 @@
 import re
 import zoneinfo
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ from stmodels.io.common.table import TEXT, Column, Table, combine_codes, first_r
 from stmodels.io.common.vocabulary import suggests
 from stmodels.io.parsing.date_forms import CLOCK, full_year, month_number
 from stmodels.io.parsing.dates import looks_like_dates, read_dates
+from stmodels.io.parsing.typed_dates import iso_text
+from stmodels.io.parsing.years import in_one_century, is_season, with_years_of_weeks, years_of_seasons
 
 _PARTS = ("year", "quarter", "month", "week", "day", "hour", "minute")
 _ROUND_STEPS = ("day", "6 hours", "hour", "30 minutes", "15 minutes", "10 minutes", "5 minutes", "minute", "second")
@@ -85,6 +87,12 @@ def read_times(table: Table, names: Sequence[str], notes: Notes, sites: NDArray[
             f"No time could be read from {label!r} in {table.name}, which has {listing(table[names[0]].texts, 3)}. "
             "Choose another time column, or write dates as 2021-03-01."
         )
+    if (
+        dates.unit in ("day", "month")
+        and not any(matches(table[name].sample(60).texts, r".*\d{4}.*").any() for name in names)
+        and "year" not in notes.used
+    ):
+        dates = replace(dates, times=in_one_century(dates.times, label, notes))
     if dates.unit != "day" or (dates.offsets is None and "time_zone" not in notes.given):
         return Moments(column.codes, dates.times).moved(dates.times), dates.unit
     offsets = None if dates.offsets is None else dates.offsets[column.codes]
@@ -97,7 +105,15 @@ def _joined(table: Table, names: Sequence[str], notes: Notes) -> Column:
     for name in names:
         clock = table[name].is_text and matches(table[name].texts[:50], CLOCK).mean() > 0.5
         named = [part for part in _PARTS if suggests(name, part) and part not in parts]
+        if len(names) > 1 and is_season(table[name]):
+            parts["season"] = name
+            continue
         parts["hour" if clock else "date" if looks_like_dates(table[name]) or not named else named[0]] = name
+    if "season" in parts and (within := next((part for part in ("week", "month") if part in parts), None)):
+        name = parts["year"] = parts.pop("season")
+        table = table.with_columns({name: years_of_seasons(table, name, parts[within], within, notes)})
+    elif parts.keys() == {"year", "week"}:
+        table = with_years_of_weeks(table, parts["year"], parts["week"], notes)
     year = _year_for(table, parts, notes)
     if len(names) == 1 and year is None:
         return table[names[0]]
@@ -130,6 +146,7 @@ def _year_for(table: Table, parts: dict[str, str], notes: Notes) -> str | None:
         )
     if year not in (None, "none") and not re.fullmatch(r"\d{4}", year):
         raise SettingError(f"The year must have four digits, or be 'none'; got {year!r}.", "year")
+    notes.used |= set() if year is None else {"year"}
     return None if year == "none" else year
 
 
@@ -233,11 +250,11 @@ def study_period(times: Times, step: Step, notes: Notes) -> Period:
     grid = Period(step, first, first)
     start, end = first, grid.floor(times.max())[()]
     if text := notes.given.get("study_start"):
-        wanted = parse_period(text, step, "study_start")[0]
+        wanted = parse_period(_typed(text, step, notes, "study_start"), step, "study_start")[0]
         start = grid.floor(wanted)[()]
         start = start if start == wanted else step.shift(start, 1)[()]
     if text := notes.given.get("study_end"):
-        stop = parse_period(text, step, "study_end")[1]
+        stop = parse_period(_typed(text, step, notes, "study_end"), step, "study_end")[1]
         end = grid.floor(stop)[()]
         end = step.shift(end, -1)[()] if end == stop else end
     period = Period(step, start, end)
@@ -250,12 +267,19 @@ def study_period(times: Times, step: Step, notes: Notes) -> Period:
     return period
 
 
+def _typed(text: str, step: Step, notes: Notes, option: str) -> str:
+    return iso_text(text, notes.options, option) if step.dated else text
+
+
 def _warn_of_strays(distinct: Times, step: Step, notes: Notes) -> None:
     """A gap longer than the whole rest of the period is usually a mistyped year."""
     gaps = np.diff(ticks(distinct))
     if distinct.size > 5 and gaps.max() > max(gaps.sum() / 2, 10 * step.ticks):
         before, after = (time_text(time) for time in distinct[gaps.argmax() :][:2])
-        notes.warn(f"There are no rows between {before} and {after}. If a date is mistyped, narrow the study period.")
+        notes.warn(
+            f"There are no rows between {before} and {after}. If a date is mistyped, narrow the study period.",
+            times=(step.shift(distinct[gaps.argmax()], 2), step.shift(distinct[gaps.argmax() + 1], -2)),
+        )
 
 
 def coarser_period(period: Period, notes: Notes) -> Period:

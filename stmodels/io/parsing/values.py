@@ -23,6 +23,10 @@ def read_values(table: Table, name: str, notes: Notes, *, likely_counts: bool) -
     """The values, NaN where missing or suppressed, and which of them are suppressed."""
     numbers = read_numbers(table, name, notes, whole=likely_counts)
     values, cells = _without_codes(numbers.values, name, notes, likely_counts), numbers.cells
+    crossed = likely_counts and "across" in table.roles and (table.roles | notes.given).get("absent") == "zero"
+    if crossed and (blank := table[name].blank).any():
+        values, cells = np.where(blank, 0.0, values), np.where(blank, Cell.NUMBER.value, cells)
+        notes.correct(f"A blank means no cases ({counted(blank.sum(), 'cell')}); the option absent changes that.")
     if missing := int(np.count_nonzero(cells == Cell.MISSING.value)):
         spelt = [text for text in table[name].take(cells == Cell.MISSING).texts if text]
         notes.add(f"Missing in {name!r}: {counted(missing, 'cell')} ({listing(spelt) or 'blank'}).")
@@ -69,6 +73,14 @@ def _without_codes(values: Array, name: str, notes: Notes, likely_counts: bool) 
         rest = values[(values != extreme) & ~np.isnan(values)]
         if not small_code:
             rest = rest[~np.isin(rest, [-99, -999, -9999, 999, 9999, 99999])]
+        if not rest.size and len(values) > 1 and text not in ("-1", "-9"):
+            raise AmbiguousInputError(
+                f"{name!r} has {text}, which is a usual code for missing, and no other value. Choose another value "
+                "column, or say that it is a real value ('none').",
+                "missing",
+                (",".join([*answers, "none"]),),
+                unasked="none",
+            )
         if rest.size and (
             extreme < 0 <= rest.min()
             or np.abs(rest - extreme).min() > np.ptp(rest) + 0.5 * abs(extreme) * (extreme > 0)

@@ -1,5 +1,6 @@
 """Guess what each column is for, from its name and its contents. Options always win over guesses."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,9 +12,9 @@ from numpy.typing import NDArray
 from stmodels.errors import AmbiguousInputError, InputError
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import Table, count_distinct, listing, matches
-from stmodels.io.common.vocabulary import named_for, suggests, words_of
+from stmodels.io.common.vocabulary import TOTAL, named_for, suggests, words_of
 from stmodels.io.parsing.dates import looks_like_dates
-from stmodels.io.parsing.keys import Join, find_join
+from stmodels.io.parsing.keys import Join, find_join, is_row_number
 from stmodels.io.parsing.numbers import guess_numbers, is_numeric
 from stmodels.io.roles.time_columns import TIME_ROLES, is_time_name, time_columns
 
@@ -190,6 +191,16 @@ def amount_columns(table: Table, role: str, names: Sequence[str]) -> list[str]:
     return [name for name in named if "100" not in name and is_numeric(table[name])]
 
 
+def main_amount(named: list[str]) -> str:
+    """Of several such columns, the plainest, or the total among equally plain ones."""
+    plainest = [name for name in named if len(words_of(name)) == len(words_of(named[0]))]
+    return next((name for name in plainest if is_whole_amount(name)), named[0])
+
+
+def is_whole_amount(name: str) -> bool:
+    return any(re.fullmatch(f"{TOTAL}|all|tot", word) for word in words_of(name))
+
+
 def _amount(table: Table, role: str, free: list[str], options: dict[str, Any], optional: bool) -> str | None:
     if role in options:
         return (
@@ -197,7 +208,7 @@ def _amount(table: Table, role: str, free: list[str], options: dict[str, Any], o
         )
     named = [name for name in amount_columns(table, role, free) if name != table.lookup(options.get("value", ""))]
     named = [name for name in named if role != "expected" or table[name].blank.mean() < 0.05]
-    return named[0] if named else None
+    return main_amount(named) if named else None
 
 
 def _key_columns(free: list[str]) -> list[str]:
@@ -288,6 +299,7 @@ def _value_columns(table: Table, free: list[str], sites: NDArray[Any] | None, wh
         if (suggests(name, "identifier") and not suggests(name, "count")) or words_of(name)[-1:] == ("id",)
     ]
     labels += [name for name in numeric if (name in ("X", "column 1") and len(table[name].levels) == len(table))]
+    labels += [name for name in numeric if is_row_number(table, name) and sites is not None and when.max() > 0]
     candidates = [name for name in numeric if name not in labels or not _is_whole(table, name)]
     if sites is not None and len(candidates) > 1 and when.max() > 0:
         changing = [name for name in candidates if count_distinct(sites, table[name].codes) > sites.max() + 1]

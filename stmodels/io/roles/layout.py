@@ -11,7 +11,7 @@ from stmodels.errors import InputError
 from stmodels.io.common.limits import check_limit
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import TEXT, Column, Table, listing, matches
-from stmodels.io.common.vocabulary import TOTAL, WORDS, fold, plain, suggests, words_of
+from stmodels.io.common.vocabulary import TOTAL, WORDS, fold, is_quantity, plain, suggests, words_of
 from stmodels.io.parsing.date_forms import month_number
 from stmodels.io.parsing.dates import is_date, looks_like_dates
 from stmodels.io.parsing.keys import match_keys
@@ -106,6 +106,8 @@ def _melt_times(table: Table, unit: str, groups: dict[str, dict[str, str]], note
     )
     if empty.all():
         raise InputError(f"The columns {listing(headers, 3)} of {table.name} hold no numbers. Choose another layout.")
+    zeros = _blank_means_zero(table, headers, notes)
+    empty &= ~np.all([table[name].blank for name in headers], axis=0) if zeros else True
     notes.leave_out(table, empty, "with no value at any time")
     table = table.take(~empty)
     totals = [name for name in table.columns if name not in headers and _names_total(name)]
@@ -123,10 +125,20 @@ def _melt_times(table: Table, unit: str, groups: dict[str, dict[str, str]], note
         else []
     )
     dated = [name for name in kept if unit == "hour" and looks_like_dates(table[name])][:1]
-    roles = {"time": [*(dated or coarser), time], "across": "times"}
+    roles = {"time": [*(dated or coarser), time], "across": "times", **zeros}
     if len(values) == 1:
         roles["value"] = list(long.columns)[-1]
     return replace(long, roles=table.roles | roles)
+
+
+def _blank_means_zero(table: Table, headers: list[str], notes: Notes) -> dict[str, str]:
+    """The role that says so, for a cross-table of small whole numbers that has blanks but never a 0."""
+    if table.side or not any(table[name].blank.any() for name in headers):
+        return {}
+    values = guess_numbers(stack([table[name] for name in headers])).values
+    known = values[~np.isnan(values)]
+    sparse = known.size and 0 < known.min() <= 2 and not (known % 1).any()
+    return {"absent": "zero"} if notes.given.get("absent", "zero" if sparse else "") == "zero" else {}
 
 
 def _names_total(name: str) -> bool:
@@ -140,7 +152,9 @@ def _one_row_per_time(table: Table, times: list[str]) -> bool:
         return False
     numeric = [name for name in others if is_numeric(table[name])]
     labelled = any(fold(name) in WORDS["region"] | WORDS["station"] | WORDS["place"] for name in others)
-    quantities = sum(suggests(name, "count", "value", "rate", "measured", "population") for name in numeric)
+    quantities = sum(suggests(name, "count", "value", "rate", "population") or is_quantity(name) for name in numeric)
+    if len({table.units[name] for name in numeric if name in table.units}) > 1:  # sites would share their unit
+        return False
     enough = len(numeric) >= 2 and len(numeric) > 2 * (len(others) - len(numeric))
     if not enough or labelled or quantities > len(numeric) / 2:
         return False
@@ -194,7 +208,10 @@ def _parts_of_total(table: Table, numeric: list[str]) -> list[str]:
 def _melt_sites(table: Table, times: list[str], headers: list[str], notes: Notes) -> Table:
     long, site = _melt(table, times, {"value": headers}, "location", headers)
     notes.add(f"Sites run across the columns of {table.name}: {counted(len(headers), 'site')}, {listing(headers, 3)}.")
-    return replace(long, roles={"time": times, "site": [site], "value": list(long.columns)[-1], "across": "sites"})
+    roles = {"time": times, "site": [site], "value": list(long.columns)[-1], "across": "sites"}
+    return replace(
+        long, roles=roles | {"renamed": table.roles.get("renamed", {})} | _blank_means_zero(table, headers, notes)
+    )
 
 
 def _melt(

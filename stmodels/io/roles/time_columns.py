@@ -9,6 +9,7 @@ from stmodels.io.common.vocabulary import WORDS, suggests, words_of
 from stmodels.io.parsing.date_forms import CLOCK
 from stmodels.io.parsing.dates import looks_like_dates
 from stmodels.io.parsing.numbers import guess_numbers, is_numeric
+from stmodels.io.parsing.years import is_season
 
 TIME_ROLES = ("date", "year", "quarter", "month", "week", "day", "hour", "minute")
 _PACKED_DATE = r"(?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d"
@@ -24,6 +25,13 @@ def time_columns(table: Table) -> list[str]:
         return [name for name in table.roles["time"] if name in table.columns]
     names = [name for name in table.columns if not table[name].blank.all()]
     parts = {part: [name for name in names if is_time_name(name, part)][:1] for part in TIME_ROLES}
+    seasons = [name for name in names if is_season(table[name])]
+    within = [name for name in (*parts["week"], *parts["month"]) if not looks_like_dates(table[name])]
+    others = [name for name in names if name not in seasons]
+    if seasons and within:
+        if not set(parts["year"]) - set(seasons) and not any(looks_like_dates(table[name]) for name in others):
+            return [seasons[0], within[0]]
+        names = others
     dated = [name for name in names if looks_like_dates(table[name])]
     dated = [name for name in dated if is_time_name(name) or not suggests(name, "identifier", "station", "stratum")]
     if dated:
