@@ -22,6 +22,7 @@ from dashboard.assets import ASSETS
 from dashboard.compat.patches import apply_patches
 from dashboard.shell.app import FIRST_SAMPLE, Shell
 from dashboard.state.workspace import Choices, Source
+from dashboard.views.predict import upload  # noqa: F401 (a page must know every component as it loads)
 from dashboard.warm_up import warm_up
 from stmodels.errors import StmodelsError
 from stmodels.running.executors import executor_for

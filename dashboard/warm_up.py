@@ -54,3 +54,5 @@ def _compile(methods: Sequence[str]) -> None:
         for name in methods:
             view = load_view(name)
             view.model_class(stmodels.load_sample(view.sample)).fit()
+            if not _has_compiled_kernels(name):  # Its own kernels may be for counts alone.
+                view.model_class(stmodels.load_sample("flu_bybw")).fit()

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from stmodels.matern.model import Matern as Matern
     from stmodels.matern.simulate import simulate_matern as simulate_matern
     from stmodels.overview import Overview as Overview
+    from stmodels.predict.model import Predict as Predict
     from stmodels.samples import load_sample as load_sample
     from stmodels.smoothing.model import Smoothing as Smoothing
     from stmodels.smoothing.simulate import simulate_smoothing as simulate_smoothing
@@ -43,6 +44,7 @@ _HOMES = {
     "Matern": "matern.model",
     "Fpca": "fpca.model",
     "Hotspots": "hotspots.model",
+    "Predict": "predict.model",
     "simulate_smoothing": "smoothing.simulate",
     "simulate_spectral": "spectral.simulate",
     "simulate_matern": "matern.simulate",

@@ -34,6 +34,7 @@ METHODS = {
     for method in (
         Method("hotspots", "Hot spots", "Where and when is there more than chance explains?"),
         Method("smoothing", "Trend", "What is the smooth level at each place and time?"),
+        Method("predict", "Predict", "What is the value here, and how sure is it?"),
         Method("fpca", "Components", "Which patterns in time set places apart?"),
         Method("spectral", "Coherence", "Do places move together, and which way do patterns travel?"),
         Method("matern", "Range & smoothness", "Do the reach and the roughness of spatial patterns change over time?"),

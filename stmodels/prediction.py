@@ -1,17 +1,74 @@
-"""Scores of Gaussian predictions against held-out values."""
+"""What every predictor is asked and what it answers, and the scores of Gaussian predictions."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 Array = NDArray[np.float64]
+Index = NDArray[np.intp]
 
 LEVELS = np.arange(0.005, 1, 0.01)
 """The nominal coverages at which intervals are checked."""
+
+
+class Observations(NamedTuple):
+    """`values` by time and site, NaN where missing, and the sites' planar `positions`."""
+
+    values: Array
+    positions: Array
+
+
+class Targets(NamedTuple):
+    """Places to predict at. `sites` says which of the observed sites they are; it is None for new places.
+
+    `horizon` is the longest lead that will be asked for, and `neighbours` how many sites to draw on at one step.
+    """
+
+    points: Array
+    sites: Index | None = None
+    horizon: int = 0
+    neighbours: int = 24
+
+
+class Cells(NamedTuple):
+    """Values to predict: a target, a step and a lead for each.
+
+    With a lead of 0, values on both sides of the step may be used. Otherwise none after ``step - lead`` may.
+    """
+
+    target: Index
+    step: Index
+    lead: Index
+
+    def take(self, which: slice | NDArray) -> Cells:
+        return Cells(self.target[which], self.step[which], self.lead[which])
+
+
+class Gaussian(NamedTuple):
+    """The mean of each asked value, and the variance of its error, measurement noise included."""
+
+    mean: Array
+    variance: Array
+
+
+Estimator = Callable[[Cells], Gaussian]
+
+
+class Predictor(Protocol):
+    """A model with its parameters fitted. Making one from `Observations` that do not suit it raises `ThinDataError`."""
+
+    def towards(self, known: Observations, targets: Targets) -> Estimator:
+        """Prepare to predict at `targets` from `known`, which need not be the values that were fitted."""
+
+
+def steps_known(known: Observations, cells: Cells) -> int:
+    """How many steps from the first may inform every one of these cells."""
+    return int((cells.step - cells.lead).min()) + 1 if cells.lead.any() else len(known.values)
 
 
 class PredictionScores(NamedTuple):

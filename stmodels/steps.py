@@ -74,6 +74,10 @@ class Steps(ABC):
                 return result[names].drop_vars(["x", "y"], errors="ignore").to_dataframe(dims).reset_index()
         return pd.DataFrame([{name: values.item() for name, values in result.items() if not values.ndim}])
 
+    def read_files(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Put in each setting that names a file what the file holds. Never call it on what came from a page."""
+        return dict(given)
+
     def _suggest(self, name: str, earlier: Settings) -> Any:
         """The data-driven default of a setting declared without one. None leaves the choice to `_stages`."""
         if name == "step":

@@ -33,6 +33,7 @@ LAYERS = [
     ["stmodels.methods", "stmodels.samples"],
     *([name] for name in reversed(METHOD_PACKAGES) if name not in PUBLISHED),
     [*PUBLISHED, "stmodels.overview"],
+    ["stmodels.kriging"],
     ["stmodels.model", "stmodels.prediction", "stmodels.remedies"],
     ["stmodels.steps"],
     ["stmodels.results"],
@@ -58,6 +59,7 @@ FORBIDDEN = {
     "dashboard.state": ["panel", "panel_material_ui"],
     "dashboard.plots": ["panel", "panel_material_ui", *METHOD_PACKAGES],
     **dict.fromkeys(METHOD_PACKAGES, ("numba.njit", "numba.jit", "stmodels.io")),
+    "stmodels.predict": ["numba.njit", "numba.jit"],  # It reads the file of points.
 }
 
 TREES = {

@@ -20,6 +20,7 @@ COMMANDS = ("serve", "describe", *METHODS, "run")
 INPUT = "--sample --regions --time --site --x --y --value --population --crs --kind --weeks"
 BATCH = f"{INPUT} --start --end --step --exclude-site --json --out --save --report --mask --scheduler"
 PROMISED_FLAGS = {
+    "predict": "--at --fill --grid --ahead --covariates --model --compare --table",
     "serve": f"{INPUT} --port --address --no-browser --scheduler --password --processes --origin --prefix",
     "describe": BATCH,
     "smoothing": f"{BATCH} --transform --time-bandwidth --space-bandwidth",

@@ -166,6 +166,7 @@ NO_CHANGE = {"one value", "three times", "constant", "all zero"}
 REFUSED = {
     "hotspots": ({"one value", "no positions"}, {"three times"}, {"all zero"}),
     "smoothing": ({"one value", "no positions"}, set(), set()),
+    "predict": ({"one value", "constant", "all zero", "no positions"}, set(), {"three times"}),
     "fpca": ({"one value", "three sites", "three times", "all zero"}, {"constant"}, {"one position", "no positions"}),
     "spectral": (NO_CHANGE | {"mostly missing", "no positions"}, set(), set()),
     "matern": (NO_CHANGE | {"three sites", "one position", "no positions"}, set(), set()),

@@ -23,6 +23,7 @@ DIMENSIONS = {
     "spectral": {"beta": (0, 0), "p": (0, 0), "v": (0, 0), "b": (-1, 0), "symmetry_p_value": (0, 0)},
     "matern": {"alpha": (-1, 0), "nu": (0, 0), "nu_upper": (0, 0), "sigma": (0, 1)},
     "fpca": {"eigenvalue": (0, 2), "score": (0, 1), "p_value": (0, 0)},
+    "predict": {"prediction": (0, 1), "upper": (0, 1), "site_rmse": (0, 1), "crps": (0, 1)},
     "hotspots": {"expected": (0, 1), "hot": (0, 0), "rank": (0, 0), "cluster_p_value": (0, 0)},
 }
 

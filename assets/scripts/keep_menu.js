@@ -1,7 +1,7 @@
 // The Keep menu and the cards' download menus. It also writes the address bar, and keeps notes over a reload.
 const CHUNK_BYTES = 2 ** 21
 const STORE = "stmodels"
-const FORMATS = {png: "Image (PNG)", svg: "Drawing (SVG)", csv: "Numbers (CSV)", geojson: "Map (GeoJSON)", gpkg: "Map (GeoPackage)"}
+const FORMATS = {png: "Image (PNG)", svg: "Drawing (SVG)", csv: "Numbers (CSV)", geojson: "Map (GeoJSON)", gpkg: "Map (GeoPackage)", tif: "Map (GeoTIFF)"}
 
 const LAYOUT = `
 <button class="keep" popovertarget="menu">Keep</button>

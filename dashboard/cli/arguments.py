@@ -112,7 +112,9 @@ def _add_outputs(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="Print JSON instead of a summary.")
     group.add_argument("--out", metavar="RESULT.nc", help="Write the whole result as NetCDF.")
-    group.add_argument("--table", metavar="TABLE.csv", help="Write the main table: .csv, .xlsx, .gpkg or .geojson.")
+    group.add_argument(
+        "--table", metavar="TABLE.csv", help="Write the main table: .csv, .xlsx, .gpkg or .geojson; maps as .tif."
+    )
     group.add_argument("--save", metavar="ANALYSIS.json", help="Save the analysis; a name in .zip includes the data.")
     group.add_argument("--report", metavar="REPORT.html", help="Write a report that opens offline.")
     group.add_argument("--one-page", action="store_true", help="Write only the report's first page.")

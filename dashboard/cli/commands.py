@@ -54,6 +54,8 @@ def _source(arguments: argparse.Namespace) -> Source | None:
         if not arguments.files and arguments.options:
             raise InputError("Input options describe a file. Name the FILE too.")
         split = {"keep_columns": by} if (by := getattr(arguments, "settings", {}).get("by")) else {}
+        if arguments.command == "predict" and (names := arguments.settings.get("covariates")):
+            split["covariate_columns"] = names
         return read_source(arguments.files, split | arguments.options) if arguments.files else None
     if arguments.files or arguments.options:
         raise InputError("A sample is ready to use. Give either --sample, or a FILE with its input options.")
@@ -108,6 +110,8 @@ def _deliver(
     choices.cover |= {name: text for name in COVER if (text := getattr(arguments, f"cover_{name}")) is not None}
     _check_outputs(arguments, source)
     model = source.model(model_class(choices.view), arguments.scheduler)
+    if arguments.command != "run":
+        choices.settings[choices.view] = model.steps.read_files(choices.settings[choices.view])
     fitted = _fit(model, choices.settings[choices.view])
     mask = mask_of(arguments.mask, model, fitted)
     result, figures = fitted, model.steps.key_figures(fitted)
@@ -175,6 +179,7 @@ def _outputs(arguments: argparse.Namespace) -> list[str]:
 
 def _check_outputs(arguments: argparse.Namespace, source: Source) -> None:
     taken = [file.path for file in source.files if file.path]
+    taken += filter(None, [getattr(arguments, "settings", {}).get("at", "")[:250]])
     if arguments.command == "run" and not (arguments.save and _is_same(arguments.save, arguments.analysis)):
         taken.append(arguments.analysis)
     for path in _outputs(arguments):

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+import xarray as xr
 from bokeh.models import DatetimeAxis, LogAxis, Title
 
 from dashboard.export.drawing import Drawing, figure_json
+from dashboard.export.rasters import geotiff_bytes
 from dashboard.export.tables import WRITERS, Rows, csv_bytes
 from dashboard.plots.cards import Card, TableCard
 from dashboard.plots.heat_map import HeatMap, SiteTimeMap
@@ -30,12 +32,16 @@ def file_stem(*parts: str) -> str:
 
 
 def card_bytes(drawing: Drawing, card: Card, kind: str) -> bytes:
-    """`kind` is csv, geojson or gpkg."""
+    """`kind` is csv, geojson, gpkg or tif."""
     if isinstance(card, TableCard):
         return csv_bytes(card.frame)
     if not isinstance(card, SiteMap):
         assert isinstance(card, Plot)
         return csv_bytes(pd.concat([pd.DataFrame(columns=["series"]), *_plotted(card, drawing.scene)]))
+    if kind == "tif":
+        x, y, values = _pixels(_shown(card)["surface"])
+        image = xr.DataArray(_decoded(values, card.colour_key.scale), {"northing": y[:, 0], "easting": x[0]})
+        return geotiff_bytes({f"{card.title} {drawing.caption(card)}".strip(): image}, drawing.scene.table.plane)
     return WRITERS[kind](_mapped(card, drawing.scene))
 
 

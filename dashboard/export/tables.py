@@ -16,6 +16,7 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+from dashboard.export.rasters import bands_of, geotiff_bytes, require_rasterio
 from dashboard.export.shapes import in_degrees, in_input_system
 from stmodels.data.plane import Plane
 from stmodels.data.positions import DEGREES, input_crs, is_in_degrees, to_input
@@ -151,6 +152,7 @@ WRITERS: dict[str, Callable[[Rows], bytes]] = {
     "xlsx": _workbook,
     "gpkg": _geopackage,
     "geojson": _geojson,
+    **dict.fromkeys(("tif", "tiff"), lambda rows: geotiff_bytes(bands_of(rows.result), rows.plane)),
 }
 """By the ending of the file's name."""
 
@@ -159,4 +161,6 @@ def writer_for(path: str) -> Callable[[Rows], bytes]:
     if (ending := Path(path).suffix.lower()[1:]) not in WRITERS:
         endings = listed([f".{known}" for known in WRITERS], len(WRITERS))
         raise StmodelsError(f"The ending of {path} names no format for a table. There are {endings}.")
+    if ending.startswith("tif"):
+        require_rasterio()
     return WRITERS[ending]

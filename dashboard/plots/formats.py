@@ -11,5 +11,6 @@ def formats_of(card: Card) -> tuple[str, ...]:
     if isinstance(card, SiteMap):
         # GeoJSON without a known coordinate system would be read as longitude and latitude.
         placed = card.table is not None and card.table.plane.crs is not None
-        return ("png", "svg", "csv", *(["geojson"] if placed else []), "gpkg")
+        raster = "surface" in card.layers and card.layers["surface"].renderer.visible
+        return ("png", "svg", "csv", *(["geojson"] if placed else []), "gpkg", *["tif"] * raster)
     return ("png", "svg", "csv") if isinstance(card, Plot) else ("csv",) if isinstance(card, TableCard) else ()

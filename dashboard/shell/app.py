@@ -18,6 +18,7 @@ from dashboard.shell.importing.dialog import ImportDialog
 from dashboard.shell.keep_menu import KeepMenu
 from dashboard.shell.switches import Switches
 from dashboard.shell.theme import PAGE_STYLE, TAB_STYLE, THEMES
+from dashboard.state import moved
 from dashboard.state.address import UPLOADED, address, choices_from, correct
 from dashboard.state.reopening import read_again, uploaded_source
 from dashboard.state.selection import open_view
@@ -291,8 +292,9 @@ class Shell:
         self._loading.request(stream)
 
     def _open_in_view(self, source: Source, choices: Choices, notices: Sequence[str]) -> None:
-        """Stay in the view that the user is in by now."""
-        choices.view = self.workspace.choices.view
+        """Stay in the view that the user is in by now, unless the link's section has moved from it."""
+        if choices.view != "predict" or (self.workspace.choices.view, self._last("section")) not in moved.SECTIONS:
+            choices.view = self.workspace.choices.view
         self._shelf.restore_notes(source, choices)
         self.open(source, choices, notices)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 from urllib.parse import urlencode
 
+from dashboard.state import moved
 from dashboard.state.workspace import Choices, Source, declared_settings, model_class
 from dashboard.views import TITLES, load_view
 from stmodels.data.table import SiteTable
@@ -19,6 +20,8 @@ UPLOADED = "uploaded"
 """The value of ``data`` in a link to data that only one tab had."""
 
 _NOT_SETTINGS = ("sample", "data", "view", "section", "date", "site", "theme")
+_LONGEST_POINTS = 1_000
+"""A server refuses a very long address. A saved analysis keeps any number of points."""
 _NOT_OURS = ("bokeh", "utm_")
 
 
@@ -30,6 +33,8 @@ def address(source: Source, choices: Choices, *, from_server: bool) -> str:
     # The names and dates in an upload stay out of the browser's history and of a proxy's log.
     if query["data"] is None:
         query |= choices.settings[view] | choices.options[view] | {"date": choices.date, "site": choices.site}
+    if len(str(query.get("at"))) > _LONGEST_POINTS:
+        del query["at"]
     return urlencode({name: _as_text(value) for name, value in query.items() if value is not None}, doseq=True)
 
 
@@ -44,12 +49,13 @@ def choices_from(query: Query, view: str) -> tuple[Choices, list[str]]:
     last = {name: values[-1] for name, values in query.items()}
     choices, notices = Choices(view, date=last.get("date"), site=last.get("site")), []
     sections = load_view(view).sections
-    if last.get("section") in [section.title for section in sections]:
+    if last.get("section") in [section.title for section in sections] or (view, last.get("section")) in moved.SECTIONS:
         choices.sections[view] = last["section"]
     elif "section" in last:
         notices.append(f"{TITLES[view]} has no section called {_brief(last['section'])}.")
     settings = declared_settings(view)
     options = {option.name: option for section in sections for option in section.options}
+    options |= {option.name: option for option in moved.OPTIONS.get(view, ())}
     for name, values in query.items():
         if name in _NOT_SETTINGS or name.startswith(_NOT_OURS):
             continue
@@ -74,6 +80,7 @@ def correct(source: Source, choices: Choices) -> list[str]:
 
     Numbers are left to the page, which moves them to the nearest limit.
     """
+    moved.follow_moves(source, choices)
     notices = []
     for view in choices.views:
         given, declared = choices.settings[view], declared_settings(view)

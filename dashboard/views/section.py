@@ -169,6 +169,10 @@ class Section(Generic[OwnModel]):
         """Whether the section is offered for these data."""
         return True
 
+    def is_reported(self, result: xr.Dataset) -> bool:
+        """Whether a section that is `in_report` has anything to say of this result."""
+        return True
+
     def offers(self, scene: Scene[OwnModel]) -> Mapping[str, Offer]:
         """Defaults and limits of the options that depend on the data. `scene.options` is still empty."""
         return {}
@@ -272,6 +276,8 @@ class View:
         Gives the title and the rows of a table that only a report has.
     code
         Lines that end the Python which repeats the view.
+    has_lesson
+        Whether the Learn tab has a lesson for the view to link to.
     opening
         The indices of the date and the site to show until the user picks others.
     """
@@ -285,4 +291,5 @@ class View:
     front: Front = Front()
     appendix: Callable[[Scene[Any]], tuple[str, pd.DataFrame]] | None = None
     code: tuple[str, ...] = ()
+    has_lesson: bool = True
     opening: Callable[[xr.Dataset, SiteTable], tuple[int, int]] = busiest

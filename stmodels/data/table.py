@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -92,6 +93,24 @@ class SiteTable:
     def has_baseline(self) -> bool:
         """Whether counts can be read as risk, and not merely as density."""
         return self.population is not None or self.expected is not None
+
+    @cached_property
+    def floor(self) -> float:
+        """The least that a prediction or its limits may be: 0 where no value is negative."""
+        return 0.0 if np.nanmin(self.values) >= 0 else -np.inf
+
+    def warn_if_degrees(self, xy: Array) -> list[str]:
+        """Warn, and return the warning, if points meant for the plane look like the sites' longitudes and latitudes."""
+        if self.plane.centre is None or not np.all(np.abs(xy) <= (360, 90)):
+            return []
+        if np.hypot(*self.plane.project(xy).T).max() > np.hypot(*self.sites.xy.T).max() + 0.25 * self.sites.diameter:
+            return []
+        note = (
+            "These positions look like longitude and latitude, but were read as km in the data's plane. "
+            "Convert them with data.plane.project, or use stmodels.Predict, which takes degrees."
+        )
+        warnings.warn(note, stacklevel=5)
+        return [note]
 
     def take_sites(self, which: ArrayLike) -> SiteTable:
         """Select sites by index or by mask."""

@@ -81,7 +81,7 @@ class Matern(Model[MaternSteps]):
         time : date or step number
             Up to ten steps past the end of the data, which makes a forecast.
         at : "sites", "grid" or array_like of shape (points, 2)
-            Points are in the data's plane.
+            Points are in the data's plane, in km; `stmodels.Predict` takes longitude and latitude.
         limit : float, optional
             On the data's own scale; for counts, a relative risk.
 

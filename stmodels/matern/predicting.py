@@ -1,6 +1,5 @@
 """Kriging and forecasts from a fit."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,11 +32,12 @@ class Predictions:
             self._steps.table(settings),
             subject.record.field,
         )
-        length = {"units": subject.length_unit}
+        length, notes = {"units": subject.length_unit}, []
         if not isinstance(at, str):
             points = np.asarray(at, dtype=float)
             if points.ndim != 2 or points.shape[1] != 2 or not points.size or not np.isfinite(points).all():
                 raise SettingError("at needs one row of finite x and y for each point.", "at")
+            notes = table.warn_if_degrees(points)
             dims: tuple[str, ...] = ("point",)
             coords: dict[str, Any] = {"x": ("point", points[:, 0], length), "y": ("point", points[:, 1], length)}
             prediction = predict(subject.record, covariance, Targets(field, points), step)
@@ -53,7 +53,8 @@ class Predictions:
         else:
             raise SettingError(f'at must be "sites", "grid" or an array of points; got {at!r}.', "at")
         coords["time"] = subject.time_coordinate([step])[1][0]
-        return self._predicted(prediction, dims, coords, settings, limit)
+        predicted = self._predicted(prediction, dims, coords, settings, limit)
+        return predicted.assign_attrs(warnings=[*notes, *predicted.attrs["warnings"]])
 
     def _at_sites(self, settings: Settings, covariance: Covariance, step: int) -> Prediction:
         subject, key, points = (
@@ -80,28 +81,26 @@ class Predictions:
             if subject.relative
             else self._steps.table(settings).units or "1",
             limit=LIMIT.settled(limit),
+            floor=self._steps.table(settings).floor,
         )
         caveat = "The errors take the fitted mean and covariance as known, so they are somewhat too small."
         return self._steps.stamped(
             xr.Dataset(variables, coords), settings, "Simple kriging of the residuals.", [caveat]
         )
 
-    def forecast(
-        self, result: xr.Dataset, horizon: int, limit: float | None, site: int | None = None
-    ) -> Work[xr.Dataset]:
+    def forecast(self, result: xr.Dataset, horizon: int, limit: float | None) -> Work[xr.Dataset]:
         settings, (subject, covariance) = settings_of(result), self._steps.fitted(result)
         subject.require_enough_cases("to forecast")
         record, table = subject.record, self._steps.table(settings)
         steps = len(subject.axis) + np.arange(HORIZON.settled(horizon))
         constant = yield from record.fit(self._steps.shape(settings).constant(), self._steps.executor)
         models = covariance, record.basis.covariance(constant.vector)
-        table = table if site is None else replace(table, sites=table.sites.take([site]))
 
         def predictions() -> Floats:
             targets = Targets(record.field, table.sites.xy)
             return np.array([[predict(record, model, targets, step) for step in steps] for model in models])
 
-        key = ("forecast", settings, result["coefficients"].values.tobytes(), horizon, site)
+        key = ("forecast", settings, result["coefficients"].values.tobytes(), horizon)
         mean, variance, total = np.moveaxis(self._cache.get(key, predictions).copy(), 2, 0)
         prediction = Prediction(mean, total if subject.relative else variance, total)
         coords = table.coords | {"time": subject.time_coordinate(steps), "model": ["fitted", "gneiting"]}
@@ -109,11 +108,3 @@ class Predictions:
         logs = np.array([model.curves[steps] for model in models])
         reach = np.exp(log_half_point()(logs[..., NU]) - logs[..., ALPHA])
         return forecast.assign(half_distance=variable(("model", "time"), reach, subject.length_unit, "as in the fit"))
-
-    def observed(self, settings: Settings, times: slice, site: int) -> Floats:
-        """A site's values on the scale of `level`."""
-        response = self._steps.response(settings.only(*RESPONSE_NAMES))
-        if response.noise is None:
-            return self._steps.table(settings).values[times, site]
-        column = response.values[times][:, response.columns == site]
-        return np.exp(column[:, 0]) if column.size else np.full(len(column), np.nan)

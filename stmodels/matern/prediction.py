@@ -60,15 +60,20 @@ def describe(
     units: str,
     level_units: str,
     limit: float | None,
+    floor: float,
 ) -> dict[str, xr.Variable]:
-    """Return the variables of a kriging result. `units` are those of the analysis, `level_units` the data's own."""
+    """Return the variables of a kriging result. `units` are those of the analysis, `level_units` the data's own.
+
+    No level or limit lies below `floor`.
+    """
     mean, spread = prediction.mean, np.sqrt(prediction.measurement_variance)
+    level, lower, upper = (np.maximum(transform.undo(mean + z * spread), floor) for z in (0, -1.96, 1.96))
     variables = {
         "mean": variable(dims, mean, units, "kriged value on the scale of analysis"),
         "standard_error": variable(dims, np.sqrt(prediction.variance), units, "its standard error"),
-        "level": variable(dims, transform.undo(mean), level_units, "median on the data's own scale"),
-        "lower": variable(dims, transform.undo(mean - 1.96 * spread), level_units, "95% prediction interval, lower"),
-        "upper": variable(dims, transform.undo(mean + 1.96 * spread), level_units, "95% prediction interval, upper"),
+        "level": variable(dims, level, level_units, "median on the data's own scale"),
+        "lower": variable(dims, lower, level_units, "95% prediction interval, lower"),
+        "upper": variable(dims, upper, level_units, "95% prediction interval, upper"),
     }
     if limit is not None:
         chance = special.ndtr((mean - transform.limit(limit)) / np.maximum(spread, 1e-150))

@@ -84,9 +84,9 @@ class Spectral(Model[SpectralSteps]):
 
         `x` and `y` are in the plane of the result's own ``x`` and ``y``. The place's level is not predicted.
         """
-        return implications.prediction_at(
-            result, self.steps.prepared(settings_of(result)), np.array([x, y], dtype=float)
-        )
+        settings, xy = settings_of(result), np.array([x, y], dtype=float)
+        predicted = implications.prediction_at(result, self.steps.prepared(settings), xy)
+        return predicted.assign_attrs(warnings=self.steps.table(settings).warn_if_degrees(xy[None]))
 
     def leave_one_out(self, result: xr.Dataset) -> xr.Dataset:
         """The error and interval coverage of predicting each site, or 30 spread over the map, from the others."""
@@ -103,6 +103,7 @@ class Spectral(Model[SpectralSteps]):
         """
         settings = settings_of(result)
         prepared = self.steps.prepared(settings)
-        return implications.forecast(
-            result, prepared, prepared.index_of(site), steps, in_data_units=not settings.remove_common
-        )
+        own = not settings.remove_common
+        found = implications.forecast(result, prepared, prepared.index_of(site), steps, in_data_units=own)
+        floor = self.steps.table(settings).floor if own else -np.inf
+        return found.assign({name: found[name].clip(min=floor) for name in ("median", "lower", "upper")})

@@ -15,14 +15,3 @@ def test_an_order_of_zero_ends_on_a_flat_curve_and_a_click_picks_the_date(app):
         return np.interp(-0.5, -np.array(curve["y"]), curve["x"])
 
     assert distance_to_one_half(0.1) > 2 * distance_to_one_half(0.9)
-
-
-def test_a_typed_limit_redraws_the_probabilities(app):
-    app.open(sample="flu_bybw", view="matern").section("Maps")
-    before = np.array(app.plotted()["Probability"]["values"]["value"])
-    app.control("limit").fill("3")
-    app.control("limit").press("Enter")
-    app.settle()
-    after = np.array(app.plotted()["Probability"]["values"]["value"])
-    assert (after <= before).all() and after.sum() < before.sum() / 1.5
-    assert "a relative risk of 3" in app.answer()

@@ -19,9 +19,9 @@ NOISE = np.random.default_rng(0).normal(size=FIELD.shape)
     [
         (FIELD, {"k1": 0, "k2": 0, "k3": 0, "omit": 0, "errors": "paper"}, set()),
         (np.where(NOISE > 1.5, np.nan, FIELD * [0, 1, 1, 1, 1, 1]), {"span": 21}, set()),
-        (NOISE, {"estimator": "paper"}, {"Predict"}),
-        (FIELD[:, :2], {}, {"Checks", "Predict"}),
-        (FIELD[:, :1], {}, {"Two sites", "Checks", "Predict"}),
+        (NOISE, {"estimator": "paper"}, set()),
+        (FIELD[:, :2], {}, {"Checks"}),
+        (FIELD[:, :1], {}, {"Two sites", "Checks"}),
     ],
     ids=["no terms", "gaps and a constant site", "noise", "two sites", "one site"],
 )

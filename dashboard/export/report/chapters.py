@@ -101,6 +101,8 @@ def _draw(chapter: Chapter, result: xr.Dataset, choices: Choices) -> Generator[P
             continue
         yield Progress(f"{TITLES[chapter.view]}: drawing")
         section = kind(data, Actions())
+        if not section.is_reported(result):
+            continue
         try:
             focus = {"date": choices.date, "site": choices.site}
             scene, _ = stage_scene(

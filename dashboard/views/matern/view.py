@@ -2,7 +2,6 @@
 
 from dashboard.views.matern.choosing import Comparison, Orders
 from dashboard.views.matern.curves import Estimates, Overview
-from dashboard.views.matern.maps import Forecast, Maps
 from dashboard.views.matern.mask import MaternMask
 from dashboard.views.matern.report import paragraph
 from dashboard.views.section import View
@@ -10,7 +9,7 @@ from stmodels.matern.model import Matern
 
 VIEW = View(
     Matern,
-    (Overview, Maps, Forecast, Orders, Comparison, Estimates),
+    (Overview, Orders, Comparison, Estimates),
     sample="german_pm10",
     headlines=("alpha", "nu", "half_distance"),
     mask=MaternMask,

@@ -10,7 +10,6 @@ from dashboard.views.smoothing.bandwidths import Bandwidths
 from dashboard.views.smoothing.mask import SmoothingMask
 from dashboard.views.smoothing.noise import Noise
 from dashboard.views.smoothing.overview import TrendOverview
-from dashboard.views.smoothing.prediction import Prediction
 from dashboard.views.smoothing.report import paragraph
 from dashboard.views.smoothing.unusual import Unusual
 from stmodels.data.table import SiteTable
@@ -39,7 +38,7 @@ def peak_and_centre(result: xr.Dataset, table: SiteTable) -> tuple[int, int]:
 
 VIEW = View(
     Smoothing,
-    (TrendOverview, Noise, Unusual, Bandwidths, Prediction),
+    (TrendOverview, Noise, Unusual, Bandwidths),
     sample="german_pm10",
     opening=peak_and_centre,
     headlines=("level", "observed"),

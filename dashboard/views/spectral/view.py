@@ -8,7 +8,6 @@ from dashboard.views.spectral.checks import Checks
 from dashboard.views.spectral.fits import CoherenceOverview, KernelCurves
 from dashboard.views.spectral.mask import SpectralMask
 from dashboard.views.spectral.pairs import ByPeriod, Pair
-from dashboard.views.spectral.predictions import Predict
 from dashboard.views.spectral.report import paragraph
 from stmodels.data.table import SiteTable
 from stmodels.spectral.model import Spectral
@@ -22,7 +21,7 @@ def last_date_and_central_site(result: xr.Dataset, table: SiteTable) -> tuple[in
 
 VIEW = View(
     Spectral,
-    (CoherenceOverview, Pair, ByPeriod, KernelCurves, Checks, Predict),
+    (CoherenceOverview, Pair, ByPeriod, KernelCurves, Checks),
     sample="irish_wind",
     opening=last_date_and_central_site,
     headlines=("spectrum", "gamma", "theta"),

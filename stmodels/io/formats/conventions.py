@@ -14,7 +14,7 @@ from stmodels.data.positions import plane_crs, to_degrees, to_input
 
 _MAPPING = "crs"
 _ADDED = "added_for_cf"
-_POSITIONS = (("x", "y"), ("easting", "northing"))
+_POSITIONS = {("x", "y"): "", ("easting", "northing"): "grid_", ("point_x", "point_y"): "point_"}
 
 
 def with_conventions(result: xr.Dataset) -> xr.Dataset:
@@ -27,7 +27,7 @@ def with_conventions(result: xr.Dataset) -> xr.Dataset:
     fields = json.loads(result.attrs["plane"])
     plane = Plane(**fields | {"centre": fields["centre"] and tuple(fields["centre"])})
     for number, (x, y) in enumerate(pair for pair in _POSITIONS if set(pair) <= set(result.variables)):
-        stored = _placed(stored, plane, x, y, "grid_" * number)
+        stored = _placed(stored, plane, x, y, _POSITIONS[x, y] if number else "")
     if plane.crs is not None:
         stored[_MAPPING] = ((), np.int32(0), _grid_mapping(plane))
     return stored.assign_attrs({_ADDED: " ".join(sorted(map(str, set(stored.variables) - set(result.variables))))})
