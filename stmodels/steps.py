@@ -108,6 +108,10 @@ class Steps(ABC):
             return isinstance(self.data, SiteSeries) or self.data.regions is not None
         return True
 
+    def held(self, changes: Mapping[str, Any], used: Mapping[str, Any]) -> dict[str, Any]:
+        """Suggestions among the settings `used` that the page should keep when the user makes these `changes`."""
+        return {}
+
     def table(self, settings: Mapping[str, Any]) -> SiteTable:
         """The time × site table that these settings ask for."""
         return self._tabulated(*(settings[name] for name in TABLE_NAMES))

@@ -18,6 +18,7 @@ from dashboard.page.headline import analysed_line, headline, nothing_to_draw, se
 from dashboard.page.latest import Latest
 from dashboard.page.pictures import Fit, Picture, fit_stages, pictures
 from dashboard.page.playback import Playback
+from dashboard.page.rescaling import rescaled
 from dashboard.plots.axes import coordinates
 from dashboard.state.selection import SELECTION, selection_of, share_selection, views_that_differ
 from dashboard.state.workspace import Workspace
@@ -28,6 +29,7 @@ from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import Time, TimeAxis, time_text
 from stmodels.errors import Remedy
+from stmodels.results import settings_of
 from stmodels.wording import listed
 
 DIM_AFTER_MILLISECONDS = 500
@@ -152,7 +154,7 @@ class Presenter(Actions):
     def change(self, **values: Any) -> None:
         choices = self.workspace.choices
         declared = {setting.name for setting in load_view(choices.view).model_class.declared}
-        for name, value in values.items():
+        for name, value in (self._implied(values) | values).items():
             store = (choices.settings if name in declared else choices.options)[choices.view]
             if value is None:
                 store.pop(name, None)
@@ -174,6 +176,17 @@ class Presenter(Actions):
 
     def reread(self, **options: Any) -> None:
         self.on_reread(options)
+
+    def _implied(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """What must be set too, so that the user changes only what they meant to."""
+        choices = self.workspace.choices
+        if (fit := self._fits.get(choices.view)) is None:
+            return {}
+        steps = fit.model.steps
+        options = [option for section in load_view(choices.view).sections for option in section.options]
+        given = {**choices.options[choices.view], **choices.settings[choices.view]}
+        held = {} if fit.result is None else steps.held(changes, settings_of(fit.result))
+        return held | rescaled(steps, [*steps.declared, *options], given, changes)
 
     def focus(self, time: Time = None, site: str | None = None) -> None:
         choices = self.workspace.choices

@@ -17,28 +17,33 @@ BLOCKS = 4
 
 @dataclass(frozen=True)
 class BlockPairs:
-    """Pairs inside each of four blocks of like size, shape (block, δ, bin, bin). Blocks 0 and 1 make up one half."""
+    """Pairs inside blocks of like size, shape (block, δ, bin, bin). Of four blocks, 0 and 1 make up one half."""
 
     observed: Floats
     expected: Floats
 
     @classmethod
-    def of_table(cls, counts: Floats, expected: Floats, centroids: Floats) -> "BlockPairs":
-        blocks, weights = equal_groups(centroids, BLOCKS), region_weights(expected)
-        parts = [same_region_pairs(counts, expected, weights * (blocks == block)) for block in range(BLOCKS)]
+    def of_table(cls, counts: Floats, expected: Floats, centroids: Floats, count: int = BLOCKS) -> "BlockPairs":
+        blocks, weights = equal_groups(centroids, count), region_weights(expected)
+        members = [blocks == block for block in np.unique(blocks)]
+        parts = [same_region_pairs(counts[:, part], expected[:, part], weights[part]) for part in members]
         return cls(np.array([[part.observed] for part in parts]), np.array([[part.expected] for part in parts]))
 
     @classmethod
     def of_events(
-        cls, points: Points, intensity: Intensity, shares: Floats, deltas: Floats, clumped: bool
+        cls, points: Points, intensity: Intensity, shares: Floats, deltas: Floats, clumped: bool, count: int = BLOCKS
     ) -> "BlockPairs":
-        blocks = equal_groups(intensity.quadrature.xy, BLOCKS)
+        blocks = equal_groups(intensity.quadrature.xy, count)
         of_event = blocks[intensity.quadrature.of_event]
-        observed = [count_pairs(points.take(of_event == block), deltas, shares.size)[0] for block in range(BLOCKS)]
-        masses = np.array([intensity.pair_mass(deltas, blocks == block) for block in range(BLOCKS)])
+        observed = [count_pairs(points.take(of_event == block), deltas, shares.size)[0] for block in range(count)]
+        masses = np.array([intensity.pair_mass(deltas, blocks == block) for block in range(count)])
         pairs = Pairs(np.cumsum(observed, axis=1), masses[:, :, None, None] * np.outer(shares, shares))
         pairs = pairs.across_bins() if clumped else pairs
         return cls(pairs.observed, pairs.expected)
+
+    def weighted(self, weights: Floats) -> Pairs:
+        """The pairs within the first δ, with each block counted so many times."""
+        return Pairs(*(np.tensordot(weights, part[:, 0], 1) for part in (self.observed, self.expected)))
 
     def pooled(self, blocks: list[int], delta: int = 0) -> Pairs:
         return Pairs(self.observed[blocks, delta].sum(axis=0), self.expected[blocks, delta].sum(axis=0))

@@ -82,7 +82,9 @@ def _symmetric(size: int) -> Floats:
     return spread.reshape(size * size, -1)
 
 
-def fit_surface(pairs: Pairs, basis: Floats, penalty: float = PENALTY, periodic: bool = False) -> Floats:
+def fit_surface(
+    pairs: Pairs, basis: Floats, penalty: float = PENALTY, periodic: bool = False, start: Floats | None = None
+) -> Floats:
     """G in R = B G Bᵀ, maximising ℓc less `penalty` (κ) times half its roughness; κ = 0 is the paper's estimator."""
     size = basis.shape[1]
     products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
@@ -95,6 +97,7 @@ def fit_surface(pairs: Pairs, basis: Floats, penalty: float = PENALTY, periodic:
         return float(np.vdot(pairs.observed, surface) - fitted.sum() - point @ prior @ point / 2), fitted
 
     point = np.full(size * size, np.log((pairs.observed.sum() + 0.5) / (pairs.expected.sum() + 0.5)))
+    point = point if start is None else start.ravel()
     value, fitted = evaluate(point)
     for _ in range(MAX_NEWTON_STEPS):
         gradient = (basis.T @ (pairs.observed - fitted) @ basis).ravel() - prior @ point

@@ -3,14 +3,16 @@
 import numpy as np
 
 from stmodels.fpca import checks
-from stmodels.fpca.covariance import Eigensystem, Pairs, fit_eigensystem
+from stmodels.fpca.covariance import Eigensystem, Pairs, decompose, fit_eigensystem, fit_surface
 from stmodels.fpca.event_pairs import count_pairs, default_delta
 from stmodels.fpca.keys import BINNED, INTENSITY, SYSTEM, TABLE
 from stmodels.fpca.mean_fit import MeanFit
 from stmodels.fpca.noise_floor import Null, TableNull
 from stmodels.fpca.pattern import Trend
+from stmodels.fpca.resampling import GROUPS, eigenfunction_bands
 from stmodels.fpca.risk import require_plenty
 from stmodels.fpca.splines import Floats, spline_basis
+from stmodels.fpca.surrogates import against_lasting_noise
 from stmodels.fpca.table_pairs import clumping, dispersion, same_region_pairs
 from stmodels.running.cache import Cache, cached
 from stmodels.settings import Settings
@@ -110,12 +112,41 @@ class CovarianceFit:
         intensity = self.mean.intensity(settings.only(*INTENSITY))
         return intensity.null(Trend(self.mean.shares(settings), basis), settings.delta, self.pairs(settings)[1], ratio)
 
-    def block_pairs(self, settings: Settings, deltas: tuple[float, ...]) -> checks.BlockPairs:
+    def block_pairs(
+        self, settings: Settings, deltas: tuple[float, ...], count: int = checks.BLOCKS
+    ) -> checks.BlockPairs:
         if not self.observations.is_exact(settings):
-            return checks.BlockPairs.of_table(*self.mean.binned(settings), self.observations.table(settings).sites.xy)
+            centroids = self.observations.table(settings).sites.xy
+            return checks.BlockPairs.of_table(*self.mean.binned(settings), centroids, count)
         points, intensity = (
             self.observations.points(self.observations.events_key(settings)),
             self.mean.intensity(settings.only(*INTENSITY)),
         )
         clumped = self.dispersion(settings) > 1
-        return checks.BlockPairs.of_events(points, intensity, self.mean.shares(settings), np.array(deltas), clumped)
+        shares = self.mean.shares(settings)
+        return checks.BlockPairs.of_events(points, intensity, shares, np.array(deltas), clumped, count)
+
+    @cached
+    def bands(self, settings: Settings) -> Floats:
+        bins, whole = self.observations.bins(settings), self.system(settings, ())
+        blocks = self.block_pairs(settings, (settings.delta,), GROUPS)
+        basis = spline_basis(bins.midpoints, settings.covariance_splines, bins.periodic)
+        start = (whole.coefficients * whole.values) @ whole.coefficients.T
+
+        def refit(weights: Floats) -> Eigensystem:
+            surface = fit_surface(blocks.weighted(weights), basis, settings.penalty, bins.periodic, start)
+            return decompose(surface, bins.periodic, whole.busy)
+
+        return eigenfunction_bands(whole, refit, len(blocks.observed), settings.seed)
+
+    @cached
+    def may_be_lasting_noise(self, settings: Settings) -> bool:
+        """Whether counts run high or low for a few steps at a time, which alone could give the first component."""
+        counts, expected = self.mean.binned(settings)
+        used, bins = expected.any(axis=0), self.observations.bins(settings)
+        if self.observations.is_exact(settings) or np.median(expected[expected > 0]) < 1:
+            return False
+        totals = 1 + expected[:, used].sum(axis=0)
+        errors, weights = (counts - expected)[:, used] / totals, expected[:, used] / totals
+        first, floor, lasting = against_lasting_noise(errors, weights, bins, settings.covariance_splines, settings.seed)
+        return lasting > 0 and bool(np.mean(floor.maxima >= first) > 0.05)

@@ -8,6 +8,7 @@ from stmodels.fpca.covariance_fit import CovarianceFit
 from stmodels.fpca.keys import PATH, TABLE
 from stmodels.fpca.observations import Observations
 from stmodels.fpca.seasons import spans_two_years
+from stmodels.fpca.settings import EXTRAS
 from stmodels.settings import Limits, Settings
 
 _FOR_ALL_DATA = (*TABLE, "covariance_splines", "components")
@@ -37,6 +38,8 @@ def limits(covariance: CovarianceFit, name: str, earlier: Settings) -> Limits | 
     """None for a setting whose limits are the same in every method."""
     observations = covariance.observations
     match name:
+        case "include":
+            return Limits(choices=EXTRAS)
         case "covariates":
             return Limits(choices=() if observations.data.covariates is None else observations.data.covariates.names)
         case "mean_splines":
@@ -54,6 +57,8 @@ def limits(covariance: CovarianceFit, name: str, earlier: Settings) -> Limits | 
 def applies(observations: Observations, name: str, earlier: Settings) -> bool:
     if name == "seasonal":
         return spans_two_years(observations.table(earlier).axis)
+    if name in ("lone_values", "include"):
+        return name == "lone_values" and not isinstance(observations.data, Events)
     if name == "transform":
         return not observations.data.is_count
     if name in _FOR_ALL_DATA:

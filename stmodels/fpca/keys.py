@@ -2,7 +2,7 @@
 
 from stmodels.settings import TABLE_NAMES
 
-TABLE = TABLE_NAMES
+TABLE = (*TABLE_NAMES, "lone_values")
 CLOCK = (*TABLE, "seasonal")
 INTENSITY = (*TABLE, "covariates")
 PATH = (*INTENSITY, "locations", "as_in_paper")

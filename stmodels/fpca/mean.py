@@ -12,6 +12,8 @@ from stmodels.fpca.splines import Floats, spline_basis
 MEAN_SPLINES = range(4, 31)
 # Keeps the trend finite through a stretch without cases, and is too small to move it anywhere else.
 TREND_RIDGE = 1e-6
+# A quiet stretch is at least this share of the period, and would usually hold at least so many cases.
+_QUIET_SHARE, _QUIET_CASES = 0.06, 12
 
 
 @dataclass(frozen=True)
@@ -69,10 +71,25 @@ def trend_basis(steps: int, splines: int) -> Floats | None:
     return spline_basis((np.arange(steps) + 0.5) / steps, splines) if splines else None
 
 
-def fit_levels(totals: Floats, offsets: Floats, basis: Floats | None) -> Floats:
-    """exp γ at each step, when the step's total is Poisson with mean `offsets * exp γ`."""
+def quiet_steps(totals: Floats) -> np.ndarray:
+    """The steps in a long stretch with next to no cases, as when one event is dated years after the others."""
+    width = max(round(_QUIET_SHARE * totals.size), 3)
+    usual, ones = totals.mean() * width, np.ones(width)
+    if totals.size <= 2 * width or usual < _QUIET_CASES:
+        return np.zeros(totals.size, dtype=bool)
+    return np.convolve(np.convolve(totals, ones, "valid") <= max(0.01 * usual, 1), ones) > 0
+
+
+def fit_levels(totals: Floats, offsets: Floats, basis: Floats | None, quiet: np.ndarray | None = None) -> Floats:
+    """exp γ at each step, when the step's total is Poisson with mean `offsets * exp γ`.
+
+    Steps that are `quiet` have no say in the splines, and a level of their own.
+    """
     if basis is None:
         return np.divide(totals, offsets, out=np.zeros_like(totals), where=offsets > 0)
+    if quiet is not None and quiet.any():
+        smooth = fit_levels(totals * ~quiet, offsets * ~quiet, basis)
+        return np.where(quiet, fit_levels(totals, offsets, None), smooth)
     overall = totals.sum() / offsets.sum()
 
     def evaluate(point: Floats) -> tuple[float, Floats]:
@@ -95,12 +112,12 @@ def fit_levels(totals: Floats, offsets: Floats, basis: Floats | None) -> Floats:
 
 def fit_mean(problem: MeanProblem, splines: int = 0) -> Mean:
     """Maximise the Poisson likelihood over β, with the trend profiled out. 0 `splines` gives a free level per step."""
-    basis = trend_basis(problem.totals.size, splines)
+    basis, quiet = trend_basis(problem.totals.size, splines), quiet_steps(problem.totals)
 
     def evaluate(coefficients: Floats) -> tuple[float, Mean]:
         weights = problem.weights(coefficients)
         offsets = problem.offsets(weights)
-        levels = fit_levels(problem.totals, offsets, basis)
+        levels = fit_levels(problem.totals, offsets, basis, quiet)
         value = problem.covariate_sums @ coefficients + xlogy(problem.totals, levels).sum() - levels @ offsets
         return value, Mean(coefficients, weights, levels, basis)
 
@@ -165,8 +182,8 @@ def estimable_terms(problem: MeanProblem, mean: Mean) -> np.ndarray:
 
 def trend_aic(totals: Floats, offsets: Floats) -> dict[int, float]:
     """AIC = −2ℓ + 2·K1 for each number of splines that the steps allow. The scale of the `offsets` does not matter."""
-    criteria = {}
+    criteria, quiet = {}, quiet_steps(totals)
     for splines in MEAN_SPLINES[: max(int(np.count_nonzero(offsets)) - 3, 1)]:
-        levels = fit_levels(totals, offsets, trend_basis(offsets.size, splines))
+        levels = fit_levels(totals, offsets, trend_basis(offsets.size, splines), quiet)
         criteria[splines] = float(2 * splines - 2 * (xlogy(totals, levels).sum() - levels @ offsets))
     return criteria

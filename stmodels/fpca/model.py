@@ -1,5 +1,6 @@
 """The Components model: which patterns in time set places apart?"""
 
+from collections import deque
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, ClassVar
@@ -7,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from stmodels.errors import ThinDataError
+from stmodels.errors import SettingError, ThinDataError
 from stmodels.fpca import checks
 from stmodels.fpca.covariance import fit_eigensystem
 from stmodels.fpca.defaults import most_splines
@@ -16,9 +17,10 @@ from stmodels.fpca.keys import CURVES, FIELD, TABLE
 from stmodels.fpca.mala import run_mala
 from stmodels.fpca.result import count_checks
 from stmodels.fpca.scores import LogPosterior
+from stmodels.fpca.settings import ADDED, EXTRAS
 from stmodels.fpca.steps import FpcaSteps
 from stmodels.model import Model
-from stmodels.results import settings_of
+from stmodels.results import is_finished, settings_of
 from stmodels.running.chunks import chunk_generator
 from stmodels.settings import Setting, Settings
 
@@ -46,8 +48,9 @@ class Fpca(Model[FpcaSteps]):
         "score": "How much of each pattern each site has (ξ).",
         "log_risk, spatial_range": "For counts and events: log relative risk by time and site, and each component's "
         "reach in km.",
-        "noise_floor, p_value": "For counts and events: the first eigenvalue that chance gives, and the test against "
-        "it.",
+        "noise_floor, p_value": "The first eigenvalue that chance gives, and the test behind the ``verdict``.",
+        "eigenfunction_lower, eigenfunction_upper": "Pointwise 95% bands of the patterns, by resampling places.",
+        "description": "Each component in words.",
     }
 
     def diagnostics(self, result: xr.Dataset) -> xr.Dataset:
@@ -60,7 +63,7 @@ class Fpca(Model[FpcaSteps]):
             ``covariate`` by site, and ``observed_pairs`` and ``fitted_pairs`` within each ``distance``, centred and as
             multiples of the Poisson number. For exact locations, the paper's ``observed_k`` and ``fitted_k`` too.
         """
-        settings, whole = settings_of(result), result["eigenfunction"].values
+        settings, whole = _settings_of(result), result["eigenfunction"].values
         table, variables = self.steps.table(settings), dict[str, Any]()
         coords = {name: result[name].variable for name in ("site", "name", "position", "when", "component")}
         if not self.data.is_count:
@@ -146,7 +149,27 @@ class Fpca(Model[FpcaSteps]):
             for chain in run_mala(posterior, draws, chunk_generator(settings.seed, 26))
         )
 
+    def _stages(self, settings: Settings) -> Iterator[xr.Dataset]:
+        if unknown := [name for name in settings.include if name not in EXTRAS]:
+            raise SettingError(f"There is no {unknown[0]!r} to include. There are: {', '.join(EXTRAS)}.", "include")
+        for result in self.steps.stages(settings):
+            if is_finished(result) and settings.include:
+                yield result.assign_attrs(stage="adding what was included", progress=0.95)
+                result = result.assign(
+                    {k: v for name in settings.include for k, v in self._extra(name, result).items()}
+                )
+            yield result
+
+    def _extra(self, name: str, result: xr.Dataset) -> xr.Dataset:
+        if name != "sample_scores":
+            return getattr(self, name)(result)
+        return deque(self.sample_scores(result), maxlen=1)[0].rename(score="sampled_score", score_sd="sampled_score_sd")
+
     def _count_settings(self, result: xr.Dataset, what: str) -> Settings:
         if not self.data.is_count:
             raise ThinDataError(f"{what} needs counts or events; these data are measurements.")
-        return settings_of(result)
+        return _settings_of(result)
+
+
+def _settings_of(result: xr.Dataset) -> Settings:
+    return Settings(ADDED | dict(settings_of(result)))

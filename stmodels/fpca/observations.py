@@ -13,13 +13,15 @@ from stmodels.data.table import SiteTable
 from stmodels.data.tabulation import tabulate
 from stmodels.data.transforms import Transform
 from stmodels.fpca.event_pairs import Points, draw_lots, repeated_positions
-from stmodels.fpca.keys import CLOCK, EVENTS, INTENSITY, TABLE
+from stmodels.fpca.keys import CLOCK, CURVES, EVENTS, INTENSITY, TABLE
+from stmodels.fpca.lone_values import without_lone_values
+from stmodels.fpca.noise_floor import NoiseFloor
 from stmodels.fpca.ranges import diameter
 from stmodels.fpca.seasons import Clock
 from stmodels.fpca.splines import Bins, Floats
 from stmodels.fpca.stations import Curves, fit_curves
 from stmodels.running.cache import Cache, cached
-from stmodels.settings import Settings
+from stmodels.settings import TABLE_NAMES, Settings
 
 
 class Observations:
@@ -29,7 +31,17 @@ class Observations:
         self.data, self._cache = data, cache
 
     def table(self, settings: Mapping[str, Any]) -> SiteTable:
-        return self._table(Settings({name: settings[name] for name in TABLE}))
+        """The table that is fitted. Stored results that lack `lone_values` kept them."""
+        key = Settings({name: settings[name] for name in TABLE_NAMES})
+        return self._table(key) if settings.get("lone_values", True) else self._screened(key)[0]
+
+    def lone_warning(self, settings: Settings) -> str:
+        return "" if settings.lone_values else self._screened(settings.only(*TABLE_NAMES))[1]
+
+    @cached
+    def _screened(self, settings: Settings) -> tuple[SiteTable, str]:
+        table = self._table(settings)
+        return (table, "") if isinstance(self.data, Events) else without_lone_values(table)
 
     @cached
     def _table(self, settings: Settings) -> SiteTable:
@@ -106,5 +118,14 @@ class Observations:
 
     @cached
     def curves(self, settings: Settings) -> Curves:
-        values = Transform.chosen(settings.transform).apply(self.table(settings).values)
-        return fit_curves(values, self.bins(settings), settings.covariance_splines)
+        return fit_curves(self._readings(settings), self.bins(settings), settings.covariance_splines)
+
+    @cached
+    def curve_tests(self, settings: Settings) -> tuple[NoiseFloor, Floats]:
+        """The noise floor of measurements, relative to their first eigenvalue, and the eigenfunctions' bands."""
+        curves = self.curves(settings.only(*CURVES))
+        floor = curves.floor(self._readings(settings), self.bins(settings), settings.seed)
+        return floor, curves.bands(self.table(settings).sites.xy, settings.seed)
+
+    def _readings(self, settings: Settings) -> Floats:
+        return Transform.chosen(settings.transform).apply(self.table(settings).values)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from stmodels.data.table import SiteTable
 from stmodels.data.transforms import Transform
-from stmodels.errors import SettingError
+from stmodels.errors import Remedy, SettingError
 from stmodels.fpca import checks
 from stmodels.fpca.covariance import MAX_COMPONENTS, Eigensystem, component_aic, supported_components
 from stmodels.fpca.field_fit import FieldFit
@@ -17,7 +17,16 @@ from stmodels.fpca.observations import Observations
 from stmodels.fpca.seasons import Clock
 from stmodels.fpca.splines import POSITIONS, Floats
 from stmodels.fpca.standard_errors import WITHIN_SQUARE, MeanErrors
-from stmodels.fpca.summary import count_summary, data_warnings, describe_first, fit_warnings, station_warnings
+from stmodels.fpca.summary import (
+    data_warnings,
+    described,
+    fit_warnings,
+    ignored_covariates,
+    leading_warnings,
+    station_warnings,
+    verdict_of,
+)
+from stmodels.results import Verdict
 from stmodels.settings import Settings
 
 _CELLS = ("time", "site")
@@ -30,6 +39,18 @@ class Answer(NamedTuple):
     settings: Settings
     summary: str
     warnings: list[str]
+    verdict: Verdict
+    remedy: Remedy | None
+
+    @classmethod
+    def of(
+        cls, observations: Observations, result: xr.Dataset, settings: Settings, warnings: list[str], verdict: Verdict
+    ) -> "Answer":
+        table, clock = observations.table(settings), observations.clock(settings.only(*CLOCK))
+        result, summary = described(table, clock, result, verdict)
+        leading = dict(leading_warnings(observations, settings))
+        warnings = [*leading, *warnings, *ignored_covariates(observations, settings)]
+        return cls(result, settings, summary, warnings, verdict, next(iter(leading.values()), None))
 
 
 def count_result(
@@ -72,7 +93,9 @@ def count_result(
     per_site = np.where(np.isnan(totals), np.nan, 1.0)[:, None]
     same_site = (counts.sum(axis=0) ** 2).sum() - (counts**2).sum()
 
-    variables = _component_variables(system, field.system, scores.mean * per_site) | {
+    passes = floor is not None and floor.passes(system.values[0])
+    bands = fit.covariance.bands(settings.only(*SYSTEM)) if passes else None
+    variables = _component_variables(system, field.system, scores.mean * per_site, bands) | {
         "score_sd": (
             ("site", "component"),
             scores.sd * per_site,
@@ -114,12 +137,14 @@ def count_result(
         "measure": "relative risk" if table.has_baseline else "case density, not risk",
     }
     warnings = [*data_warnings(fit, settings), *fit_warnings(fit, settings, field, floor, used, live)]
-    summary = count_summary(fit, settings, result, system, floor)
-    stamped = asked.replace(components=settings.components)
-    return Answer(result, stamped, summary, warnings)
+    verdict = verdict_of(result)
+    if verdict == "found":
+        verdict = verdict_of(result, fit.covariance.may_be_lasting_noise(settings.only(*SYSTEM)))
+    return Answer.of(fit.observations, result, asked.replace(components=settings.components), warnings, verdict)
 
 
-def station_result(observations: Observations, settings: Settings) -> Answer:
+def station_result(observations: Observations, settings: Settings, tested: bool) -> Answer:
+    """A result for measurements; a preview is not `tested`, and lacks the noise floor and the bands."""
     if settings.covariates:
         raise SettingError("Covariates apply to counts and events, not measurements. Leave them out.", "covariates")
     settings = settings.replace(transform=Transform.chosen(settings.transform).name)
@@ -127,14 +152,21 @@ def station_result(observations: Observations, settings: Settings) -> Answer:
     curves = observations.curves(settings.only(*CURVES))
     system = curves.eigensystem()
     relative = system.values / system.values[0]
-    wanted = settings.components or supported_components(relative, None)
+    floor, bands = observations.curve_tests(settings.only(*CURVES, "seed")) if tested else (None, None)
+    wanted = settings.components or max(supported_components(relative, floor and floor.floor()), 1)
     kept = system.leading(min(wanted, int(np.count_nonzero(relative > 1e-9))))
     scores, units = curves.scores(kept), Transform(settings.transform).units(table.units)
 
     departure = kept.functions(clock.bins.positions) @ scores.T
     # Across a long gap the curve is a guess, which must not be mapped as if it had been seen.
     departure[np.isnan(table.values) & curves.patchy] = np.nan
-    variables = _component_variables(system, kept, scores, units) | {
+    variables = _component_variables(system, kept, scores, bands, units) | {
+        "noise_floor": (
+            (),
+            np.nan if floor is None else floor.floor() * system.values[0],
+            _about("ω₁ that chance exceeds 5% of the time", "1" if units == "1" else f"({units})^2"),
+        ),
+        "p_value": ((), np.nan if floor is None else floor.p_value(1.0), _about("test of ω₁")),
         "patchy": ("site", curves.patchy, _about("whether the scores bridge a long gap")),
         "trend": ("time", curves.common, _about("mean of all sites", units)),
         "departure": (("time", "site"), departure, _about("smooth departure from the mean", units)),
@@ -143,9 +175,7 @@ def station_result(observations: Observations, settings: Settings) -> Answer:
     result.attrs = {"path": "stations", "measure": table.name}
 
     warnings = list(station_warnings(table, curves, kept.values.size, wanted))
-    sure = np.where(curves.patchy, np.nan, scores[:, 0])
-    summary = describe_first(table, clock, system, sure)
-    return Answer(result, settings.replace(components=wanted), summary, warnings)
+    return Answer.of(observations, result, settings.replace(components=wanted), warnings, verdict_of(result))
 
 
 def key_figures(result: xr.Dataset) -> dict[str, Any]:
@@ -154,14 +184,13 @@ def key_figures(result: xr.Dataset) -> dict[str, Any]:
         "components": result.sizes["component"],
         "variance_shares": result["variance_share"].values[: result.sizes["component"]].tolist(),
         "path": result.attrs["path"],
+        **{name: float(result[name]) for name in ("noise_floor", "p_value") if name in result},
     }
     if result.attrs["path"] == "stations":
         return figures
     ranges = zip(result["spatial_range"].values.tolist(), result["range_determined"].values, strict=True)
     terms = zip(*(result[name].values.tolist() for name in ("term", "coefficient", "standard_error")), strict=True)
     return figures | {
-        "noise_floor": float(result["noise_floor"]),
-        "p_value": float(result["p_value"]),
         "aic_components": int(result["aic"].values.argmin()),
         "spatial_ranges": [distance if determined else None for distance, determined in ranges],
         "clumping": float(result["clumping"]),
@@ -224,12 +253,17 @@ def _mean_variables(fit: FieldFit, settings: Settings, errors: MeanErrors | None
     }
 
 
-def _component_variables(system: Eigensystem, kept: Eigensystem, scores: Floats, units: str = "1") -> dict[str, Any]:
+def _component_variables(
+    system: Eigensystem, kept: Eigensystem, scores: Floats, bands: Floats | None, units: str = "1"
+) -> dict[str, Any]:
     """Eigenvalues, eigenfunctions, the covariance surface and the scores, whose units are `units`."""
     squared = "1" if units == "1" else f"({units})^2"
     positive = np.maximum(system.values, 0)
     functions = kept.functions(POSITIONS)
+    lower, upper = np.full((2, *functions.shape), np.nan) if bands is None else bands[:, :, : kept.values.size]
     return {
+        "eigenfunction_lower": (("position", "component"), lower, _about("lower end of the 95% band of ψ")),
+        "eigenfunction_upper": (("position", "component"), upper, _about("upper end of the 95% band of ψ")),
         "eigenvalue": ("rank", system.values, {"long_name": "variance of the scores, ω", "units": squared}),
         "variance_share": (
             "rank",

@@ -6,6 +6,11 @@ SEASONAL = Setting(
     "seasonal", "Fold the years", "Lay all years over one, to find patterns within the year.", "bool", default=False
 )
 
+EXTRAS = ("diagnostics", "cross_validate", "sample_scores")
+
+ADDED = {"lone_values": True}
+"""The values of settings that a stored result may lack."""
+
 SETTINGS = (
     *TABLE_SETTINGS,
     TRANSFORM,
@@ -15,6 +20,12 @@ SETTINGS = (
         "Undo our departures: noisier estimates, and false components in noise.",
         "bool",
         default=False,
+    ),
+    Setting(
+        "lone_values",
+        "Keep lone values",
+        "Keep single values that are far from all others. One typing error can make a pattern.",
+        "bool",
     ),
     SEASONAL,
     Setting("covariates", "Covariates", "Variables whose effect is taken out first.", "names", default=()),
@@ -61,7 +72,6 @@ SETTINGS = (
         "int",
         low=1,
         high=4,
-        symbol="p",
     ),
     Setting(
         "penalty",
@@ -105,5 +115,6 @@ SETTINGS = (
         symbol="φ",
         log=True,
     ),
+    Setting("include", "Include", f"More to add to the result: {', '.join(EXTRAS)}.", "names", default=()),
     SEED,
 )

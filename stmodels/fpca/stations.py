@@ -6,7 +6,11 @@ import numpy as np
 
 from stmodels.errors import ThinDataError
 from stmodels.fpca.covariance import Eigensystem, decompose
+from stmodels.fpca.grouping import equal_groups
+from stmodels.fpca.noise_floor import NoiseFloor
+from stmodels.fpca.resampling import GROUPS, eigenfunction_bands
 from stmodels.fpca.splines import Bins, Flags, Floats, spline_basis, spline_gram, well_observed
+from stmodels.fpca.surrogates import against_lasting_noise
 
 LEAST_SITES = 5
 _SWEEPS = 12
@@ -32,6 +36,25 @@ class Curves:
     def eigensystem(self, part: np.ndarray | None = None) -> Eigensystem:
         chosen = self.fitted if part is None else self.fitted & part
         return decompose(np.cov(self.coefficients[chosen].T), self.periodic, self.busy)
+
+    def bands(self, centroids: Floats, seed: int) -> Floats:
+        """For the eigenfunctions. Sites without positions are drawn singly."""
+        coefficients, places = self.coefficients[self.fitted], centroids[self.fitted]
+        groups = equal_groups(places, GROUPS) if np.isfinite(places).all() else np.arange(len(places))
+        groups = np.unique(groups, return_inverse=True)[1]
+
+        def refit(weights: Floats) -> Eigensystem:
+            return decompose(np.cov(coefficients.T, aweights=weights[groups], ddof=0), self.periodic, self.busy)
+
+        return eigenfunction_bands(self.eigensystem(), refit, groups.max() + 1, seed)
+
+    def floor(self, values: Floats, bins: Bins, seed: int) -> NoiseFloor:
+        """What noise that lasts as theirs does would give, as multiples of the first eigenvalue of these `values`."""
+        departures = (values - self.common[:, None])[:, self.fitted]
+        departures /= np.sqrt(np.nanmean(departures**2))
+        sums, counts = bins.total(np.nan_to_num(departures)), bins.total(np.isfinite(departures).astype(float))
+        first, floor, _ = against_lasting_noise(sums, counts, bins, self.coefficients.shape[1], seed)
+        return NoiseFloor(floor.maxima / first)
 
     def scores(self, system: Eigensystem) -> Floats:
         """∫ departure(t) ψ(t) dt, shape (site, component)."""

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from stmodels.data.coarsening import Plenty, choose_step, step_choices
@@ -20,7 +21,7 @@ from stmodels.fpca.keys import INTENSITY, PATH, SYSTEM, TABLE
 from stmodels.fpca.mean_fit import MeanFit
 from stmodels.fpca.noise_floor import REPLICATES, simulate_floor
 from stmodels.fpca.observations import Observations
-from stmodels.fpca.result import count_result, key_figures, station_result
+from stmodels.fpca.result import Answer, count_result, key_figures, station_result
 from stmodels.fpca.ring_pairs import RingPairs
 from stmodels.fpca.risk import LEAST_BINS
 from stmodels.fpca.scores import LIVE_UNITS
@@ -63,7 +64,8 @@ class FpcaSteps(Steps):
                 "Choose a shorter step or a longer period."
             )
         if not self.data.is_count:
-            yield self.stamped(*station_result(self.observations, settings))
+            yield self._stamp(station_result(self.observations, settings, False), "testing against chance", 0.3)
+            yield self._stamp(station_result(self.observations, settings, True))
             return
         table.sites.require_positions()
         if len(table.sites) > 1 and not table.sites.spacing:
@@ -81,10 +83,10 @@ class FpcaSteps(Steps):
         draft = partial(count_result, self.latent, settings, None, likely_floor=likely_floor)
         coarse = bool(ladder) or len(table.sites) > LIVE_UNITS
         preview = draft(ladder=ladder, live=len(table.sites) > _EXACT_PREVIEW_SITES)
-        yield (latest := self.stamped(*preview, stage="preview", progress=0.1))
+        yield (latest := self._stamp(preview, "preview", 0.1))
         if floor is None:
             if coarse:
-                yield (latest := self.stamped(*draft(), stage="testing against chance", progress=0.3))
+                yield (latest := self._stamp(draft(), "testing against chance", 0.3))
             reported = time.monotonic()
             arguments = (self.observations.bins(settings), settings.covariance_splines, settings.penalty, settings.seed)
             for floor in simulate_floor(self.covariance.null(settings), *arguments, self.executor):
@@ -94,7 +96,20 @@ class FpcaSteps(Steps):
                     reported = time.monotonic()
             self._cache.put(key, floor)
             self._cache.put(recent, floor.floor())
-        yield self.stamped(*count_result(self.latent, settings, floor))
+        yield self._stamp(count_result(self.latent, settings, floor))
+
+    def _stamp(self, answer: Answer, stage: str = "finished", progress: float = 1.0) -> xr.Dataset:
+        return self.stamped(*answer[:4], stage=stage, progress=progress, verdict=answer.verdict, remedy=answer.remedy)
+
+    def main_table(self, result: xr.Dataset) -> pd.DataFrame:
+        """A row per place, with a column for each component's score."""
+        frame = pd.DataFrame({name: result[name].values for name in ("site", "name")})
+        for name, values in result.items():
+            if values.dims == ("site",):
+                frame[name] = values.values
+            elif values.dims == ("site", "component"):
+                frame[[f"{name}_{component}" for component in result["component"].values]] = values.values
+        return frame
 
     def key_figures(self, result: xr.Dataset) -> dict[str, Any]:
         return key_figures(result)
@@ -107,6 +122,8 @@ class FpcaSteps(Steps):
         return super().controls(given, clamp=clamp)
 
     def _suggest(self, name: str, earlier: Settings) -> Any:
+        if name == "lone_values":
+            return earlier.as_in_paper
         if name in TABLE or not self.data.is_count:
             return super()._suggest(name, earlier)
         return defaults.suggest(self.covariance, name, earlier)

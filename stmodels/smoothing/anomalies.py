@@ -22,6 +22,9 @@ from stmodels.smoothing.windows import Floats, Window, ratio, tiles, time_moment
 DISPERSION_PRIOR = 10.0
 #: The least overdispersion; it makes the negative binomial all but Poisson.
 LEAST_DISPERSION = 1e-6
+#: A reading is also compared with this many of the nearest sites.
+NEIGHBOURS = 6
+_NEIGHBOURS_FREEDOM, _NEIGHBOURS_SHARE, _UNEVENNESS = 10, 0.05, 0.1
 _FREEDOM_FOR_HILL, _SCORE_FOR_HILL = 40, 4
 
 
@@ -88,6 +91,39 @@ def measurement_tails(
 
     p_value[tested] = np.concatenate(list(LOCAL.map(tail, np.array_split(known, 4, axis=1))))
     return Tails(np.where(network.observed, expected, np.nan), score, p_value)
+
+
+def with_neighbours(tails: Tails, network: FixedSites, two_sided: bool) -> Tails:
+    """Test each departure again, against the median of those at the nearest sites on its own date.
+
+    Weather that moves all sites together can hide a reading that is far from its neighbours. This second test is
+    cautious: it has heavy tails, and a small share of the error rate.
+    """
+    if len(network.positions) <= NEIGHBOURS:
+        return tails
+    departures = network.values - tails.expected
+    nearest = network.tree.query(network.positions, NEIGHBOURS + 1)[1][:, 1:]
+    rows = np.array_split(departures, departures.size // 100_000 + 1)
+    shared = np.vstack([_median(part[:, nearest], axis=2, least=3) for part in rows])
+    sizes = np.abs(own := departures - shared)
+    by_site = 1.4826 * _median(sizes, axis=0, least=10)
+    by_site = np.where(by_site > network.noise_floor, np.maximum(by_site, _median(by_site, axis=0, least=1)), np.nan)
+    by_date = 1.4826 * _median(sizes / by_site, axis=1, least=3)
+    # Where the neighbours are far from their trend too, they differ more among themselves.
+    score = own / np.hypot(by_site * np.maximum(by_date, 1.0)[:, None], _UNEVENNESS * shared)
+    far = (np.abs(score) if two_sided else score) > 3
+    p_value = np.ones(score.shape)
+    p_value[far] = special.stdtr(_NEIGHBOURS_FREEDOM, -np.abs(score[far])) * (1 + two_sided) / _NEIGHBOURS_SHARE
+    clearer = p_value < np.minimum(tails.p_value, 0.01)
+    second = (tails.expected + shared, score, p_value)
+    return Tails(*(np.where(clearer, new, old) for new, old in zip(second, tails, strict=True)))
+
+
+def _median(values: Floats, axis: int, least: int) -> Floats:
+    """The median of the finite values, or NaN with fewer than `least`. NumPy's own is slow along a short axis."""
+    ranked, count = np.sort(values, axis=axis), np.isfinite(values).sum(axis=axis, keepdims=True)
+    middle = sum(np.take_along_axis(ranked, np.maximum(at, 0), axis) for at in ((count - 1) // 2, count // 2)) / 2
+    return np.where(count >= least, middle, np.nan).squeeze(axis)
 
 
 def student_tail(freedom: Floats, score: Floats) -> Floats:

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, optimize, special
 
-from stmodels.smoothing.networks import Network
+from stmodels.smoothing.mean import LocalFit
+from stmodels.smoothing.networks import FixedSites, Network
 from stmodels.smoothing.serial import filter_variance
 from stmodels.smoothing.windows import RIDGE, Floats, Window, near, ratio, sum_over_time
 
@@ -43,7 +44,8 @@ def pointwise_band(network: Network, window: Window, point: Floats, one_case: fl
     n_steps, times = network.n_steps, np.arange(network.n_steps, dtype=float)
     if window.time < SHORTEST_WINDOW:
         return Band(*np.full((2, n_steps), np.nan))
-    sources = near(network.positions, point[None], window.space)
+    window = network.widened(window)
+    sources = near(network.positions, point[None], window.widest(point[None]))
     kernels = window.in_space(network.positions[sources], point[None], degree=2)[:, :, 0].T
     masses = network.table(network.weights, slice(0, n_steps), sources) @ kernels
     totals = network.table(network.weighted_values, slice(0, n_steps), sources) @ kernels[:, :3]
@@ -76,6 +78,23 @@ def pointwise_band(network: Network, window: Window, point: Floats, one_case: fl
     freedom = np.maximum(1.2 * count * kept * (1 - correlation) / (1 + correlation), 2.0)
     distinct, which = np.unique(np.round(freedom, 1), return_inverse=True)
     return Band(error, error * special.stdtrit(distinct, 0.5 + level / 2)[which])
+
+
+def independent_band(
+    network: FixedSites, window: Window, site: int, fit: LocalFit, one_case: float, level: float = 0.95
+) -> Band:
+    """Return the band at a site for a window too short to show how noise lasts. It takes errors as independent.
+
+    The leverage of the `fit` there bounds its variance. A rate has at least the variance of a Poisson count.
+    """
+    mean, leverage = fit.mean[:, 0], fit.leverage[:, 0]
+    weights, errors = network.weights[:, site], network.filled(network.values)[:, site] - mean
+    size = one_case * (np.maximum(mean, 0) + one_case * leverage) if one_case else np.ones(len(mean))
+    kept = np.sum(size * (1 - weights * leverage), where=weights > 0)
+    usable = kept > 0.05 * np.sum(size, where=weights > 0)
+    noise = np.sum(weights * errors**2, where=weights > 0) / kept if usable else np.nan
+    error = np.sqrt((np.fmax(noise, 1.0) if one_case else noise) * size * leverage)
+    return Band(error, error * special.ndtri(0.5 + level / 2))
 
 
 def _solve_normal_equations(moments: Floats, sides: Floats) -> Floats:

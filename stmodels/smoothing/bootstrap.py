@@ -92,10 +92,10 @@ def _time_products(n_steps: int, times: Floats, window: Window, block: int) -> F
 
 def _space_products(network: FixedSites, pilots: Pilots, points: Floats, window: Window) -> Floats:
     """Sum over target sites the covariances, across block starts, of the residuals smoothed by (P₀, P₁ − P₀)."""
-    block = pilots.block
+    block, window = pilots.block, network.widened(window)
     n_starts = network.n_steps - block + 1
     products = np.zeros((2 * block, 2 * block))
-    for tile, sources in tiles(network.positions, points, window.space):
+    for tile, sources in tiles(network.positions, points, window.widest(points)):
         *smoothers, _ = space_smoothers(network.positions[sources], network.weights[0, sources], points[tile], window)
         smoothed = [pilots.residuals[:, sources] @ smoother for smoother in smoothers]
         shifted = np.array([field[i : n_starts + i] for field in smoothed for i in range(block)])

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from stmodels.errors import ThinDataError
-from stmodels.smoothing.anomalies import Tails, count_tails, measurement_tails
+from stmodels.smoothing.anomalies import Tails, count_tails, measurement_tails, with_neighbours
 from stmodels.smoothing.fitting import Windows
 from stmodels.smoothing.networks import FixedSites
 from stmodels.smoothing.study import Study
@@ -32,7 +32,8 @@ def tails_of(study: Study, windows: Windows, gap: int, two_sided: bool) -> Tails
     mean = _beyond(windows.mean, gap)
     if study.exposure is not None:
         return count_tails(study.table.values, study.exposure, network.positions, mean, gap, two_sided)
-    return measurement_tails(network, mean, _beyond(windows.covariance, gap), gap, two_sided)
+    tails = measurement_tails(network, mean, _beyond(windows.covariance, gap), gap, two_sided)
+    return with_neighbours(tails, network, two_sided)
 
 
 def _values_per_site(network: FixedSites) -> np.ndarray:
@@ -50,7 +51,7 @@ def flags_dataset(study: Study, tails: Tails, q_value: Floats, rate: float, scop
     if study.is_count:
         observed, expected, units = study.table.values, tails.expected, "cases"
     else:
-        observed, expected, units = study.observed, study.own_scale(tails.expected), study.units or "1"
+        observed, expected, units = study.observed, study.own_scale(study.restored(tails.expected)), study.units or "1"
     flagged, plain = q_value <= rate, {"units": "1"}
     flags = xr.Dataset(
         {

@@ -36,7 +36,7 @@ class Line(NamedTuple):
 
 def local_mean(network: Network, window: Window, at: Targets | None = None, memo: dict | None = None) -> LocalFit:
     """Fit a plane in (t, x, y) by weighted least squares around each target, and return its height there."""
-    at = network.cells if at is None else at
+    at, window = network.cells if at is None else at, network.widened(window)
     if isinstance(network, FixedSites) and network.balanced and len(at.points) > 1:
         return _balanced_mean(network, window, at, {} if memo is None else memo)
     fit = LocalFit(np.empty(at.shape), np.empty(at.shape))
@@ -86,7 +86,7 @@ def _balanced_mean(network: FixedSites, window: Window, at: Targets, memo: dict)
         memo["line"] = line, sums
     in_time, smoothed = memo["line"]
     fit = LocalFit(np.empty(at.shape), np.empty(at.shape))
-    for tile, sources in tiles(network.positions, at.points, window.space):
+    for tile, sources in tiles(network.positions, at.points, window.widest(at.points)):
         level, slopes, in_space = space_smoothers(
             network.positions[sources], network.weights[0, sources], at.points[tile], window
         )

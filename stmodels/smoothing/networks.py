@@ -6,6 +6,7 @@ Every estimator in this package is written against `Network`, so it serves fixed
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -45,6 +46,8 @@ class Network(ABC):
     """Values (NaN where missing), the positions of their last axis, and weights (zero where missing)."""
 
     n_steps: int
+    #: The mean's window is widened, place by place, to hold this many sites.
+    least_sites = 0
 
     def __init__(self, values: Floats, positions: Floats, weights: Floats | None) -> None:
         self.values = np.ascontiguousarray(values, dtype=float)
@@ -73,6 +76,11 @@ class Network(ABC):
     @cached_property
     def tree(self) -> KDTree:
         return KDTree(self.positions)
+
+    def widened(self, window: Window) -> Window:
+        """Return the window of the mean, given its least bandwidths."""
+        least = min(self.least_sites, len(self.positions))
+        return replace(window, sites=self.tree, least_sites=least) if least else window
 
     @property
     @abstractmethod
@@ -120,9 +128,9 @@ class Network(ABC):
 class FixedSites(Network):
     """A time × site table. The kernel is a product, so a window sum is a pass over time and a pass over space."""
 
-    def __init__(self, values: Floats, positions: Floats, weights: Floats | None = None) -> None:
+    def __init__(self, values: Floats, positions: Floats, weights: Floats | None = None, least_sites: int = 0) -> None:
         super().__init__(values, positions, weights)
-        self.n_steps = len(self.values)
+        self.n_steps, self.least_sites = len(self.values), least_sites
         #: No gaps, and weights that never change: time and space then decouple altogether.
         self.balanced = bool(self.observed.all() and (not self.weighted or (self.weights == self.weights[0]).all()))
 
@@ -157,7 +165,7 @@ class FixedSites(Network):
         if "time" not in memo:
             memo["time"] = [sum_over_time(term.field, at.times, window, term.degree, term.power) for term in terms]
         degrees = {term.power: max(other.degree for other in terms if other.power == term.power) for term in terms}
-        for tile, sources in tiles(self.positions, at.points, window.space):
+        for tile, sources in tiles(self.positions, at.points, window.widest(at.points)):
             points = at.points[tile]
             kernels = {
                 power: window.in_space(self.positions[sources], points, degree, power)
@@ -199,10 +207,12 @@ class FixedSites(Network):
         return field[steps, sources]
 
     def reordered(self, field: Floats, order: Indices) -> "FixedSites":
-        return FixedSites(field[order], self.positions, self.weights[order] if self.weighted else None)
+        return FixedSites(
+            field[order], self.positions, self.weights[order] if self.weighted else None, self.least_sites
+        )
 
     def with_values(self, values: Floats) -> "FixedSites":
-        return FixedSites(values, self.positions, self.weights if self.weighted else None)
+        return FixedSites(values, self.positions, self.weights if self.weighted else None, self.least_sites)
 
 
 def nearest(positions: Floats, point: Floats, count: int, radius: float) -> Indices:

@@ -15,10 +15,12 @@ from stmodels.smoothing.result import supported
 from stmodels.smoothing.selection import FULL_LEVERAGE
 from stmodels.smoothing.study import Study
 from stmodels.smoothing.variance import residuals_of
-from stmodels.smoothing.windows import Floats, Indices, ratio
+from stmodels.smoothing.windows import Floats, Indices, ratio, spread_evenly
 
 #: At most this share of the observations is hidden at once.
 WITHHELD_SHARE = 0.05
+#: The map of typical kriging errors predicts about this many values, shared evenly among the sites.
+MAPPED_CELLS = 1_000
 PREDICTORS = ("trend alone", "kriged", "kriged, trend not refitted")
 
 
@@ -46,13 +48,47 @@ def fill_gaps(
     predict = partial(_krige_cells, network, residuals_of(network, mean), windows, neighbourhood, pairs)
     parts = executor.map(predict, [cells[:, first:last] for first, last in spans(cells.shape[1], 100)])
     filled = study.observed[where].copy()
-    filled[gaps[where]] = study.own_scale(mean[gaps] + np.concatenate([np.zeros(0), *parts]))
+    filled[gaps[where]] = study.own_scale(study.restored(mean[gaps] + np.concatenate([np.zeros(0), *parts]), gaps))
     return xr.Dataset(
         {
             "filled": (study.dims, filled, {"units": study.units or "1"}),
             "is_kriged": (study.dims, gaps[where], {"units": "1"}),
         },
     ).assign_coords(xr.Dataset(coords=study.coords()).isel(time=where[0], site=where[1]).coords)
+
+
+def kriging_errors(
+    study: Study,
+    first_step: Floats,
+    windows: Windows,
+    neighbourhood: Neighbourhood,
+    pairs: str,
+    step: int | None,
+    executor: Executor,
+) -> xr.Dataset:
+    """Return each site's absolute error with and without kriging: at one step, or averaged over some of its values.
+
+    As in Yang & Qiu (2019), a value is hidden from the kriging but not from the trend.
+    """
+    network = study.network
+    if not isinstance(network, FixedSites):
+        raise ThinDataError("A map of kriging errors needs repeated readings at the same sites.")
+    n_sites, residuals = len(network.positions), residuals_of(network, first_step[0])
+    chosen = np.zeros(residuals.shape, dtype=bool)
+    for site in range(n_sites):
+        steps = np.flatnonzero(network.observed[:, site])
+        each = max(MAPPED_CELLS // n_sites, 1)
+        chosen[steps[spread_evenly(len(steps), each) if step is None else steps == step], site] = True
+    cells = np.array(np.nonzero(chosen))
+    predict = partial(_krige_cells, network, residuals, windows, neighbourhood, pairs)
+    parts = executor.map(predict, [cells[:, first:last] for first, last in spans(cells.shape[1], 100)])
+    errors = {"trend_error": residuals[chosen], "kriging_error": residuals[chosen] - np.concatenate([[], *parts])}
+    counts, units = chosen.sum(axis=0), {"units": study.scale_units}
+    variables = {
+        name: ("site", ratio(np.bincount(cells[1], np.abs(values), n_sites), counts), units)
+        for name, values in errors.items()
+    }
+    return xr.Dataset(variables | {"kriged_values": ("site", counts, {"units": "1"})}, study.site_coords())
 
 
 def _krige_cells(

@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 
 from stmodels.smoothing.anomalies import residual_correlation
+from stmodels.smoothing.covariates import Effects
+from stmodels.smoothing.evidence import Evidence
 from stmodels.smoothing.mean import time_line
 from stmodels.smoothing.networks import FixedSites
 from stmodels.smoothing.study import Study
@@ -45,6 +47,7 @@ def shown_level(study: Study, mean: Floats, shown: Any) -> Floats:
 def trend_dataset(study: Study, window: Window, mean: Floats, leverage: Floats, rows: Any = slice(None)) -> xr.Dataset:
     """Label the mean at `rows` of the network's values. `leverage` is that of step 1."""
     network, own_units = study.network, study.units or "1"
+    mean = study.restored(mean, rows)
     level = shown_level(study, mean, not isinstance(network, FixedSites) or supported(study, window, leverage, rows))
     variables = {
         "observed": (study.dims, study.observed[rows].view(), {"units": own_units, "long_name": study.name}),
@@ -58,11 +61,38 @@ def trend_dataset(study: Study, window: Window, mean: Floats, leverage: Floats, 
     return xr.Dataset(variables, study.coords(rows))
 
 
+def evidence_variables(evidence: Evidence) -> dict[str, Any]:
+    cycle = evidence.cycle.length if evidence.has_cycle and evidence.cycle is not None else np.nan
+    return {
+        "change_p_value": ((), evidence.change_p_value, {"units": "1", "long_name": "test of a steady level"}),
+        "place_p_value": ((), evidence.place_p_value, {"units": "1", "long_name": "test that places are alike"}),
+        "cycle_length": ((), cycle, {"units": "steps", "long_name": "length of the season, if the data show one"}),
+    }
+
+
+def effect_variables(effects: Effects) -> xr.Dataset:
+    about = {"units": "1", "long_name": "change per unit of the covariate; for counts, in the log of the rate"}
+    return xr.Dataset(
+        {
+            "coefficient": ("term", effects.coefficients, about),
+            "coefficient_error": ("term", effects.standard_errors, {"units": "1", "long_name": "its standard error"}),
+        },
+        {"term": np.array(effects.terms, dtype=str)},
+    )
+
+
+def gap_needed(correlation: float, n_steps: int) -> int:
+    """The steps over which noise of this autocorrelation fades, up to a tenth of the record."""
+    steps = np.ceil(np.log(LINGERING) / np.log(np.clip(correlation, 0.01, 0.99)))
+    return min(int(steps), max(n_steps // 10, 1))
+
+
 def diagnostics(study: Study, window: Window, mean: Floats, leverage: Floats) -> dict[str, Any]:
     """Return the size of a typical window, the effective number of parameters Σ l_pp, and how noise persists."""
     network = study.network
     probes = network.positions[spread_evenly(len(network.positions), 50)]
-    sites = float(np.median(network.tree.query_ball_point(probes, window.space * (1 - 1e-9), return_length=True)))
+    radii = network.widened(window).radii(probes) * (1 - 1e-9)
+    sites = float(np.median(network.tree.query_ball_point(probes, radii, return_length=True)))
     figures = {
         "steps_in_window": min(2 * window.reach + 1, network.n_steps),
         "sites_in_window": sites if isinstance(network, FixedSites) else sites / network.n_steps,
@@ -70,6 +100,5 @@ def diagnostics(study: Study, window: Window, mean: Floats, leverage: Floats) ->
     }
     if isinstance(network, FixedSites):
         figures["residual_autocorrelation"] = correlation = residual_correlation(network, mean)
-        steps = np.ceil(np.log(LINGERING) / np.log(np.clip(correlation, 0.01, 0.99)))
-        figures["gap_needed"] = min(steps, max(network.n_steps // 10, 1))
+        figures["gap_needed"] = gap_needed(correlation, network.n_steps)
     return {name: ((), float(value), {"units": "1"}) for name, value in figures.items()}

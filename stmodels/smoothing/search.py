@@ -30,16 +30,16 @@ MOST_DRAWS, FEWEST_DRAWS, DRAWN_CELLS = 100, 8, 400_000
 ROUGH_PILOT, SMOOTH_PILOT = 0.05, 0.3
 
 
-def by_cross_validation(study: Study, selector: str, gap: int) -> Search:
+def by_cross_validation(study: Study, selector: str, gap: int, shortest: float = 0.0) -> Search:
     network = study.network
-    times, spaces = selection.mean_candidates(network.n_steps, study.spacing, gap)
+    times, spaces = selection.mean_candidates(network.n_steps, study.spacing, gap, shortest)
     at, index = network.sample(_scored_cells(network))
     score_row = partial(selection.cross_validate, network, selector, gap, at, index, spaces)
     scores = yield from _gather(LOCAL.map(score_row, times), len(times))
     return _surface(study, selector, times, spaces, scores, int(network.observed[index].sum()))
 
 
-def by_bootstrap(study: Study, gap: int, seed: int, executor: Executor) -> Search:
+def by_bootstrap(study: Study, gap: int, block: int, seed: int, executor: Executor) -> Search:
     network, diameter = study.network, study.spacing.diameter
     times, spaces = selection.mean_candidates(network.n_steps, study.spacing, gap)
     # A rough pilot that spans under 2.5 steps at a lone site would leave next to no residual to resample.
@@ -47,7 +47,7 @@ def by_bootstrap(study: Study, gap: int, seed: int, executor: Executor) -> Searc
     if not isinstance(network, FixedSites):
         rough = Window(rough.time, max(rough.space, 2 * study.spacing.nearest))
     smooth = Window(max(SMOOTH_PILOT * network.n_steps, rough.time), max(SMOOTH_PILOT * diameter, rough.space))
-    pilots = bootstrap.fit_pilots(network, rough, smooth)
+    pilots = bootstrap.fit_pilots(network, rough, smooth, block)
     limit, note = _scored_cells(network), ""
     if isinstance(network, FixedSites) and network.balanced:
         scores = bootstrap.limiting_scores(network, pilots, times, spaces, limit)
@@ -82,6 +82,12 @@ def by_corrected_error(study: Study, factor: Factor, gap: int) -> Search:
     return _surface(study, "bce", times, spaces, scores, int(network.observed[index].sum()))
 
 
+def least(scores: xr.Dataset) -> Window | None:
+    """The bandwidths that a search chose, if it could score any."""
+    time, space = float(scores["best_time_bandwidth"]), float(scores["best_space_bandwidth"])
+    return None if np.isnan(time) else Window(time, space)
+
+
 def _scored_cells(network: Network) -> int:
     """With thousands of sites each scored cell is dear, because the widest candidates reach them all."""
     crowded = isinstance(network, FixedSites) and len(network.positions) > 400
@@ -114,24 +120,24 @@ def _surface(
 ) -> xr.Dataset:
     """Label a grid of scores, and say where its minimum lies and how far to trust it."""
     scores = np.where(np.abs(scores) < study.network.noise_floor**2, 0.0, scores)
-    least, title, warnings = selection.best(scores), SCORES[selector], []
-    if least is None:
+    best, title, warnings = selection.best(scores), SCORES[selector], []
+    if best is None:
         warnings.append(f"{title} could score no candidate: each leaves some value with nothing to predict it from.")
     else:
         edges = [
             f"the {'narrowest' if position == 0 else 'widest'} {kind} bandwidth"
-            for kind, position, count in (("time", least[0], len(times)), ("space", least[1], len(spaces)))
+            for kind, position, count in (("time", best[0], len(times)), ("space", best[1], len(spaces)))
             if count > 1 and position in (0, count - 1)
         ]
-        if edges and scores[least] != 0:
+        if edges and scores[best] != 0:
             warnings.append(f"{title} is best at {' and '.join(edges)} that it tried; the optimum may lie beyond.")
     total = int(study.network.observed.sum())
     scored = f"{cells:,} of the {total:,} values" if cells < total else f"all {total:,} values"
     return xr.Dataset(
         {
             "score": (("time_candidate", "space_candidate"), scores, {"units": f"({study.scale_units})²"}),
-            "best_time_bandwidth": ((), np.nan if least is None else times[least[0]], {"units": "steps"}),
-            "best_space_bandwidth": ((), np.nan if least is None else spaces[least[1]], {"units": study.plane.unit}),
+            "best_time_bandwidth": ((), np.nan if best is None else times[best[0]], {"units": "steps"}),
+            "best_space_bandwidth": ((), np.nan if best is None else spaces[best[1]], {"units": study.plane.unit}),
         },
         {
             "time_candidate": ("time_candidate", times, {"units": "steps"}),

@@ -42,10 +42,11 @@ def spacing_of(network: Network) -> Spacing:
     return Spacing(float(np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1])), diameter)
 
 
-def mean_candidates(n_steps: int, spacing: Spacing, gap: int) -> tuple[Floats, Floats]:
-    """Return 12 time and 8 space bandwidths for the mean, in geometric steps."""
+def mean_candidates(n_steps: int, spacing: Spacing, gap: int, shortest: float = 0.0) -> tuple[Floats, Floats]:
+    """Return 12 time and 8 space bandwidths for the mean, in geometric steps. By default they reach past the gap."""
+    shortest = shortest or gap + 3
     return (
-        _ladder(gap + 3, max(n_steps / 2, gap + 3), 12),
+        _ladder(shortest, max(n_steps / 2, shortest), 12),
         _ladder(min(1.2 * spacing.nearest, 0.7 * spacing.diameter), 0.7 * spacing.diameter, 8),
     )
 

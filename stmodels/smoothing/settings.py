@@ -7,12 +7,29 @@ SELECTORS = {
     "bootstrap": "Block bootstrap (BB-MASE)",
     "mcv": "Modified cross-validation",
     "loocv": "Leave-one-out",
+    "auto": "Checked cross-validation",
 }
 """The scores that can choose the bandwidths of the mean."""
 
 SCORES = SELECTORS | {"mspe": "Kriging error (CV-MSPE)", "bce": "Corrected error of step 3 (BCE-MSE)"}
 
-EXTRAS = ("variance", "anomalies", "scores", "prediction_errors", "krige")
+EXTRAS = (
+    *("variance", "anomalies", "scores", "prediction_errors", "krige"),
+    *("bands", "surface", "covariance", "correlation", "kriging_errors"),
+)
+
+AS_IN_PAPER = Setting(
+    "as_in_paper",
+    "As in the paper",
+    "All three steps of Yang & Qiu (2022), each with the bandwidths that its own criterion chooses. Slow.",
+    "bool",
+    False,
+)
+PAPER = {"selector": "bootstrap", "season": False, "covariance_selector": "mspe", "three_step": True}
+"""The defaults under ``as_in_paper``."""
+
+ADDED = {"as_in_paper": False, "covariates": (), "season": False, "least_sites": 0, "block_length": 5}
+"""The values of settings that a stored result may lack."""
 
 
 def _bandwidth(name: str, label: str, help: str, symbol: str) -> Setting:
@@ -23,12 +40,29 @@ SETTINGS = (
     *TABLE_SETTINGS,
     TRANSFORM,
     Setting("population_weights", "Weight by population", "Let larger populations count for more.", "bool", True),
+    AS_IN_PAPER,
+    Setting("covariates", "Covariates", "Variables with a linear effect beside the smooth trend.", "names", default=()),
+    Setting(
+        "season",
+        "Fit the season",
+        "Fit a yearly, weekly or other cycle first, and smooth what is left. On if the data show one.",
+        "bool",
+    ),
+    Setting(
+        "least_sites",
+        "Nearest neighbours",
+        "Widen the space bandwidth, place by place, to reach this many sites. For uneven networks; 0 is off.",
+        "int",
+        0,
+        low=0,
+        high=100,
+    ),
     Setting(
         "selector",
         "Choose bandwidths by",
         "The criterion behind the suggested bandwidths.",
         "choice",
-        "gap",
+        "auto",
         choices=tuple(SELECTORS),
         choice_labels=tuple(SELECTORS.values()),
     ),
@@ -40,6 +74,17 @@ SETTINGS = (
         2,
         low=0,
         unit="steps",
+    ),
+    Setting(
+        "block_length",
+        "Block length",
+        "Of the block bootstrap; longer for noise that lasts.",
+        "int",
+        5,
+        1,
+        100,
+        unit="steps",
+        symbol="b",
     ),
     _bandwidth("time_bandwidth", "Time bandwidth", "How far before and after a date the trend looks.", "h₁"),
     _bandwidth("space_bandwidth", "Space bandwidth", "How far around a place the trend looks.", "h₂"),

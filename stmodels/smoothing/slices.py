@@ -4,11 +4,12 @@ import numpy as np
 import xarray as xr
 
 from stmodels.data.pixels import PixelGrid
-from stmodels.smoothing.bands import SHORTEST_WINDOW, pointwise_band
+from stmodels.smoothing.bands import SHORTEST_WINDOW, Band, independent_band, pointwise_band
 from stmodels.smoothing.covariance import around
 from stmodels.smoothing.fitting import Windows
-from stmodels.smoothing.mean import local_mean, space_smoothers
+from stmodels.smoothing.mean import LocalFit, local_mean, space_smoothers
 from stmodels.smoothing.networks import FixedSites, Targets
+from stmodels.smoothing.pooling import flattening
 from stmodels.smoothing.result import MOST_LEVERAGE, shown_level, supported
 from stmodels.smoothing.study import Study
 from stmodels.smoothing.variance import local_averages, local_variance
@@ -17,6 +18,8 @@ from stmodels.smoothing.windows import Floats, Window, spread_evenly, tiles
 
 #: A plane through fewer sites than this has a slope that the data do not determine.
 FEWEST_SITES = 3
+#: Smoothing again takes less off a peak than smoothing did, so the band allows for this many times that.
+BIAS_MARGIN = 1.5
 
 
 def surface_at(study: Study, windows: Windows, factor: Factor | None, raster: PixelGrid, step: int) -> xr.Dataset:
@@ -27,7 +30,7 @@ def surface_at(study: Study, windows: Windows, factor: Factor | None, raster: Pi
     mean, leverage = _estimate(study, windows, factor, Targets(np.array([float(step)]), places))
     shown = leverage <= MOST_LEVERAGE
     shown[:, :n_sites] = supported(study, windows.mean, leverage[:, :n_sites], [step])
-    level = shown_level(study, mean, shown)[0]
+    level = shown_level(study, study.restored_between(mean, step, places), shown)[0]
     image, pixels = np.full(raster.inside.shape, np.nan), np.full(len(points), np.nan)
     pixels[reached] = level[n_sites:]
     image[raster.inside] = pixels
@@ -37,6 +40,7 @@ def surface_at(study: Study, windows: Windows, factor: Factor | None, raster: Pi
             "surface": (("northing", "easting"), image, units),
             "level": ("site", level[:n_sites], units),
             "observed": ("site", (study.observed if study.row_sites is None else study.table.values)[step], units),
+            "radius": ("site", study.network.widened(windows.mean).radii(study.sites.xy), length),
             "share_reached": ((), np.isfinite(pixels).sum() / max(len(pixels), 1), {"units": "1"}),
         },
         {
@@ -55,13 +59,13 @@ def _estimate(study: Study, windows: Windows, factor: Factor | None, at: Targets
 
 def _in_reach(study: Study, window: Window, points: Floats, step: int) -> np.ndarray:
     """Find the points with three sites in reach, whose spatial smoother is no noisier than one site (Σ P₁² ≤ 1)."""
-    network = study.network
+    network, window = study.network, study.network.widened(window)
     span = slice(max(step - window.reach, 0), min(step + window.reach + 1, network.n_steps))
     in_time = window.in_time(np.arange(span.start, span.stop) - step)
     activity = in_time @ network.table(network.mask, span, np.arange(len(network.positions)))
     positions, activity = network.positions[activity > 0], activity[activity > 0]
     reached = np.zeros(len(points), dtype=bool)
-    for tile, sources in tiles(positions, points, window.space):
+    for tile, sources in tiles(positions, points, window.widest(points)):
         level, slopes, _ = space_smoothers(positions[sources], activity[sources], points[tile], window)
         reached[tile] = ((level > 0).sum(axis=0) >= FEWEST_SITES) & (((level + slopes) ** 2).sum(axis=0) <= 1)
     return reached
@@ -79,16 +83,13 @@ def series_at(study: Study, windows: Windows, factor: Factor | None, site_id: st
         observed, what = study.own_scale(nearby + network.level), "average of the readings in reach"
     mean, leverage = _estimate(study, windows, factor, at)
     shown = supported(study, windows.mean, leverage, slice(None), [site])
-    band = pointwise_band(network, windows.mean, point, study.one_case)
+    band, notes = _band(study, windows.mean, site, point, LocalFit(mean, leverage))
+    bias = BIAS_MARGIN * np.nan_to_num(flattening(np.where(shown, mean, np.nan)[:, 0], windows.mean.time))
     level, lower, upper = (
-        shown_level(study, mean + shift[:, None], shown)[:, 0]
-        for shift in (0 * at.times, -band.half_width, band.half_width)
+        shown_level(study, study.restored(mean + shift[:, None], np.s_[:, [site]]), shown)[:, 0]
+        for shift in (0 * at.times, np.minimum(bias, 0) - band.half_width, np.maximum(bias, 0) + band.half_width)
     )
-    notes = ["The band covers noise at each date on its own. It does not cover the flattening of peaks by smoothing."]
-    if windows.mean.time < SHORTEST_WINDOW:
-        notes = [f"A band needs a time bandwidth of at least {study.axis.step.describe(SHORTEST_WINDOW)}."]
-    elif factor is not None:
-        notes.append("Its width is that of the unweighted mean.")
+    notes += ["Its width is that of the unweighted mean."] if factor is not None else []
     units = {"units": study.units or "1"}
     return xr.Dataset(
         {
@@ -101,6 +102,21 @@ def series_at(study: Study, windows: Windows, factor: Factor | None, site_id: st
         {"time": study.time_coord(), "site": site_id, "name": sites.names[site]},
         {"warnings": notes},
     )
+
+
+def _band(study: Study, window: Window, site: int, point: Floats, fit: LocalFit) -> tuple[Band, list[str]]:
+    network = study.network
+    notes = ["The band covers noise and the flattening of peaks in time, at each date on its own."]
+    if window.time < SHORTEST_WINDOW and isinstance(network, FixedSites):
+        band = independent_band(network, window, site, fit, study.one_case)
+        notes.append("At so short a time bandwidth it takes the errors as independent.")
+    else:
+        band = pointwise_band(network, window, point, study.one_case)
+    if np.isnan(band.half_width).all():
+        return band, ["A band needs wider bandwidths: this trend follows the values too closely to show their noise."]
+    if study.known is not None:
+        notes.append("It takes the season and the effects of covariates as known.")
+    return band, notes
 
 
 def covariance_at(

@@ -4,45 +4,62 @@ from collections.abc import Callable, Generator, Hashable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from stmodels.data.coarsening import Plenty
+from stmodels.data.design import table_design
 from stmodels.data.events import Events
 from stmodels.data.moving_sites import has_moving_sites
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.tabulation import tabulate
 from stmodels.data.transforms import Transform
+from stmodels.results import Verdict
 from stmodels.running.cache import cached
 from stmodels.running.work import Run, Work, finish, relay
 from stmodels.settings import TABLE_NAMES, Limits, Settings
 from stmodels.smoothing import fitting, flags, search, summary
 from stmodels.smoothing.anomalies import Tails, adjusted
+from stmodels.smoothing.choosing import choose
+from stmodels.smoothing.covariates import Effects, fit_effects
+from stmodels.smoothing.cycles import site_shapes
+from stmodels.smoothing.evidence import Evidence, weigh
 from stmodels.smoothing.fitting import Windows
 from stmodels.smoothing.mean import local_mean
+from stmodels.smoothing.networks import FixedSites
 from stmodels.smoothing.prediction import neighbourhood_of
-from stmodels.smoothing.result import diagnostics, trend_dataset
+from stmodels.smoothing.result import diagnostics, effect_variables, evidence_variables, trend_dataset
+from stmodels.smoothing.search import least
 from stmodels.smoothing.selection import rounded
-from stmodels.smoothing.settings import EXTRAS, SETTINGS
+from stmodels.smoothing.settings import ADDED, AS_IN_PAPER, EXTRAS, PAPER, SETTINGS
 from stmodels.smoothing.study import Study, study_of_rows, study_of_table
 from stmodels.smoothing.variance import residuals_of
 from stmodels.smoothing.weighted import Factor, factor_covariance
 from stmodels.smoothing.windows import Floats, Window
-from stmodels.steps import Steps
+from stmodels.steps import Control, Steps
+from stmodels.wording import listed
 
 Value = TypeVar("Value")
 
-STUDY = (*TABLE_NAMES, "transform", "population_weights")
+PLAIN = (*TABLE_NAMES, "transform", "population_weights")
+EXPLAINED = (*PLAIN, "covariates")
+STUDY = (*EXPLAINED, "season", "least_sites")
 MEAN = (*STUDY, "time_bandwidth", "space_bandwidth")
 COVARIANCE = (*MEAN, "covariance_time_bandwidth", "covariance_space_bandwidth")
 REFIT = (*COVARIANCE, "rounds", "refit_time_bandwidth", "refit_space_bandwidth")
 _TESTED = (*REFIT, "gap", "two_sided")
+_ABOUT_TIME = (
+    *("as_in_paper", "season", "selector", "gap", "three_step", "covariance", "neighbourhood"),
+    *("false_discovery_rate", "scope", "two_sided"),
+)
 #: The settings that each score depends on.
 SCORED = {
+    "auto": (*STUDY, "gap"),
     "gap": (*STUDY, "gap"),
     "mcv": (*STUDY, "gap"),
     "loocv": (*STUDY, "gap"),
-    "bootstrap": (*STUDY, "gap", "seed"),
+    "bootstrap": (*STUDY, "gap", "block_length", "seed"),
     "mspe": (*MEAN, "covariance", "neighbourhood", "seed"),
     "bce": (*COVARIANCE, "gap"),
 }
@@ -59,64 +76,108 @@ class SmoothingSteps(Steps):
 
     def stages(self, settings: Settings) -> Generator[xr.Dataset, None, xr.Dataset]:
         """Yield previews while there is slow work to do, and return the finished trend."""
-        study = self.study(settings)
-        notes = []
+        settings, notes = self._feasible(settings)
+        study = self.adjusted(settings)
+        rough = _settled(_settled(settings, "", _rule_for_mean(study)), "covariance_", _rule_for_covariance(study))
+
+        automatic = settings.time_bandwidth is None and settings.space_bandwidth is None
+        checked = settings.time_bandwidth is None and settings.selector == "auto"
+        if settings.time_bandwidth is None or settings.space_bandwidth is None:
+            work = self.search(settings, settings.selector)
+            scores = yield from self._previewed(work, rough, "choosing the bandwidths", 0.0, 0.4)
+            settings = _settled(settings, "", least(scores) or _rule_for_mean(study))
+            notes += scores.attrs["warnings"] if automatic or least(scores) is None else []
+        rough = _settled(settings, "covariance_", _rule_for_covariance(study))
+        yield from self._previewed(self.first_step(rough), rough, "smoothing every date", 0.4, 0.6)
+
+        if settings.covariance_selector == "mspe" and rough != settings:
+            work = self.search(settings, "mspe")
+            scores = yield from self._previewed(work, rough, "choosing the covariance bandwidths", 0.6, 0.7)
+            rough = _settled(settings, "covariance_", least(scores) or _rule_for_covariance(study))
+            notes += scores.attrs["warnings"]
+        settings = rough
+        if settings.three_step and settings.as_in_paper:
+            scores = yield from self._previewed(self.search(settings, "bce"), rough, "choosing for step 3", 0.7, 0.8)
+            settings = _settled(settings, "refit_", least(scores) or Windows.of(settings).mean)
+        if settings.three_step:
+            yield from self._previewed(self.refit(settings), settings, "weighting the mean", 0.8, 0.9)
+
+        result, sentence, verdict = self._labelled(settings.only(*(REFIT if settings.three_step else MEAN)))
+        advice = [] if checked else list(summary.misfits(settings, self.evidence(settings)))
+        if automatic and settings.selector not in ("auto", "bootstrap"):
+            advice += summary.persistence(settings, result, len(study.axis))
+        notes = [*(warning for warning, _ in advice), *notes, *study.notes, *self._ignored(settings)]
+        return self.stamped(result, settings, sentence, notes, verdict=verdict, remedy=advice[0][1] if advice else None)
+
+    def _feasible(self, settings: Settings) -> tuple[Settings, list[str]]:
+        """Settle the season, and switch off what these data cannot have, saying so."""
+        study, notes = self.study(settings), []
         if study.is_count and (settings.three_step or settings.transform in ("sqrt", "log")):
             notes.append(
                 "Counts are smoothed as plain rates: transforms and the three-step mean apply to measurements only, "
                 "because a run of zeros would take all the weight."
             )
             settings = settings.replace(three_step=False, transform="auto")
-        rough = _settled(_settled(settings, "", _rule_for_mean(study)), "covariance_", _rule_for_covariance(study))
+        if study.row_sites is not None and (settings.covariates or settings.season or settings.least_sites):
+            notes.append("Covariates, the season and nearest neighbours are ignored: they need sites that stay.")
+            settings = settings.replace(covariates=(), season=False, least_sites=0)
+        if settings.season and self.evidence(settings).cycle is None:
+            notes.append("No season is fitted: that needs two whole cycles, each of at least three steps.")
+            settings = settings.replace(season=False)
+        if settings.season is None:
+            # A time bandwidth that was given asks for the plain estimator.
+            open_choice = settings.time_bandwidth is None and settings.selector == "auto"
+            settings = settings.replace(season=open_choice and self._has_season(settings))
+        return settings, notes
 
-        automatic = settings.time_bandwidth is None and settings.space_bandwidth is None
-        if settings.time_bandwidth is None or settings.space_bandwidth is None:
-            work = self.search(settings, settings.selector)
-            scores = yield from self._previewed(work, rough, "choosing the bandwidths", 0.0, 0.4)
-            settings = _settled(settings, "", _least(scores) or _rule_for_mean(study))
-            notes += scores.attrs["warnings"] if automatic or _least(scores) is None else []
-        rough = _settled(settings, "covariance_", _rule_for_covariance(study))
-        yield from self._previewed(self.first_step(rough), rough, "smoothing every date", 0.4, 0.6)
+    def _has_season(self, settings: Settings) -> bool:
+        return self.study(settings).row_sites is None and self.evidence(settings).has_cycle
 
-        if settings.covariance_selector == "mspe" and rough != settings:
-            work = self.search(settings, "mspe")
-            scores = yield from self._previewed(work, rough, "choosing the covariance bandwidths", 0.6, 0.75)
-            rough = _settled(settings, "covariance_", _least(scores) or _rule_for_covariance(study))
-            notes += scores.attrs["warnings"]
-        settings = rough
-        if settings.three_step:
-            yield from self._previewed(self.refit(settings), settings, "weighting the mean", 0.75, 0.9)
+    def _ignored(self, settings: Settings) -> list[str]:
+        names = () if self.data.covariates is None or settings.covariates else self.data.covariates.names
+        return [f"The trend ignores {listed(names, 3)}, unless chosen as covariates."] if names else []
 
-        result, sentence = self._labelled(settings.only(*(REFIT if settings.three_step else MEAN)))
-        if automatic and settings.selector != "bootstrap":
-            notes += summary.persistence(settings, result, len(study.axis))
-        return self.stamped(result, settings, sentence, [*notes, *study.notes])
+    def controls(self, given: Mapping[str, Any], *, clamp: bool = False) -> Iterator[Control]:
+        if AS_IN_PAPER.parse(given.get("as_in_paper")):
+            given = PAPER | {name: value for name, value in given.items() if value is not None}
+        return super().controls(given, clamp=clamp)
+
+    def held(self, changes: Mapping[str, Any], used: Mapping[str, Any]) -> dict[str, Any]:
+        return {"season": True} if used.get("season") and changes.get("time_bandwidth") else {}
 
     def bandwidths(self, settings: Settings) -> Iterator[tuple[Settings, float]]:
         """Yield settings with every bandwidth filled in, and the share of the search done, without fitting a trend.
 
         Until the share is 1, the mean's are by rule of thumb. The covariance's always are.
+        They are for the plain estimator, so ``auto`` is gap cross-validation without its checks.
         """
         study, chosen = self.study(settings), None
+        selector = "gap" if settings.selector == "auto" else settings.selector
         settings = _settled(settings, "covariance_", _rule_for_covariance(study))
         rough = _settled(settings, "", _rule_for_mean(study))
         if rough != settings:
-            scores = yield from relay(self.search(settings, settings.selector), lambda share: (rough, share or 0.0))
-            chosen = _least(scores)
+            scores = yield from relay(self.search(settings, selector), lambda share: (rough, share or 0.0))
+            chosen = least(scores)
         yield rough if chosen is None else _settled(settings, "", chosen), 1.0
 
     @cached
-    def _labelled(self, settings: Settings) -> tuple[xr.Dataset, str]:
+    def _labelled(self, settings: Settings) -> tuple[xr.Dataset, str, Verdict]:
         """The step-1 trend, or the three-step one if `settings` includes those of the refit."""
-        study, window = self.study(settings), Window(settings.time_bandwidth, settings.space_bandwidth)
+        study, window = self.adjusted(settings), Window(settings.time_bandwidth, settings.space_bandwidth)
         mean, leverage = finish(self.first_step(settings))
-        figures = diagnostics(study, window, mean, leverage)
+        figures, evidence = diagnostics(study, window, mean, leverage), self.evidence(settings)
         if "rounds" in settings:
             mean = finish(self.refit(settings))[0]
-        result = trend_dataset(study, window, mean, leverage).assign(figures)
+        result = trend_dataset(study, window, mean, leverage).assign(figures | evidence_variables(evidence))
         for variable in result.values():  # results share these arrays with the cache
             variable.values.flags.writeable = False
-        return result, summary.describe(study, result, leverage)
+        if not settings.covariates:
+            return result, *summary.describe(study, result, evidence, settings.season)
+        effects = self._effects(settings.only(*EXPLAINED))
+        level = result["mean"] / effects.known if study.is_count else result["mean"] - effects.known
+        sentence, verdict = summary.describe(study, result.assign(mean=level), evidence, settings.season)
+        sentence = f"Allowing for {listed(settings.covariates, 2)}, t{sentence[1:]}"
+        return result.merge(effect_variables(effects)), sentence, verdict
 
     def _previewed(
         self, work: Work[Value], settings: Settings, stage: str, start: float, stop: float
@@ -129,7 +190,7 @@ class SmoothingSteps(Steps):
         return run.outcome
 
     def _preview(self, settings: Settings, stage: str) -> xr.Dataset:
-        study, window = self.study(settings), Windows.of(settings).mean
+        study, window = self.adjusted(settings), Windows.of(settings).mean
         network, notes = study.network, [f"This is a preview, while {stage}."]
         rows: Any = slice(None)
         if len(fitting.pieces(network)) > 1:
@@ -138,8 +199,8 @@ class SmoothingSteps(Steps):
             notes = [f"This preview holds {len(rows):,} of the {len(network.values):,} {noun}, while {stage}."]
         fit = local_mean(network, window, fitting.targets_at(network, rows))
         result = trend_dataset(study, window, *fit, rows)
-        sentence = summary.describe(study, result, fit.leverage, rows)
-        return self.stamped(result, settings, sentence, [*notes, *study.notes], stage=stage, progress=0.0)
+        sentence, notes = summary.preview(study, result, rows), [*notes, *study.notes]
+        return self.stamped(result, settings, sentence, notes, stage=stage, progress=0.0, verdict="unclear")
 
     def table(self, settings: Mapping[str, Any]) -> SiteTable:
         return self.study(Settings(settings)).table
@@ -155,12 +216,19 @@ class SmoothingSteps(Steps):
         return value
 
     def first_step(self, settings: Settings) -> Work[Floats]:
-        network, window = self.study(settings).network, Window(settings.time_bandwidth, settings.space_bandwidth)
+        network, window = self.adjusted(settings).network, Window(settings.time_bandwidth, settings.space_bandwidth)
         slow = len(fitting.pieces(network)) > 1
         return self._remembered(("mean", settings.only(*MEAN)), lambda: fitting.first_step(network, window), slow)
 
+    def influence(self, settings: Mapping[str, Any]) -> tuple[Floats, Floats]:
+        """How far the trend at each site reaches, and each value's share in its own trend."""
+        complete = Settings(ADDED | dict(settings))
+        network = self.adjusted(complete).network
+        radii = network.widened(Windows.of(complete).mean).radii(network.positions)
+        return radii, network.weights * finish(self.first_step(complete))[1]
+
     def refit(self, settings: Settings) -> Work[tuple[Floats, Factor]]:
-        network = self.study(settings).network
+        network = self.adjusted(settings).network
 
         def begin() -> Work[tuple[Floats, Factor]]:
             return fitting.refit(network, finish(self.first_step(settings))[0], Windows.of(settings), settings.rounds)
@@ -168,11 +236,13 @@ class SmoothingSteps(Steps):
         return self._remembered(("refit", settings.only(*REFIT)), begin, len(fitting.pieces(network)) > 1)
 
     def search(self, settings: Settings, selector: str) -> Work[xr.Dataset]:
-        study = self.study(settings)
+        study = self.adjusted(settings)
 
         def begin() -> search.Search:
+            if selector == "auto":
+                return choose(study, self.evidence(settings), settings.gap)
             if selector == "bootstrap":
-                return search.by_bootstrap(study, settings.gap, settings.seed, self.executor)
+                return search.by_bootstrap(study, settings.gap, settings.block_length, settings.seed, self.executor)
             if selector == "mspe":
                 kriging = (neighbourhood_of(study, settings.neighbourhood), settings.covariance, settings.seed)
                 return search.by_kriging(study, self.residuals(settings.only(*MEAN)), *kriging, self.executor)
@@ -186,9 +256,39 @@ class SmoothingSteps(Steps):
 
     @cached
     def residuals(self, settings: Settings) -> Floats:
-        return residuals_of(self.study(settings).network, finish(self.first_step(settings))[0])
+        return residuals_of(self.adjusted(settings).network, finish(self.first_step(settings))[0])
+
+    def adjusted(self, settings: Settings) -> Study:
+        """The study that is smoothed: the data less any season and effects of covariates."""
+        if settings.covariates or settings.season or settings.least_sites:
+            return self._adjusted_study(settings.only(*STUDY))
+        return self.study(settings)
+
+    @cached
+    def _adjusted_study(self, settings: Settings) -> Study:
+        if settings.least_sites:
+            return self.adjusted(settings.replace(least_sites=0)).reaching(settings.least_sites)
+        if not settings.season:
+            return self.study(settings).without(self._effects(settings.only(*EXPLAINED)).known)
+        study, evidence = self.adjusted(settings.replace(season=False)), self.evidence(settings)
+        return study if evidence.cycle is None else study.without(site_shapes(evidence.pooled, evidence.cycle))
+
+    @cached
+    def _effects(self, settings: Settings) -> Effects:
+        study = self.study(settings)
+        assert isinstance(study.network, FixedSites)
+        design = table_design(self.data, study.table, settings.covariates, study.network.observed.any(axis=0))
+        return fit_effects(study.network, design, study.is_count)
+
+    def evidence(self, settings: Settings) -> Evidence:
+        return self._evidence(settings.only(*EXPLAINED))
+
+    @cached
+    def _evidence(self, settings: Settings) -> Evidence:
+        return weigh(self.adjusted(settings.replace(season=False, least_sites=0)))
 
     def study(self, settings: Settings) -> Study:
+        """The data as they are, on the scale of analysis."""
         transform = Transform() if self.data.is_count else Transform.chosen(settings.transform)
         return self._prepared(settings.only(*TABLE_NAMES), transform, settings.population_weights)
 
@@ -196,13 +296,18 @@ class SmoothingSteps(Steps):
     def _prepared(self, table: Settings, transform: Transform, population_weights: bool) -> Study:
         if isinstance(self.data, SiteSeries) and has_moving_sites(self.data, table):
             return study_of_rows(self.data, table, transform)
+        of_events = isinstance(self.data, Events)
         return study_of_table(
-            tabulate(self.data, **table), isinstance(self.data, Events), transform, population_weights
+            tabulate(self.data, **table), of_events, transform, population_weights, self.data.timeless
         )
 
     def _limits(self, name: str, earlier: Settings) -> Limits:
         if name == "include":
             return Limits(choices=EXTRAS)
+        if name == "covariates":
+            return Limits(choices=() if self.data.covariates is None else self.data.covariates.names)
+        if name in ("least_sites", "block_length"):
+            return Limits(int(name == "block_length"), 30, strict=False)
         if name == "false_discovery_rate":
             return Limits(0.01, 0.2, strict=False)
         if name != "gap" and not name.endswith("bandwidth"):
@@ -215,9 +320,15 @@ class SmoothingSteps(Steps):
             return Limits(rounded(0.5 * nearest), rounded(max(diameter, 2 * nearest)), strict=False)
         if name.startswith("covariance"):
             return Limits(3, max(n_steps, earlier.gap + 3, 6), strict=False)
-        return Limits(1.5, max(rounded(n_steps / 2), earlier.gap + 3), strict=False)
+        return Limits(1, max(rounded(n_steps / 2), earlier.gap + 3), strict=False)
 
     def _applies(self, name: str, earlier: Settings) -> bool:
+        if self.data.timeless and (name in _ABOUT_TIME or "time" in name):
+            return False
+        if name == "covariates":
+            return self.data.covariates is not None
+        if name == "block_length":
+            return earlier.selector == "bootstrap"
         if name in ("transform", "three_step"):
             return not self.data.is_count
         if name == "rounds" or name.startswith("refit"):
@@ -228,43 +339,47 @@ class SmoothingSteps(Steps):
         return name != "include" and super()._applies(name, earlier)
 
     def anomalies(self, settings: Settings) -> xr.Dataset:
-        study, key = self.study(settings), settings.only(*_TESTED)
-        tails, q_value = self._tails(key), self._adjusted(key, settings.scope)
+        tested = settings if settings.season is not None else settings.replace(season=self._has_season(settings))
+        study, key = self.adjusted(tested), tested.only(*_TESTED)
+        tails, q_value = self._tails(key), self._q_values(key, settings.scope)
         found, sentence = flags.flags_dataset(study, tails, q_value, settings.false_discovery_rate, settings.scope)
         notes, doubt = self._cautions(key)
-        return self.stamped(found.assign_attrs(doubt=doubt), settings, sentence, notes)
+        return self.stamped(found.assign_attrs(doubt=doubt), tested, sentence, notes)
+
+    def main_table(self, result: xr.Dataset) -> pd.DataFrame:
+        """A row per date and site, or per observation, with all that was included about them."""
+        dims = result["level"].dims
+        kept = result[[name for name, values in result.items() if values.dims and set(values.dims) <= set(dims)]]
+        frame = kept.drop_vars(["x", "y"] if "site" in dims else []).to_dataframe(dims).reset_index()
+        labels = [name for name in ("time", "site", "name") if name != "time" or not self.data.timeless]
+        return frame[[*labels, *frame.columns.drop(["time", "site", "name", "observation"], errors="ignore")]]
 
     def key_figures(self, result: xr.Dataset) -> dict[str, Any]:
         figures: dict[str, Any] = {str(name): value.item() for name, value in result.items() if value.ndim == 0}
         if "flagged" in result:
             figures["flagged"] = int(result["flagged"].sum())
-        for name in ("mspe", "mape"):
+        for name in ("mspe", "mape", "coefficient", "coefficient_error"):
             if name in result:
                 figures[name] = result[name].to_series().to_dict()
         return {name: None if isinstance(x, float) and np.isnan(x) else x for name, x in figures.items()}
 
     @cached
     def _tails(self, settings: Settings) -> Tails:
-        return flags.tails_of(self.study(settings), Windows.of(settings), settings.gap, settings.two_sided)
+        return flags.tails_of(self.adjusted(settings), Windows.of(settings), settings.gap, settings.two_sided)
 
     @cached
-    def _adjusted(self, settings: Settings, scope: str) -> Floats:
+    def _q_values(self, settings: Settings, scope: str) -> Floats:
         return adjusted(self._tails(settings).p_value, whole_record=scope == "record")
 
     @cached
     def _cautions(self, settings: Settings) -> tuple[list[str], str]:
-        return flags.cautions(self.study(settings), self._tails(settings), Windows.of(settings), settings.gap)
+        return flags.cautions(self.adjusted(settings), self._tails(settings), Windows.of(settings), settings.gap)
 
 
 def _settled(settings: Settings, prefix: str, window: Window) -> Settings:
     """Fill in whichever of a pair of bandwidths the user left open."""
     names = {f"{prefix}time_bandwidth": window.time, f"{prefix}space_bandwidth": window.space}
     return settings.replace(**{name: float(value) for name, value in names.items() if settings[name] is None})
-
-
-def _least(scores: xr.Dataset) -> Window | None:
-    time, space = float(scores["best_time_bandwidth"]), float(scores["best_space_bandwidth"])
-    return None if np.isnan(time) else Window(time, space)
 
 
 def _rule_for_mean(study: Study) -> Window:

@@ -1,6 +1,6 @@
 """Data as the smoother sees them: a network of values on the scale of analysis, and the labels to report them by."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,7 @@ from stmodels.wording import counted
 
 #: Events without a population are shown per this much area.
 AREA_BASE = 1_000
+_NEAREST = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,9 @@ class Study:
         For moving sites: the readings averaged in a coarse grid of cells, which stand in for sites on a map.
     row_sites, site_of_row
         For moving sites: the real sites, and the site of each observation.
+    known, original
+        The part that a season and covariates explain, by time and site, and the study that it was taken out of. It
+        is added to a measurement, and multiplies a rate.
     """
 
     network: Network
@@ -52,11 +56,13 @@ class Study:
     exposure: Floats | None = None
     row_sites: Sites | None = None
     site_of_row: Indices | None = None
+    known: Floats | None = None
+    original: "Study | None" = None
 
     @property
     def nbytes(self) -> int:
         """For the cache, which would count twice the arrays that the table and the network share."""
-        arrays = [*vars(self.network).values(), *vars(self.table).values(), self.exposure]
+        arrays = [*vars(self.network).values(), *vars(self.table).values(), self.exposure, self.known]
         return sum({id(array): array.nbytes for array in arrays if isinstance(array, np.ndarray)}.values())
 
     @property
@@ -82,7 +88,7 @@ class Study:
     @cached_property
     def observed(self) -> Floats:
         """The values on the data's own scale."""
-        return self.transform.undo(self.network.values)
+        return self.transform.undo(self.network.values) if self.original is None else self.original.observed
 
     @cached_property
     def region(self) -> Any:
@@ -123,6 +129,38 @@ class Study:
     @property
     def dims(self) -> tuple[str, ...]:
         return ("time", "site") if self.site_of_row is None else ("observation",)
+
+    def without(self, known: Floats) -> "Study":
+        """Return the study of what is left when `known` is taken out too."""
+        network = self.network
+        if self.exposure is None:
+            rest, exposure = network.with_values(network.values - known), None
+        else:
+            weights, exposure = _relative(network.weights * known), self.exposure * known
+            rest = FixedSites(network.values / known, network.positions, weights)
+        whole = self.restored(known)
+        return replace(self, network=rest, exposure=exposure, known=whole, original=self.original or self)
+
+    def reaching(self, least_sites: int) -> "Study":
+        """Return the study whose mean reaches at least so many sites everywhere."""
+        network = self.network
+        weights = network.weights if network.weighted else None
+        return replace(self, network=FixedSites(network.values, network.positions, weights, least_sites))
+
+    def restored(self, mean: Floats, index: Any = ...) -> Floats:
+        """Put the known part back into a mean at the cells `index`."""
+        return mean if self.known is None else self._joined(mean, self.known[index])
+
+    def restored_between(self, mean: Floats, step: int, points: Floats) -> Floats:
+        """The same anywhere, with the known part of the nearest sites weighted by their inverse squared distance."""
+        if self.known is None:
+            return mean
+        distances, sites = self.network.tree.query(points, np.arange(min(_NEAREST, len(self.sites))) + 1)
+        weights = 1 / np.maximum(distances / self.spacing.nearest, 1e-9) ** 2
+        return self._joined(mean, np.average(self.known[step][sites], axis=1, weights=weights))
+
+    def _joined(self, mean: Floats, known: Floats) -> Floats:
+        return mean * known if self.is_count else mean + known
 
     def own_scale(self, values: Floats) -> Floats:
         """Undo the transform; a rate that a local line took below zero is shown as zero."""
@@ -165,7 +203,9 @@ def _site_coords(sites: Sites, dim: str, plane: Plane) -> dict[str, Any]:
     return {"site": (dim, sites.ids), "name": (dim, sites.names), "x": x, "y": y}
 
 
-def study_of_table(table: SiteTable, of_events: bool, transform: Transform, population_weights: bool) -> Study:
+def study_of_table(
+    table: SiteTable, of_events: bool, transform: Transform, population_weights: bool, timeless: bool = False
+) -> Study:
     """Smooth measurements as they are, and counts as a rate: per person, per expected case, per area or per step."""
     table.sites.require_positions()
     if not table.is_count:
@@ -173,7 +213,7 @@ def study_of_table(table: SiteTable, of_events: bool, transform: Transform, popu
         network = FixedSites(transform.apply(table.values), table.sites.xy, _relative(weights))
         return _checked(Study(network, table, table.units, transform, table.notes))
     step = table.axis.step
-    each = f"per {step.unit}" if step.count == 1 else f"per {step}"
+    each = "" if timeless else f"per {step.unit}" if step.count == 1 else f"per {step}"
     if table.expected is not None:
         exposure, units = table.exposure(), "× expected"
     elif table.population is not None:
@@ -187,7 +227,7 @@ def study_of_table(table: SiteTable, of_events: bool, transform: Transform, popu
     notes = table.notes
     if not table.has_baseline:
         notes += ("There is no population, so the trend shows where cases are many, not where the risk is high.",)
-    return _checked(Study(network, table, units, Transform(), notes, exposure))
+    return _checked(Study(network, table, units.strip(), Transform(), notes, exposure))
 
 
 def study_of_rows(data: SiteSeries, settings: Settings, transform: Transform) -> Study:

@@ -43,7 +43,7 @@ def weighted_mean(network: Network, factor: Factor, window: Window, at: Targets 
     """Return the generalised least-squares intercept, with M = W^½·Σ⁻¹·W^½ on each window."""
     at = network.cells if at is None else at
     mean = np.empty(at.shape)
-    for index, sums in network.sums(_terms(network, factor), window, at):
+    for index, sums in network.sums(_terms(network, factor), network.widened(window), at):
         _remove_shared(*(stack.reshape(len(stack), -1) for stack in sums))
         mean[index] = intercepts(sums[0], sums[1]).mean + network.level
     return mean
@@ -55,7 +55,7 @@ def corrected_errors(network: Network, factor: Factor, window: Window, at: Targe
     scaled = factor.shared * factor.precision
     terms = [*_terms(network, factor), Term(scaled, 1), Term(scaled * factor.shared, 0, 0.5)]
     errors = np.empty(at.shape)
-    for tile, (*sums, of_shared, shared_by_shared) in network.sums(terms, window, at):
+    for tile, (*sums, of_shared, shared_by_shared) in network.sums(terms, network.widened(window), at):
         moments, products, loadings, _, norm = sums
         # XᵀM applied to column p of Σ, which is u_p·u plus d_p at p itself.
         column = shared[tile] * (of_shared - loadings * (shared_by_shared + 1) / (1 + norm))

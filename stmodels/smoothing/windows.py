@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from stmodels.running.kernels import kernel
 from stmodels.running.threads import LOCAL
@@ -22,6 +23,8 @@ RIM = 1e-12
 RIDGE = 1e-10
 #: The most targets that share one dense matrix of spatial weights.
 TILE = 128
+#: A widened window reaches this far past its last site, which so gets some weight.
+BEYOND_LAST_SITE = 1.05
 _REACH_FOR_THREADS = 500
 _RUN, _SHORT_RUN, _WIDE, _NARROW = 96, 24, 250, 16
 
@@ -38,17 +41,31 @@ class Window:
         Observations within this many steps of the target get no weight; -1 keeps them all.
     notched : bool
         Whether both kernels fall linearly to zero at the centre.
+    sites : KDTree, optional
+    least_sites : int
+        Around each target the space radius is widened until it holds this many of the `sites`.
     """
 
     time: float
     space: float
     gap: int = -1
     notched: bool = False
+    sites: KDTree | None = None
+    least_sites: int = 0
 
     @property
     def reach(self) -> int:
         """The longest lag, in whole steps, that has any weight."""
         return math.ceil(self.time) - 1
+
+    def radii(self, points: Floats) -> Floats:
+        """The space radius at each point."""
+        if self.sites is None:
+            return np.full(len(points), float(self.space))
+        return np.maximum(BEYOND_LAST_SITE * self.sites.query(points, [self.least_sites])[0][:, 0], self.space)
+
+    def widest(self, points: Floats) -> float:
+        return self.space if self.sites is None else float(self.radii(points).max(initial=self.space))
 
     def in_time(self, lags: NDArray, power: float = 1.0) -> Floats:
         """Return the time kernel at `lags`, raised to `power`; power 0 gives the indicator of the window."""
@@ -62,8 +79,9 @@ class Window:
     def in_space(self, sources: Floats, points: Floats, degree: int = 0, power: float = 1.0) -> Floats:
         """Return K·(1, x, y, x², xy, y²) up to `degree`, shaped (terms, sources, points); x and y are in radii."""
         out = np.empty(((1, 3, 6)[degree], len(sources), len(points)))
+        scales = 1.0 / self.radii(points)
         _fill_space_weights(
-            np.array(sources.T, order="C"), np.array(points.T, order="C"), float(self.space), self.notched, power, out
+            np.array(sources.T, order="C"), np.array(points.T, order="C"), scales, self.notched, power, out
         )
         return out
 
@@ -83,26 +101,25 @@ def space_weight(squared: float, notched: bool, power: float) -> float:
 
 @kernel(error_model="numpy")
 def _fill_space_weights(
-    sources: Floats, points: Floats, radius: float, notched: bool, power: float, out: Floats
+    sources: Floats, points: Floats, scales: Floats, notched: bool, power: float, out: Floats
 ) -> None:
-    scale = 1.0 / radius
     for j in range(sources.shape[1]):
         source_x, source_y = sources[0, j], sources[1, j]
         for k in range(points.shape[1]):
-            x, y = (source_x - points[0, k]) * scale, (source_y - points[1, k]) * scale
+            x, y = (source_x - points[0, k]) * scales[k], (source_y - points[1, k]) * scales[k]
             out[0, j, k] = space_weight(x * x + y * y, notched, power)
         if out.shape[0] > 1:
             for k in range(points.shape[1]):
-                out[1, j, k] = out[0, j, k] * (source_x - points[0, k]) * scale
+                out[1, j, k] = out[0, j, k] * (source_x - points[0, k]) * scales[k]
             for k in range(points.shape[1]):
-                out[2, j, k] = out[0, j, k] * (source_y - points[1, k]) * scale
+                out[2, j, k] = out[0, j, k] * (source_y - points[1, k]) * scales[k]
         if out.shape[0] > 3:
             for k in range(points.shape[1]):
-                out[3, j, k] = out[1, j, k] * (source_x - points[0, k]) * scale
+                out[3, j, k] = out[1, j, k] * (source_x - points[0, k]) * scales[k]
             for k in range(points.shape[1]):
-                out[4, j, k] = out[1, j, k] * (source_y - points[1, k]) * scale
+                out[4, j, k] = out[1, j, k] * (source_y - points[1, k]) * scales[k]
             for k in range(points.shape[1]):
-                out[5, j, k] = out[2, j, k] * (source_y - points[1, k]) * scale
+                out[5, j, k] = out[2, j, k] * (source_y - points[1, k]) * scales[k]
 
 
 def time_blocks(

@@ -1,4 +1,4 @@
-"""Real data against the figures of an unpublished prototype, and the simulator against its truth."""
+"""Real data against stored figures, which guard against unmeant changes, and the simulator against its truth."""
 
 from dataclasses import replace
 
@@ -93,7 +93,7 @@ def test_folded_influenza_gives_a_level_and_an_early_against_late_season():
 
 
 def uncentred_ranges(model, settings):
-    """The ranges from plain products of counts, as the prototype has them."""
+    """The ranges from plain products of counts, without centring."""
     (counts, expected), rings = model.steps.mean.binned(settings), model.steps.ring_pairs.rings(settings)[0]
     weighted = (
         model.steps.observations.bins(settings).coarser(RING_BINS).total(counts).T

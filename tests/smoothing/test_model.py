@@ -259,7 +259,10 @@ def test_a_selector_chooses_its_least_score_and_the_result_can_be_remade(selecto
 
 
 def test_a_minimum_on_the_edge_and_lasting_noise_are_reported():
-    warnings = " ".join(Smoothing(simulate_smoothing("case2", times=200, correlation=0.95)[0]).fit().attrs["warnings"])
+    model = Smoothing(simulate_smoothing("case2", times=200, correlation=0.95)[0])
+    plain, checked = model.fit(selector="gap"), model.fit()
+    assert not checked.attrs["warnings"] and checked["time_bandwidth"] > plain["time_bandwidth"]
+    warnings = " ".join(plain.attrs["warnings"])
     assert "is best at the narrowest" in warnings and "with a gap of" in warnings
 
 

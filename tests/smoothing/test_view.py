@@ -16,7 +16,7 @@ DATA = {
     "one date": lambda: SiteSeries.from_arrays(VALUES[:1], XY),
     "no cases": lambda: SiteSeries.from_arrays(np.zeros((12, 3)), XY[:3], is_count=True),
 }
-REFUSED = {("moving", "Unusual values"), ("one date", "Unusual values")}
+REFUSED = {("moving", "Unusual values"), ("moving", "Kriging errors"), ("one date", "Unusual values")}
 
 
 @pytest.mark.parametrize("name", DATA)

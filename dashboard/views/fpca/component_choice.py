@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 from bokeh.models import BasicTicker
@@ -18,16 +19,31 @@ from stmodels.fpca.model import Fpca
 from stmodels.settings import Limits, Setting
 
 COMPONENT = Setting("component", "Component shown", "Which pattern the map and the curves show.", "int", 1, 1, 4)
+SHOW_NOISE = Setting("show_noise", "Draw it anyway", "Draw the pattern although chance explains it.", "bool", False)
 
 
 class ComponentSection(Section[Fpca]):
     """A section that shows one component at a time."""
 
-    options = (COMPONENT,)
+    options: ClassVar[tuple[Setting, ...]] = (COMPONENT, SHOW_NOISE)
 
     def offers(self, scene: Scene[Fpca]) -> Mapping[str, Offer]:
         count = scene.result.sizes["component"]
-        return {"component": Offer(1, Limits(1, max(count, 1)), applies=count > 1)}
+        noise = count > 0 and scene.result.attrs.get("verdict") == "none"
+        return {
+            "component": Offer(1, Limits(1, max(count, 1)), applies=count > 1),
+            "show_noise": Offer(scene.settings.as_in_paper, applies=noise),
+        }
+
+    def answer(self, scene: Scene[Fpca], derived: Any) -> str:
+        if scene.options.component == 1 or "description" not in scene.result:
+            return super().answer(scene, derived)
+        return str(scene.result["description"].values[scene.options.component - 1])
+
+
+def is_hidden(scene: Scene[Fpca]) -> bool:
+    """Whether the patterns are no more than noise, and the user has not asked to see them."""
+    return scene.result.attrs.get("verdict") == "none" and not scene.options.show_noise
 
 
 def is_located(data: SiteSeries | Events) -> bool:

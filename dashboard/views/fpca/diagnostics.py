@@ -29,7 +29,7 @@ K_FUNCTION = Setting(
 class Diagnostics(ComponentSection):
     title = "Checks"
     controls = ("component", "against", "k_function", "covariance_splines")
-    options = (COMPONENT, AGAINST, K_FUNCTION)  # type: ignore[assignment]
+    options = (COMPONENT, AGAINST, K_FUNCTION)
     slow = True
 
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:

@@ -110,7 +110,7 @@ class Estimates(Section[Fpca]):
             footnote += f" Clumping d = {number(float(result['clumping']))}."
             if scene.finished:
                 footnote += f" Noise floor {number(float(result['noise_floor']), 2)}, from 199 simulations"
-                footnote += f"; p = {number(float(result['p_value']), 2)} for the first component."
+                footnote += f"; p-value {number(float(result['p_value']), 2)} for the first component."
             footnote += "" if known.all() else " A range shown as a dash is not determined."
         self.components.show(frame, empty="No eigenvalue is positive.", footnote=footnote)
 

@@ -15,6 +15,7 @@ from dashboard.views.fpca.component_choice import (
     COMPONENT,
     ComponentSection,
     count_along_x,
+    is_hidden,
     is_located,
     map_or_notice,
     name_time_axes,
@@ -32,7 +33,7 @@ HIGH, LOW = "#d6604d", BLUE
 
 
 class Patterns(ComponentSection):
-    controls = ("component", "components", "covariance_splines", "mean_splines", "delta", "seasonal")
+    controls = ("show_noise", "component", "components", "covariance_splines", "mean_splines", "delta", "seasonal")
     in_report = True
 
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:
@@ -43,7 +44,8 @@ class Patterns(ComponentSection):
             note="eigenfunctions ψ",
             y_label="Weight",
             help="Each curve is one way in which places depart from the common trend. One that stays on one side of "
-            "zero is a lasting difference; one that crosses it is a difference in timing.",
+            "zero is a lasting difference; one that crosses it is a difference in timing. Wiggles inside the band "
+            "may be chance.",
         )
         self.map = SiteMap(
             "Scores",
@@ -61,11 +63,12 @@ class Patterns(ComponentSection):
             "Strength of each pattern",
             x_label="Component",
             y_label="Eigenvalue ω",
-            help="The variance of each pattern's scores. For counts, pure noise passes the dashed line "
+            help="The variance of each pattern's scores. Pure noise passes the dashed line "
             "one time in twenty; large negative bars mean too few pairs for this many pattern splines.",
         )
         count_along_x(self.scree)
         # A layer that is first made in mid-drag holds up the slider.
+        self.functions.band("band", [], [], [], colour=GREY, label="95% band")
         for j in range(int(COMPONENT.high or 0)):
             self.functions.line(f"pattern {j}", [], [], colour=SERIES[j], label=f"No. {j + 1}")
         self.cards = [self.functions, map_or_notice(self.map, data), self.meaning, self.scree]
@@ -83,18 +86,24 @@ class Patterns(ComponentSection):
     def draw(self, scene: Scene[Fpca], derived: Any) -> None:
         result, count = scene.result, scene.result.sizes["component"]
         self._draw_scree(scene)
+        if not count or is_hidden(scene):
+            self.map.title, self.map.note = "Scores", "no pattern beyond chance"
+            if is_located(self.data):
+                self.map.show_places(scene.table)
+            for plot in (self.functions, self.meaning):
+                plot.message("No pattern stands above chance.")
+            return
         for plot in (self.functions, self.meaning):
             name_time_axes(scene, plot)
             shade_quiet_times(scene, plot)
         when, signs = result["when"].values, self._signs(scene)
         self.functions.line("zero", when[[0, -1]], [0, 0], colour=GREY, width=1)
         self.meaning.line("average", when[[0, -1]], np.full(2, float(self.data.is_count)), colour=GREY, width=1)
-        if not count:
-            self.map.title, self.map.note = "Scores", "no component"
-            self.map.show_places(scene.table)
-            return
 
         shown, functions = scene.options.component - 1, result["eigenfunction"].values * signs
+        if np.isfinite(result["eigenfunction_lower"].values).any():
+            lower, upper = (result[f"eigenfunction_{end}"].values[:, shown] for end in ("lower", "upper"))
+            self.functions.band("band", when, lower, upper, colour=GREY, label="95% band")
         for j in range(count):
             label = f"No. {j + 1}: {result['variance_share'].values[j]:.0%}"
             self.functions.line(f"pattern {j}", when, functions[:, j], colour=SERIES[j], label=label, dashed=j != shown)
@@ -115,15 +124,14 @@ class Patterns(ComponentSection):
         self.meaning.label_axes(y=self._effect_label(scene))
 
     def _draw_scree(self, scene: Scene[Fpca]) -> None:
-        result, count = scene.result, scene.result.sizes["component"]
+        result, count = scene.result, 0 if is_hidden(scene) else scene.result.sizes["component"]
         ranks, values = result["rank"].values, result["eigenvalue"].values
         self.scree.bars("kept", ranks[:count], values[:count], 0.7, colour=TEAL, label="Kept")
         self.scree.bars("others", ranks[count:], values[count:], 0.7, colour=GREY, label="Left out")
         self.scree.note = f"{result['variance_share'].values[:count].sum():.0%} of the variation kept"
-        if self.data.is_count:
-            floor = np.full(2, float(result["noise_floor"]))
-            label = "Noise floor" if scene.finished else "Noise floor: testing…"
-            self.scree.line("floor", ranks[[0, -1]] + [-0.5, 0.5], floor, colour=ORANGE, label=label, dashed=True)
+        floor = np.full(2, float(result["noise_floor"]))
+        label = "Noise floor" if scene.finished else "Noise floor: testing…"
+        self.scree.line("floor", ranks[[0, -1]] + [-0.5, 0.5], floor, colour=ORANGE, label=label, dashed=True)
 
     def _signs(self, scene: Scene[Fpca]) -> NDArray[np.float64]:
         """While a slider moves, keep each curve the way up that it was in the frame before."""

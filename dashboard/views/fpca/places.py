@@ -11,7 +11,7 @@ from dashboard.plots.cards import TableCard
 from dashboard.plots.colours import GREY, Scale
 from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
-from dashboard.views.fpca.component_choice import ComponentSection, is_located, map_or_notice
+from dashboard.views.fpca.component_choice import ComponentSection, is_hidden, is_located, map_or_notice
 from dashboard.views.notes import joined, units_of
 from dashboard.views.section import Actions, Scene
 from stmodels.data.events import Events
@@ -25,7 +25,7 @@ MOST_POINTS = 1_500
 
 class Places(ComponentSection):
     title = "Places"
-    controls = ("date", "site", "component", "components")
+    controls = ("show_noise", "date", "site", "component", "components")
     in_report = True
 
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:
@@ -86,7 +86,10 @@ class Places(ComponentSection):
             observed = Transform(scene.settings.transform).apply(table.values[:, site])
             common = result["trend"].values
             observed, common, fitted = observed - common, np.zeros(times.size), values[:, site]
-        if is_located(self.data):
+        if is_located(self.data) and is_hidden(scene):
+            self.map.note = "no pattern beyond chance"
+            self.map.show_places(table)
+        elif is_located(self.data):
             self.map.note = "{date}"
             self.map.show(table, values, scale, scene.time)
             self.map.select(site)
@@ -99,7 +102,8 @@ class Places(ComponentSection):
             "observed", times[::stride], observed[::stride], label=label, size=5 if times.size < 150 else 3
         )
         self.series.line("common", times, common, colour=GREY, width=1.2, label="Expected" * self.data.is_count)
-        self.series.line("fitted", times, fitted, label="Fitted")
+        if not is_hidden(scene):
+            self.series.line("fitted", times, fitted, label="Fitted")
         self.series.date_cursor(table.axis, scene.time)
 
         row = np.flatnonzero(frame["Id"].to_numpy() == table.sites.ids[site])
@@ -108,6 +112,8 @@ class Places(ComponentSection):
     def answer(self, scene: Scene[Fpca], derived: Any) -> str:
         result, site = scene.result, scene.site
         if not self.data.is_count:
+            if is_hidden(scene):
+                return result.attrs["summary"]
             curve = result["departure"].values[:, site]
             if np.isnan(curve).all():
                 return f"{scene.site_name} has too few readings for a curve of its own."
@@ -117,9 +123,12 @@ class Places(ComponentSection):
         if np.isnan(risk := result["mean_risk"].values[site]):
             return f"No cases are expected in {scene.site_name}: it has no population, or was not observed."
         cases, expected = np.nansum(result["count"].values[:, site]), result["expected"].values[:, site].sum()
+        counted = f"{scene.site_name} has a count of {cases:,.0f} against {number(expected)} expected"
+        if is_hidden(scene):
+            return f"{counted}. Places vary no more than chance gives."
         doubt = "" if not result["p_value"] > 0.05 else " The variation between places may be chance."
         return (
-            f"{scene.site_name} has a count of {cases:,.0f} against {number(expected)} expected; allowing for "
+            f"{counted}; allowing for "
             f"chance and its neighbours, the model puts it at {number(risk, 2)} times the expected.{doubt}"
         )
 

@@ -18,7 +18,8 @@ def paragraph(table: SiteTable, result: xr.Dataset, settings: Settings) -> Itera
     if not table.is_count:
         yield (
             "The sites' departures from their common mean were decomposed by functional principal component analysis, "
-            f"with the covariance in time estimated on {splines}; we kept {kept}."
+            f"with the covariance in time estimated on {splines}; we kept {kept}. The first eigenvalue was tested "
+            f"against surrogates that keep each site's autocorrelation (seed {settings.seed})."
         )
     else:
         covariates = f", adjusted for {listed(settings.covariates, 20)}" if settings.covariates else ""

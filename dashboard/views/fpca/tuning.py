@@ -36,7 +36,7 @@ class Tuning(Section[Fpca]):
         self.aic = Curves(
             "Number of components",
             note="the paper's AIC",
-            x_label="Components p",
+            x_label="Components",
             y_label="AIC, against the best",
             help="Lower is better. It counts dependent pairs as independent, so it often finds components in noise.",
         )

@@ -15,8 +15,8 @@ from dashboard.plots.colours import ORANGE, PINK, Scale
 from dashboard.plots.curves import Curves
 from dashboard.plots.heat_map import HeatMap
 from dashboard.views.progress import fit_progress, with_progress
-from dashboard.views.section import Actions, Hint, Offer, Progress, Scene, Section
-from dashboard.views.smoothing.drawing import chosen, draw_series
+from dashboard.views.section import Actions, Hint, Offer, Progress, Scene
+from dashboard.views.smoothing.drawing import OverTime, chosen, draw_series
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.settings import Limits, Setting
@@ -28,7 +28,7 @@ from stmodels.wording import number
 CHOOSES = dict.fromkeys(SELECTORS, "") | {"mspe": "covariance_", "bce": "refit_"}
 BEST = "#7dd3fc"
 #: The quick scores come first, so that the table fills as the others are worked out.
-BY_COST = ("gap", "loocv", "mcv", "bootstrap")
+BY_COST = ("auto", "gap", "loocv", "mcv", "bootstrap")
 
 
 class Scored(NamedTuple):
@@ -36,7 +36,7 @@ class Scored(NamedTuple):
     series: xr.Dataset
 
 
-class Bandwidths(Section[Smoothing]):
+class Bandwidths(OverTime):
     title = "Bandwidths"
     controls = ("score", "time_bandwidth", "space_bandwidth", "gap")
     options = (Setting("score", "Criterion", "What the surface shows.", "choice", "gap", choices=tuple(SCORES)),)
@@ -69,7 +69,8 @@ class Bandwidths(Section[Smoothing]):
 
     def hints(self, scene: Scene[Smoothing]) -> Mapping[str, Hint]:
         hints = {"selector": Hint(SELECTORS[scene.settings.selector])}
-        if "gap_needed" in scene.result and (needed := int(scene.result["gap_needed"])) > max(scene.settings.gap, 1):
+        needed = int(scene.result.get("gap_needed", 0))
+        if scene.settings.selector == "gap" and needed > max(scene.settings.gap, 1):
             hints["gap"] = Hint(f"The noise lasts longer: try {scene.table.axis.step.describe(needed)}", needed)
         return hints
 

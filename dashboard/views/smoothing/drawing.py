@@ -12,7 +12,9 @@ from dashboard.plots.colours import GREY, INK, Scale
 from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
 from dashboard.views.notes import joined, units_of
-from dashboard.views.section import Scene
+from dashboard.views.section import Scene, Section
+from stmodels.data.events import Events
+from stmodels.data.site_series import SiteSeries
 from stmodels.smoothing.model import Smoothing
 from stmodels.smoothing.windows import spread_evenly
 from stmodels.wording import number
@@ -21,17 +23,38 @@ MOST_POINTS = 1_200
 HEAT_COLUMNS = 220
 
 
+class OverTime(Section[Smoothing]):
+    """A section that is offered only for data with times."""
+
+    @classmethod
+    def applies(cls, data: SiteSeries | Events) -> bool:
+        return not data.timeless
+
+
 def chosen(scene: Scene[Smoothing]) -> tuple[Any, str]:
     """The chosen date and site, as the model takes them."""
     return scene.table.axis.starts[scene.time], str(scene.table.sites.ids[scene.site])
 
 
 def level_scale(scene: Scene[Smoothing]) -> Scale:
-    """One scale for the data and their trend, over all dates."""
+    """One scale for the trend over all dates, wide enough for the usual values."""
     level, observed = (_sampled(scene.result[name].values) for name in ("level", "observed"))
     usual = np.clip(observed, *np.quantile(observed, [0.05, 0.95])) if observed.size else observed
     label = units_of(scene.result["level"]) or "Value"
     return Scale.of(np.append(level, usual), "heat" if scene.table.is_count else "sequential", label)
+
+
+def observed_scale(scene: Scene[Smoothing]) -> Scale:
+    """One scale for the values over all dates, from them alone. It reaches most of those of the highest date."""
+    values = scene.table.values if scene.result["observed"].ndim == 1 else scene.result["observed"].values
+    highest = values[np.argmax(np.nansum(values, axis=1))]
+    ends = [
+        np.quantile(some, shares)
+        for some, shares in ((_sampled(values), [0.02, 0.98]), (_sampled(highest), [0.5, 0.9]))
+        if some.size
+    ]
+    label = units_of(scene.result["level"]) or "Value"
+    return Scale.of(np.ravel(ends), "heat" if scene.table.is_count else "sequential", label)
 
 
 def _sampled(values: NDArray[Any]) -> NDArray[Any]:

@@ -17,9 +17,11 @@ from stmodels.smoothing.model import Smoothing
 # The trend is a weighted sum of counts, so it can be solved for them unless a single case is lost in its rounding.
 _FIGURES = 2
 _CASES_PER_LEAST = 10
+# A trend that takes more than this share from its own cell all but repeats the count.
+_OWN_SHARE = 0.25
 _OF_THE_FIT = (
     *("time_bandwidth", "space_bandwidth", "space_bandwidth_to_fill_map", "steps_in_window", "sites_in_window"),
-    *("effective_parameters", "residual_autocorrelation", "gap_needed"),
+    *("effective_parameters", "residual_autocorrelation", "gap_needed", "cycle_length"),
 )
 
 
@@ -27,7 +29,8 @@ class SmoothingMask(Mask[Smoothing]):
     sections = ("Overview",)
     masked_calls = ("series", "surface")
     counts = ("observed",)
-    safe = safe_figures = _OF_THE_FIT
+    estimates = ("coefficient", "coefficient_error")
+    safe = safe_figures = (*_OF_THE_FIT, "change_p_value")
     sentences = ("^The suggested bandwidths",)
 
     @cached_property
@@ -44,8 +47,10 @@ class SmoothingMask(Mask[Smoothing]):
         blocks = np.add.outer(np.arange(len(table.axis)) // steps * (places.max() + 1), places)
         few = np.bincount(blocks.ravel(), table.zero_filled.ravel())[blocks] < _CASES_PER_LEAST * self.least
         in_time = maximum_filter1d(table.values < self.least, 2 * int(np.ceil(settings.time_bandwidth)) - 1, axis=0)
-        near = KDTree(np.nan_to_num(xy)).query_ball_point(np.nan_to_num(xy), settings.space_bandwidth)
-        return few & np.column_stack([in_time[:, sites].any(axis=1) for sites in near])
+        radii, own_shares = self.model.steps.influence(settings)
+        near = KDTree(np.nan_to_num(xy)).query_ball_point(np.nan_to_num(xy), radii)
+        in_reach = np.column_stack([in_time[:, sites].any(axis=1) for sites in near])
+        return (few & in_reach) | (self.small & (own_shares > _OWN_SHARE))
 
     def variable(self, name: str, values: xr.DataArray) -> xr.DataArray:
         if name in ("mean", "level"):
@@ -69,9 +74,9 @@ class SmoothingMask(Mask[Smoothing]):
         pixels = np.stack(np.meshgrid(date["easting"].values, date["northing"].values), axis=-1)
         located = np.flatnonzero(np.isfinite(table.sites.xy[:, 0]))
         thin, nearest = self.thin[row], located[KDTree(table.sites.xy[located]).query(pixels)[1]]
-        date = date.assign({name: self._coarse(date[name]) for name in ("level", "surface")})
+        date = date.assign({name: self._coarse(date[name]) for name in ("level", "surface", "radius")})
         hidden = {"observed": self.small[row], "level": thin, "surface": thin[nearest]}
-        return only(date, hidden | {"share_reached": np.False_})
+        return only(date, hidden | {"share_reached": np.False_, "radius": np.False_})
 
     def _coarse(self, values: xr.DataArray) -> xr.DataArray:
         return rounded(values, _FIGURES) if self.small.any() else values

@@ -7,22 +7,23 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import xarray as xr
 
-from dashboard.plots.colours import ORANGE, TEAL, Scale
+from dashboard.plots.colours import BLUE, GREY, ORANGE, TEAL, Scale
 from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
 from dashboard.views.notes import joined, units_of
 from dashboard.views.progress import fit_progress
-from dashboard.views.section import Actions, Offer, Progress, Scene, Section
-from dashboard.views.smoothing.drawing import chosen, departure_in_words, draw_reach, stride_of
+from dashboard.views.section import Actions, Offer, Progress, Scene
+from dashboard.views.smoothing.drawing import OverTime, chosen, departure_in_words, draw_reach, stride_of
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.settings import Limits, Setting
 from stmodels.smoothing.model import LONGEST_LAG, Smoothing
+from stmodels.wording import number
 
 CORRELATION = Scale(-1.0, 1.0, "diverging", "Correlation")
 
 
-class Noise(Section[Smoothing]):
+class Noise(OverTime):
     title = "Noise"
     controls = ("covariance_time_bandwidth", "covariance_space_bandwidth", "lag", "date", "site")
     options = (
@@ -54,7 +55,8 @@ class Noise(Section[Smoothing]):
             y_label="Correlation",
             y_limits=(-1.05, 1.05),
             on_click=lambda lag, _: actions.change(lag=max(round(lag), 0)),
-            help="How long a departure at this site lasts. Removing the trend pulls these values down, "
+            help="How long a departure lasts: at this site and date, at all sites over the whole record, and from one "
+            "site to another. Removing the trend pulls these values down, "
             "most of all near the time bandwidth. Click to map that lag.",
         )
         self.cards = [self.spread, self.correlation, self.history, self.by_lag]
@@ -66,7 +68,8 @@ class Noise(Section[Smoothing]):
         if not scene.finished:
             yield fit_progress(scene)
         else:
-            yield scene.model.covariance(scene.result, *chosen(scene), lag=scene.options.lag)
+            found = scene.model.covariance(scene.result, *chosen(scene), lag=scene.options.lag)
+            yield found.assign(scene.model.correlation(scene.result)) if "site" in scene.result.dims else found
 
     def draw(self, scene: Scene[Smoothing], derived: xr.Dataset) -> None:
         table, lag, units = scene.table, scene.options.lag, units_of(scene.result["mean"])
@@ -93,7 +96,13 @@ class Noise(Section[Smoothing]):
         self.by_lag.note = f"{scene.site_name}, from {{date}}"
         self.by_lag.label_axes(x=f"Lag, in steps of {table.axis.step.describe(1)}")
         self.by_lag.horizontal("zero", 0)
-        self.by_lag.line("correlation", lags, correlations)
+        if "network_correlation" in derived:
+            self.by_lag.line("network", lags, derived["network_autocorrelation"].values, colour=BLUE, label="All sites")
+            near = derived["network_correlation"].dropna("separation", how="all")
+            if near.size:
+                apart = f"{number(float(near['separation'][0]), 2)} {table.plane.unit} apart"
+                self.by_lag.line("apart", lags, near.values[:, 0], colour=GREY, label=apart, dashed=True, width=1.6)
+        self.by_lag.line("correlation", lags, correlations, label="This site")
         self.by_lag.points("lags", lags, correlations, colour=TEAL, size=6, alpha=1)
         self.by_lag.vertical("lag", lag, colour=ORANGE)
 

@@ -14,7 +14,15 @@ from dashboard.plots.heat_map import SiteTimeMap
 from dashboard.plots.maps import SiteMap
 from dashboard.views.notes import joined, units_of
 from dashboard.views.section import Actions, Hint, Offer, Scene, Section
-from dashboard.views.smoothing.drawing import HEAT_COLUMNS, chosen, draw_reach, draw_series, level_scale, pooled
+from dashboard.views.smoothing.drawing import (
+    HEAT_COLUMNS,
+    chosen,
+    draw_reach,
+    draw_series,
+    level_scale,
+    observed_scale,
+    pooled,
+)
 from dashboard.views.surfaces import draw_surface
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
@@ -33,6 +41,7 @@ class Drawn(NamedTuple):
     series: xr.Dataset
     history: NDArray[Any]
     scale: Scale
+    observed_scale: Scale
 
 
 class TrendOverview(Section[Smoothing]):
@@ -43,17 +52,17 @@ class TrendOverview(Section[Smoothing]):
 
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:
         super().__init__(data, actions)
-        dated = data.step.dated
+        dated, when = data.step.dated, "" if data.timeless else " on this date"
         self.observed = SiteMap(
             "Observed",
             on_site=actions.pick_site,
-            help="The values on this date, in the trend's colours; those beyond the scale take its end colour. "
-            "Grey means no data. Click a place to see its series.",
+            help=f"The values{when}, on a scale of their own; those beyond the scale take its end colour. "
+            "Grey means no data. Click a place to choose it.",
         )
         self.trend = SiteMap(
             "Trend",
             on_site=actions.pick_site,
-            help="The smooth level on this date. The dashed circle is the space bandwidth: only sites inside it inform "
+            help=f"The smooth level{when}. The dashed circle is the space bandwidth: only sites inside it inform "
             "the trend at its centre. The surface is blank where under three sites are in reach, or all to one side.",
         )
         self.series = Curves.over_time("Series", dated, on_click=actions.pick_time)
@@ -64,7 +73,8 @@ class TrendOverview(Section[Smoothing]):
             help="One row per site; click to go there. Grey means too little data nearby. "
             "Sites or dates that share a pixel are averaged.",
         )
-        self.cards = [self.observed, self.trend, self.series, self.history]
+        self.cards = [self.observed, self.trend, *([] if data.timeless else [self.series, self.history])]
+        self.layout = ("a b",) if data.timeless else ()
 
     def offers(self, scene: Scene[Smoothing]) -> Mapping[str, Offer]:
         """Stations open with a surface once the bandwidth is wide enough for more than a few specks of it."""
@@ -89,24 +99,28 @@ class TrendOverview(Section[Smoothing]):
         (time, site), model, result = chosen(scene), scene.model, scene.result
         date = model.surface(result, time, pixels=80 if scene.options.surface else 2)
         history = result["level"].values if "site" in result.dims else scene.table.values
-        return Drawn(date, model.series(result, site), pooled(history, HEAT_COLUMNS), level_scale(scene))
+        scales = level_scale(scene), observed_scale(scene)
+        return Drawn(date, model.series(result, site), pooled(history, HEAT_COLUMNS), *scales)
 
     def draw(self, scene: Scene[Smoothing], derived: Drawn) -> None:
-        table, (date, series, history, scale) = scene.table, derived
+        table, (date, series, history, scale, values_scale) = scene.table, derived
         units, moving = units_of(date["level"]), "site" not in scene.result.dims
-        self.observed.note = joined("cell averages" if moving else "", units, "{date}")
-        self.observed.show(table, date["observed"].values, scale)
+        when = "" if self.data.timeless else "{date}"
+        self.observed.note = joined("cell averages" if moving else "", units, when)
+        self.observed.show(table, date["observed"].values, values_scale)
         self.observed.select(scene.site)
 
         patchy = scene.options.surface and float(date["share_reached"]) < PATCHY
-        self.trend.note = joined(units, "{date}") + ("; blank where too few sites are in reach" if patchy else "")
+        self.trend.note = joined(units, when) + ("; blank where too few sites are in reach" if patchy else "")
         if scene.options.surface:
             draw_surface(self.trend, table, date["surface"], scale)
         if not scene.options.surface or table.sites.shapes is None:
             self.trend.show(table, date["level"].values, scale)
         elif table.cell_size is None:
             self.trend.show_places(table)
-        draw_reach(self.trend, scene, scene.settings.space_bandwidth)
+        draw_reach(self.trend, scene, float(date["radius"][scene.site]))
+        if self.data.timeless:
+            return
 
         draw_series(self.series, scene, series)
         thinned = not moving and scene.result.sizes["time"] < len(table.axis)

@@ -17,8 +17,8 @@ from dashboard.plots.heat_map import MOST_COLUMNS, MOST_ROWS, SiteTimeMap
 from dashboard.plots.maps import SiteMap
 from dashboard.views.notes import joined, units_of
 from dashboard.views.progress import fit_progress
-from dashboard.views.section import Actions, Progress, Scene, Section
-from dashboard.views.smoothing.drawing import mark_sites, pooled
+from dashboard.views.section import Actions, Progress, Scene
+from dashboard.views.smoothing.drawing import OverTime, mark_sites, pooled
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import time_text
@@ -40,7 +40,7 @@ class Found(NamedTuple):
     shares: NDArray[Any]
 
 
-class Unusual(Section[Smoothing]):
+class Unusual(OverTime):
     title = "Unusual values"
     controls = ("false_discovery_rate", "scope", "date", "time_bandwidth", "space_bandwidth")
     plays = "server"

@@ -7,6 +7,8 @@ import xarray as xr
 
 from dashboard.views.section import View
 from dashboard.views.smoothing.bandwidths import Bandwidths
+from dashboard.views.smoothing.effects import Effects
+from dashboard.views.smoothing.kriging_errors import KrigingErrors
 from dashboard.views.smoothing.mask import SmoothingMask
 from dashboard.views.smoothing.noise import Noise
 from dashboard.views.smoothing.overview import TrendOverview
@@ -38,7 +40,7 @@ def peak_and_centre(result: xr.Dataset, table: SiteTable) -> tuple[int, int]:
 
 VIEW = View(
     Smoothing,
-    (TrendOverview, Noise, Unusual, Bandwidths),
+    (TrendOverview, Noise, KrigingErrors, Unusual, Effects, Bandwidths),
     sample="german_pm10",
     opening=peak_and_centre,
     headlines=("level", "observed"),
