@@ -24,6 +24,7 @@ from stmodels.results import Verdict, stamp
 from stmodels.running.cache import Cache, cached
 from stmodels.running.chunks import Executor
 from stmodels.settings import TABLE_NAMES, Limits, Setting, Settings
+from stmodels.wording import listed
 
 MOST_SITES_LISTED = 5_000
 
@@ -140,6 +141,11 @@ class Steps(ABC):
         notes = [*doubts, *warnings] if remedy is None else [*warnings, *doubts]
         notes += table.notes
         return stamp(result, self.name, self.data.checksum, settings, summary, notes, stage, progress)
+
+    def ignored_covariates(self, title: str) -> list[str]:
+        """The warning of a method that takes no covariates, if the data have some."""
+        names = () if self.data.covariates is None else self.data.covariates.names
+        return [f"{title} takes no covariates, so it ignores {listed(names, 3)}."] if names else []
 
     def resolve(self, given: Mapping[str, Any]) -> Settings:
         return Settings({control.setting.name: control.value for control in self.controls(given)})

@@ -34,7 +34,7 @@ LAYERS = [
     *([name] for name in reversed(METHOD_PACKAGES) if name not in PUBLISHED),
     [*PUBLISHED, "stmodels.overview"],
     ["stmodels.kriging"],
-    ["stmodels.model", "stmodels.prediction", "stmodels.remedies"],
+    ["stmodels.model", "stmodels.prediction", "stmodels.remedies", "stmodels.extras"],
     ["stmodels.steps"],
     ["stmodels.results"],
     ["stmodels.io.reading"],

@@ -1,6 +1,7 @@
 """Checks on a fit: single times, other orders, and held-out values."""
 
-from collections.abc import Generator
+import re
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -100,6 +101,18 @@ class Checks:
         warning = "That is the highest order tried: the curves may be chasing single episodes. Check on held-out data."
         return self._steps.stamped(grid, settings, summary, [warning] * edge)
 
+    def _other_shapes(self, settings: Settings, shape: Shape) -> Iterator[Shape]:
+        highest = self._steps.highest_order(settings)
+        for text in settings.get("also_compare", ()):
+            found = re.fullmatch(r"(\d)(?:[-, ]+(\d))?", text.strip())
+            alpha, nu = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
+            if not 0 < max(alpha, nu) <= highest:
+                raise SettingError(
+                    f"Give a model to compare as its orders of α and ν, such as 1-1, up to {highest}; got {text!r}.",
+                    "also_compare",
+                )
+            yield replace(shape, alpha_order=alpha, nu_order=nu)
+
     def compare(
         self, settings: Settings, share: float, last: int | None, sites: tuple[str, ...] | None, exact: bool
     ) -> Work[xr.Dataset]:
@@ -110,16 +123,17 @@ class Checks:
         shape = self._steps.shape(settings.replace(covariance="varying"))
         if not any(shape.orders):
             raise SettingError("With every order at 0 nothing varies in time. Raise an order to compare.", "nu_order")
+        others = tuple(other for other in dict.fromkeys(self._other_shapes(settings, shape)) if other != shape)
         count = len(response.columns)
         if sites is None:
             held = chunk_generator(settings.seed, 3).permutation(count) < max(round(share * count), 1)
         else:
             held = np.isin(response.columns, table.sites.index_of(sites, "sites"))
         key = (settings.only(*RECORD_NAMES), held.tobytes(), last)
-        if (outcome := self._cache.peek((*key, shape, exact))) is None:
+        if (outcome := self._cache.peek((*key, shape, others, exact))) is None:
             split = self._cache.get(key, lambda: held_out.Split(response, self._steps.design(settings), held, last))
-            outcome = yield from held_out.compare(split, shape, self._steps.executor, exact)
-            self._cache.put((*key, shape, exact), outcome)
+            outcome = yield from held_out.compare(split, shape, self._steps.executor, exact, others)
+            self._cache.put((*key, shape, others, exact), outcome)
         scores, verdict, warnings = outcome
         scores = scores.assign_coords(held_out_site=table.sites.ids[response.columns[held]])
         return self._steps.stamped(scores, settings, verdict, warnings)

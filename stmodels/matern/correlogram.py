@@ -11,6 +11,7 @@ from stmodels.matern.result import variable
 from stmodels.matern.subject import Subject
 
 _MOST_SITES, _MOST_TIMES, _BINS, _FEWEST_PAIRS = 250, 120, 14, 20
+_TIMES_WRITTEN = 12
 
 
 def in_space(subject: Subject, covariance: Covariance, time: int) -> xr.Dataset:
@@ -32,6 +33,20 @@ def in_space(subject: Subject, covariance: Covariance, time: int) -> xr.Dataset:
         },
         {"distance": ("distance", distance, {"units": km}), "bin": ("bin", centres, {"units": km})},
     )
+
+
+def through_time(subject: Subject, covariance: Covariance) -> xr.Dataset:
+    """Return `in_space` at a dozen times. The bins are numbered, since their mean distances vary."""
+    filled = np.flatnonzero(subject.record.field.sites_per_time)
+    times = np.unique(filled[np.linspace(0, len(filled) - 1, _TIMES_WRITTEN).round().astype(int)])
+    parts = [in_space(subject, covariance, time) for time in times]
+    parts = [
+        part.assign(bin_distance=("bin", part["bin"].values, part["bin"].attrs))
+        .drop_vars("bin")
+        .pad(bin=(0, _BINS - part.sizes["bin"]), keep_attrs=True)
+        for part in parts
+    ]
+    return xr.concat(parts, "time", data_vars="all").assign_coords(time=subject.time_coordinate(times))
 
 
 def _binned(field: Field, covariance: Covariance, window: slice, farthest: float) -> tuple[Floats, Floats]:

@@ -1,5 +1,7 @@
 """Do the time-varying, Gneiting and separable models predict values that they have not seen?"""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
@@ -90,11 +92,14 @@ class Split:
         return mean, np.maximum(variance + covariance.nugget + noise, 1e-12 * field.variance)
 
 
-def compare(split: Split, shape: Shape, executor: Executor, exact: bool) -> Work[tuple[xr.Dataset, str, list[str]]]:
-    """Fit the three models to the training part and score them. Return the scores, a verdict and warnings."""
-    scores, coverage, width = np.empty((3, 2, 4)), np.empty((3, 2, len(LEVELS))), np.empty((3, 2, len(LEVELS)))
+def compare(
+    split: Split, shape: Shape, executor: Executor, exact: bool, others: Sequence[Shape] = ()
+) -> Work[tuple[xr.Dataset, str, list[str]]]:
+    """Fit the three models, and `others`, to the training part and score them. Return scores, verdict and warnings."""
+    names = [*MODELS, *(f"varying {other.alpha_order}-{other.nu_order}" for other in others)]
+    scores, coverage, width = (np.empty((len(names), 2, size)) for size in (4, len(LEVELS), len(LEVELS)))
     losses, fits = {}, []
-    for m, variant in enumerate((shape, shape.constant(), shape.constant(separable=True))):
+    for m, variant in enumerate((shape, shape.constant(), shape.constant(separable=True), *others)):
         fits.append((yield from split.record.fit(variant, executor)))
         for k, task in enumerate(TASKS):
             mean, variance = yield from split.predict(split.record.basis.covariance(fits[m].vector), task, exact)
@@ -103,7 +108,8 @@ def compare(split: Split, shape: Shape, executor: Executor, exact: bool) -> Work
             observed, mean, variance = (array[np.isfinite(observed)] for array in (observed, mean, variance))
             scores[m, k] = prediction_scores(observed, mean, variance)
             coverage[m, k], width[m, k] = interval_coverage(observed, mean, variance), interval_width(variance)
-    gain, error = np.transpose([_mean_and_error(losses[1, k] - losses[0, k]) for k in range(2)])
+    gains = np.array([[_mean_and_error(losses[1, k] - losses[m, k]) for k in range(2)] for m in range(len(names))])
+    gain, error = gains[0].T
     units, both = split.response.units, ("model", "task")
     result = xr.Dataset(
         {
@@ -115,20 +121,29 @@ def compare(split: Split, shape: Shape, executor: Executor, exact: bool) -> Work
             "width": variable((*both, "level"), width, units, "mean width of the interval"),
             "gain": variable("task", gain, "1", "log score of gneiting less that of varying"),
             "gain_error": variable("task", error, "1", "standard error of the gain"),
+            "model_gain": variable(both, gains[..., 0], "1", "log score of gneiting less that of each model"),
+            "model_gain_error": variable(both, gains[..., 1], "1", "its standard error"),
             "values": variable(
                 "task", [np.isfinite(split.observed(task)).sum() for task in TASKS], "1", "values scored"
             ),
             "loglik": variable("model", [fit.loglik for fit in fits], "1", "log likelihood of the training part"),
             "converged": variable("model", [fit.converged for fit in fits], "1", "whether the fit converged"),
         },
-        {"model": list(MODELS), "task": list(TASKS), "level": ("level", LEVELS, {"units": "1"})},
+        {"model": names, "task": list(TASKS), "level": ("level", LEVELS, {"units": "1"})},
     )
     warnings = [
-        f"The {name} model did not converge." for name, fit in zip(MODELS, fits, strict=True) if not fit.converged
+        f"The {name} model did not converge." for name, fit in zip(names, fits, strict=True) if not fit.converged
     ]
     if len(scored := split.times["interpolation"]) < len(split.candidates):
         warnings.append(f"Thinned: interpolation is scored at {len(scored):,} of {len(split.candidates):,} times.")
-    return result, _verdict(split, gain, error, scores[0, 0, 0] / scores[1, 0, 0] - 1), warnings
+    verdict = _verdict(split, gain, error, scores[0, 0, 0] / scores[1, 0, 0] - 1)
+    if others:
+        ranked = sorted(
+            zip(scores[[0, *range(3, len(names))], 0, 2], (shape, *others), strict=True), key=lambda pair: pair[0]
+        )
+        orders = ", ".join(f"{each.alpha_order}-{each.nu_order}" for _, each in ranked)
+        verdict += f"\nThat is for orders {shape.alpha_order}-{shape.nu_order}. Best log score first: {orders}."
+    return result, verdict, warnings
 
 
 def _mean_and_error(differences: Floats) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """The time-varying Gneiting-Matérn model, and what can be asked of a fit."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import ClassVar, Literal
 
 import xarray as xr
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import Time
+from stmodels.extras import with_extras
 from stmodels.matern import correlogram
 from stmodels.matern.checks import Checks
 from stmodels.matern.predicting import Predictions
@@ -17,6 +18,7 @@ from stmodels.matern.steps import MaternSteps
 from stmodels.model import Model
 from stmodels.results import settings_of
 from stmodels.running.work import finish
+from stmodels.settings import Settings
 
 
 class Matern(Model[MaternSteps]):
@@ -39,6 +41,7 @@ class Matern(Model[MaternSteps]):
         "alpha, nu, sigma": "By time: the inverse range per km, the smoothness and the standard deviation. Each has "
         "a 95% band, such as ``nu_lower``.",
         "half_distance": "By time: the distance in km at which the correlation is one half.",
+        "change_p_value, shape_p_value": "The tests behind ``attrs['verdict']``.",
         "estimate, standard_error": "The parameters that do not change over time.",
         "loglik, clic, converged": "Of the fit as a whole.",
     }
@@ -46,6 +49,16 @@ class Matern(Model[MaternSteps]):
     def __init__(self, data: SiteSeries | Events, *, scheduler: str | None = None) -> None:
         super().__init__(data, scheduler=scheduler)
         self.checks, self.predictions = Checks(self.steps), Predictions(self.steps)
+
+    def _stages(self, settings: Settings) -> Iterator[xr.Dataset]:
+        makers = {
+            "daily": self.daily,
+            "correlation": lambda result: correlogram.through_time(*self.steps.fitted(result)),
+            "self_correlation": self.self_correlation,
+            "orders": self.suggest_orders,
+            "comparison": self.compare,
+        }
+        return with_extras(self.steps.stages(settings), settings.include, makers)
 
     def daily(self, result: xr.Dataset) -> xr.Dataset:
         """Fit `alpha`, `nu` and `sigma` to each time alone, with the nugget of the fit at orders (2, 2).
@@ -122,7 +135,8 @@ class Matern(Model[MaternSteps]):
         Parameters
         ----------
         result : xarray.Dataset
-            From `fit`; it supplies the orders and the seed. The fits use the Vecchia likelihood.
+            From `fit`; it supplies the orders, the seed, and any more varying models (``also_compare``). The fits use
+            the Vecchia likelihood.
         share : float
             The share of sites to hold out at random, unless `sites` names them.
         last : int, optional

@@ -88,7 +88,7 @@ def require_enough(values: Floats, places: int) -> None:
         raise ThinDataError(
             f"Range and smoothness need at least {FEWEST_SITES} distinct sites, {FEWEST_TIMES} times and "
             f"{FEWEST_VALUES} values; these data have {counted(places, 'site')}, {counted(times, 'time')} and "
-            f"{counted(size, 'value')}. Use more sites or smaller cells, a longer period or a shorter step."
+            f"{counted(size, 'value')}."
         )
 
 

@@ -9,11 +9,9 @@ from stmodels.matern.covariance import SIGMA
 from stmodels.matern.parameters import BETA, DELTA, GAMMA, LOG_A, NUGGET
 from stmodels.matern.scoring import Fit
 from stmodels.matern.subject import Subject
-from stmodels.matern.summary import Summary, summarise
-from stmodels.matern.uncertainty import Curve, Uncertainty
+from stmodels.matern.summary import Evidence, Summary, summarise
+from stmodels.matern.uncertainty import WIDEST_BAND, Curve, Uncertainty
 
-#: A band is cut off at this factor from its curve, in log units: wider says nothing more, and overflows.
-_WIDEST_BAND = 12.0
 _PARAMETERS = {
     "sigma": "standard deviation σ of the field, averaged over time",
     "tau": "standard deviation τ of the nugget",
@@ -29,12 +27,16 @@ def variable(dims: str | tuple[str, ...], values: Any, units: str, long_name: st
     return xr.Variable(dims, np.asarray(values), {"units": units, "long_name": long_name}, fastpath=np.ndim(values) > 0)
 
 
-def report(subject: Subject, fit: Fit, *, finished: bool) -> tuple[xr.Dataset, Summary]:
-    """Return the curves with their 95% bands, the other estimates, and what they come to in words."""
+def report(subject: Subject, fit: Fit, evidence: Evidence | None) -> tuple[xr.Dataset, Summary]:
+    """Return the curves with their 95% bands, the other estimates, and what they come to in words.
+
+    An estimate that is not final has no `evidence`.
+    """
+    finished = evidence is not None
     record, count, km = subject.record, len(subject.axis), subject.length_unit
     uncertainty = Uncertainty(fit)
     alpha, nu, sigma, reach = curves = uncertainty.curves(count)
-    summary = summarise(subject, fit, curves, uncertainty.inflation, finished=finished)
+    summary = summarise(subject, fit, curves, uncertainty.inflation, evidence)
     variables: dict[str, Any] = {}
     for name, curve, units, title in (
         ("alpha", alpha, f"1/{km}", "inverse range α"),
@@ -42,13 +44,20 @@ def report(subject: Subject, fit: Fit, *, finished: bool) -> tuple[xr.Dataset, S
         ("sigma", sigma, subject.units, "standard deviation σ"),
         ("half_distance", reach, km, "distance at which the correlation falls to one half"),
     ):
-        half_width = np.minimum(1.96 * curve.error, _WIDEST_BAND)
+        half_width = np.minimum(1.96 * curve.error, WIDEST_BAND)
         variables[name] = variable("time", np.exp(curve.log), units, title)
         variables[f"{name}_lower"] = variable("time", np.exp(curve.log - half_width), units, "95% band, lower")
         variables[f"{name}_upper"] = variable("time", np.exp(curve.log + half_width), units, "95% band, upper")
-        variables[f"{name}_p_value"] = variable((), curve.p_value, "1", "Wald test of no change over time")
+        variables[f"{name}_p_value"] = variable((), curve.p_value, "1", "Wald test of no change, if the model is true")
+        typical = curve.typical(np.flatnonzero(record.field.sites_per_time))
+        variables[f"{name}_typical"] = variable("bound", typical, units, f"geometric mean of the {title}")
+    p_values = (np.nan, np.nan) if evidence is None else evidence.change[:2]
     estimates, errors, states = _other_estimates(fit, uncertainty, sigma)
     variables |= {
+        "change_p_value": variable(
+            (), p_values[0], "1", "test of no change, whatever the spread and the sites' levels"
+        ),
+        "shape_p_value": variable((), p_values[1], "1", "test that changing noise accounts for any change"),
         "range": variable("time", np.exp(-alpha.log), km, "range 1/α"),
         "network_mean": variable("time", record.network_mean, subject.units, "average over the observed sites"),
         "fitted_mean": variable("time", record.fitted_mean, subject.units, "the removed mean at the same sites"),
@@ -68,9 +77,10 @@ def report(subject: Subject, fit: Fit, *, finished: bool) -> tuple[xr.Dataset, S
     coords = {
         "time": subject.time_coordinate(np.arange(count)),
         "parameter": list(_PARAMETERS),
+        "bound": ["estimate", "lower", "upper"],
         "meaning": ("parameter", list(_PARAMETERS.values())),
     }
-    return xr.Dataset(variables, coords), summary
+    return xr.Dataset(variables, coords, {"change": summary.change}), summary
 
 
 def _other_estimates(fit: Fit, uncertainty: Uncertainty, sigma: Curve) -> tuple[list[float], list[float], list[str]]:

@@ -106,7 +106,24 @@ COMPOSITE_SETTINGS = (
     _count("time_repeats", "Draws of time blocks", "How often the times are split anew.", 30, 1, 1, "Rₜ"),
 )
 
-SETTINGS = (*RESPONSE_SETTINGS, *MEAN_SETTINGS, *SHAPE_SETTINGS, *ESTIMATOR_SETTINGS, *COMPOSITE_SETTINGS, SEED)
+EXTRAS = ("daily", "correlation", "self_correlation", "orders", "comparison")
+
+SETTINGS = (
+    *RESPONSE_SETTINGS,
+    *MEAN_SETTINGS,
+    *SHAPE_SETTINGS,
+    *ESTIMATOR_SETTINGS,
+    *COMPOSITE_SETTINGS,
+    SEED,
+    Setting(
+        "also_compare",
+        "Also compare",
+        "More varying models for the comparison: orders of α and ν, as in 4-4.",
+        "names",
+        (),
+    ),
+    Setting("include", "Include", f"More to add to the result: {', '.join(EXTRAS)}.", "names", ()),
+)
 
 # Arguments of the methods that take a result.
 LIMIT = Setting("limit", "Limit", "The map shows the probability of a value above this.")

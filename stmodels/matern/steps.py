@@ -5,32 +5,40 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from stmodels.data.coarsening import Plenty
 from stmodels.data.time_axis import Time, parse_period, ticks
 from stmodels.data.transforms import Transform, least_skewed
-from stmodels.errors import SettingError
+from stmodels.errors import Remedy, SettingError, ThinDataError
+from stmodels.extras import extra_table
+from stmodels.matern.change import Change, find_change, follows
 from stmodels.matern.composite import Blocking, Composite, draw_blocks
 from stmodels.matern.covariance import Covariance
 from stmodels.matern.field import Network
 from stmodels.matern.parameters import Shape
 from stmodels.matern.record import Design, Record
-from stmodels.matern.response import FEWEST_TIMES, Response, response_of
+from stmodels.matern.response import FEWEST_SITES, FEWEST_TIMES, Response, response_of
 from stmodels.matern.result import report
 from stmodels.matern.scoring import Fit
 from stmodels.matern.settings import (
     COMPOSITE_SETTINGS,
+    EXTRAS,
     HIGHEST_ORDER,
     MEAN_SETTINGS,
     MOST_HARMONICS,
     RESPONSE_SETTINGS,
     SETTINGS,
 )
+from stmodels.matern.shape_scores import ShapeScores, fresh_maps, shape_scores, whole_maps
 from stmodels.matern.subject import Subject
+from stmodels.matern.summary import PLENTIFUL_COUNT, SIGNIFICANCE, Evidence
+from stmodels.matern.uncertainty import Uncertainty
+from stmodels.remedies import Needs, advice, workable_table
 from stmodels.results import settings_of
 from stmodels.running.cache import cached
-from stmodels.running.work import Run, relay
+from stmodels.running.work import Run, Work, relay
 from stmodels.settings import TABLE_NAMES, Limits, Settings
 from stmodels.steps import Steps
 
@@ -46,8 +54,10 @@ _BLOCKING_NAMES = tuple(setting.name for setting in COMPOSITE_SETTINGS)
 _ORDER_NAMES = ("alpha_order", "nu_order", "sigma_order")
 #: 365 days, or 52 weeks, count as a year.
 _NEARLY = 0.98
-_SHORTEST_CYCLE = 2.5
+_SHORTEST_CYCLE, _CYCLES_FOR_A_SEASON = 2.5, 1.5
 _VALUES_PER_SITE_BLOCK, _FEWEST_SITES_PER_BLOCK = 500, 3
+_SHORT_RECORD = 50
+_NEEDS = Needs(12, FEWEST_SITES, PLENTIFUL_COUNT)
 
 
 class MaternSteps(Steps):
@@ -62,11 +72,15 @@ class MaternSteps(Steps):
         shown, count = None, 0
         for estimate in (run := Run(self._estimates(subject.record, settings))):
             if estimate is not None:
-                shown = self._present(subject, settings, estimate, "refining" if estimate.passes else "preview")
+                shown = self._present(subject, settings, estimate)
             if shown is not None:
                 count += 1
                 yield shown.assign_attrs(progress=count / (count + 10))
-        yield self._present(subject, settings, run.outcome, "converged" if run.outcome.converged else "not converged")
+        for _ in (weighing := Run(self._evidence(settings, run.outcome))):
+            if shown is not None:
+                count += 1
+                yield shown.assign_attrs(stage="testing for change", progress=count / (count + 10))
+        yield self._present(subject, settings, run.outcome, weighing.outcome)
 
     def _estimates(self, record: Record, settings: Settings) -> Generator[Fit | None, None, Fit]:
         shape = self.shape(settings)
@@ -87,16 +101,65 @@ class MaternSteps(Steps):
         self._cache.put(key, composite)
         return composite
 
-    def _present(self, subject: Subject, settings: Settings, fit: Fit, state: str) -> xr.Dataset:
-        finished = state.endswith("converged")
+    def change(self, settings: Settings) -> Work[Change]:
+        """Test for a change of the kind that the orders allow and, in a record of several cycles, for a season."""
+        fresh = yield from self._scores(settings, fresh=True)
+        whole = (yield from self._scores(settings, fresh=False)) if len(fresh.times) < _SHORT_RECORD else None
+        order = max(settings.alpha_order, settings.nu_order)
+        waves = max(settings.harmonics, int(self._cycles(settings) >= _CYCLES_FOR_A_SEASON))
+        return find_change(fresh, whole, len(self.table(settings).axis), order, settings.cycle, waves)
+
+    def _cycles(self, settings: Settings) -> float:
+        first, last = self.subject(settings).record.field.span
+        return (last - first + 1) / settings.cycle if self._most_harmonics(settings) else 0
+
+    def _scores(self, settings: Settings, *, fresh: bool) -> Work[ShapeScores]:
+        key = ("shape scores", fresh, settings.only(*RECORD_NAMES))
+        if (scores := self._cache.peek(key)) is None:
+            field = self.subject(settings).record.field
+            cycle = settings.cycle if self._cycles(settings) >= 2 * _NEARLY else None
+            scores = yield from shape_scores(field, *(fresh_maps(field, cycle) if fresh else whole_maps(field)))
+            self._cache.put(key, scores)
+        return scores
+
+    def _evidence(self, settings: Settings, fit: Fit) -> Work[Evidence]:
+        subject, change = self.subject(settings), (yield from self.change(settings))
+        in_whole_maps, reach = False, Uncertainty(fit).curves(len(subject.axis))[-1]
+        if not change.seen and reach.p_value < SIGNIFICANCE:
+            whole = yield from self._scores(settings, fresh=False)
+            period = settings.cycle / settings.harmonics if settings.harmonics else np.inf
+            in_whole_maps = follows(whole, -reach.log, period)
+        few_cases = subject.mean_count is not None and subject.mean_count < PLENTIFUL_COUNT
+        return Evidence(change, in_whole_maps, self._workable(settings.only(*TABLE_NAMES)) if few_cases else None)
+
+    @cached
+    def _workable(self, settings: Settings) -> Remedy | None:
+        return workable_table(self, settings, _NEEDS)
+
+    def _present(self, subject: Subject, settings: Settings, fit: Fit, evidence: Evidence | None = None) -> xr.Dataset:
         self._cache.put(_latest_key(settings), fit.vector)
-        result, summary = report(subject, fit, finished=finished)
-        result.attrs["state"] = state
-        stage, progress = ("finished", 1.0) if finished else (state, 0.0)
-        return self.stamped(result, settings, summary.sentence, summary.warnings, stage=stage, progress=progress)
+        result, summary = report(subject, fit, evidence)
+        stage = result.attrs["state"] = "refining" if fit.passes else "preview"
+        if evidence is not None:
+            stage, result.attrs["state"] = "finished", "converged" if fit.converged else "not converged"
+        return self.stamped(
+            result,
+            settings,
+            summary.sentence,
+            [*summary.warnings, *self.ignored_covariates("Range & smoothness")],
+            stage=stage,
+            progress=float(evidence is not None),
+            verdict=summary.verdict,
+            remedy=summary.remedy,
+            suitable=summary.informative,
+        )
+
+    def main_table(self, result: xr.Dataset) -> pd.DataFrame:
+        return super().main_table(result) if (extra := extra_table(result)) is None else extra
 
     def key_figures(self, result: xr.Dataset) -> dict[str, Any]:
-        names = ("alpha", "nu", "half_distance", "loglik", "clic", "converged", "range_identified")
+        names: tuple[str, ...] = ("alpha", "nu", "half_distance", "loglik", "clic", "converged", "range_identified")
+        names += ("change_p_value", "shape_p_value")
         others = result["estimate"].to_series().to_dict()
         return {name: result[name].values.tolist() for name in names} | others
 
@@ -129,13 +192,26 @@ class MaternSteps(Steps):
         network = self._cache.get(("network", response.points.tobytes()), lambda: Network(response.points))
         record = Record(network, response.values, response.noise, self.design(settings))
         relative = response.noise is not None
+        latitude = None if table.plane.centre is None else table.plane.centre[1]
         return Subject(
-            record, table.axis, table.plane.unit, response.units, response.mean_count, relative, response.notes
+            record,
+            table.axis,
+            table.plane.unit,
+            response.units,
+            response.mean_count,
+            relative,
+            response.notes,
+            latitude,
         )
 
     @cached
     def response(self, settings: Settings) -> Response:
-        return response_of(self.table(settings), Transform.chosen(settings.transform, settings.offset), settings.nugget)
+        transform = Transform.chosen(settings.transform, settings.offset)
+        try:
+            return response_of(self.table(settings), transform, settings.nugget)
+        except ThinDataError as error:
+            remedy = self._workable(settings.only(*TABLE_NAMES))
+            raise ThinDataError(f"{error}{advice(remedy)}").offering(remedy) from None
 
     @cached
     def _automatic_transform(self, settings: Settings) -> str:
@@ -179,6 +255,12 @@ class MaternSteps(Steps):
     def _limits(self, name: str, earlier: Settings) -> Limits:
         if name == "harmonics":
             return Limits(0, self._most_harmonics(earlier))
+        if name == "include":
+            return Limits(choices=EXTRAS)
+        if name == "also_compare":
+            highest = self.highest_order(earlier)
+            pairs = [(order, order) for order in range(1, highest + 1)] + [(0, min(2, highest)), (min(2, highest), 0)]
+            return Limits(choices=tuple(f"{alpha}-{nu}" for alpha, nu in pairs if alpha or nu))
         if name == "cycle":
             return Limits(_SHORTEST_CYCLE, max(2 * len(self.table(earlier).axis), 5), strict=False)
         if name not in (*_ORDER_NAMES, "mean_order", "mean_harmonics", "site_blocks", "time_blocks"):
@@ -188,8 +270,8 @@ class MaternSteps(Steps):
             return Limits()
         if name.endswith("blocks"):
             return Limits(1, max(times if name == "time_blocks" else sites // 2, 1))
-        highest = {"mean_order": 4, "mean_harmonics": min(MOST_HARMONICS, int((earlier.cycle - 0.5) / 2))}
-        return Limits(0, min(highest.get(name, HIGHEST_ORDER), times // 4))
+        most = {"mean_order": 4, "mean_harmonics": min(MOST_HARMONICS, int((earlier.cycle - 0.5) / 2))}
+        return Limits(0, min(most.get(name, HIGHEST_ORDER), times // 4))
 
     def _applies(self, name: str, earlier: Settings) -> bool:
         if name in (*_ORDER_NAMES, "harmonics"):
@@ -198,7 +280,7 @@ class MaternSteps(Steps):
             return bool(earlier.estimator == "composite")
         if name == "offset":
             return not self.data.is_count and earlier.transform != "none"
-        return super()._applies(name, earlier)
+        return name != "include" and super()._applies(name, earlier)
 
     def fitted(self, result: xr.Dataset) -> tuple[Subject, Covariance]:
         subject = self.subject(settings_of(result))

@@ -25,6 +25,7 @@ class Subject:
     #: Whether the values are log ratios of observed to expected counts.
     relative: bool
     notes: tuple[str, ...]
+    latitude: float | None = None
 
     @property
     def nbytes(self) -> int:
@@ -45,7 +46,4 @@ class Subject:
 
 
 def too_sparse(mean_count: float, purpose: str) -> str:
-    return (
-        f"With {number(mean_count, 2)} cases per place and step, the counts are too sparse {purpose}: "
-        "try a coarser step, larger regions or the busy season alone."
-    )
+    return f"With {number(mean_count, 2)} cases per place and step, the counts are too sparse {purpose}."

@@ -2,29 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from stmodels.errors import Remedy
+from stmodels.matern.change import Change
 from stmodels.matern.correlation import matern
 from stmodels.matern.covariance import ALPHA, NU, SIGMA
 from stmodels.matern.parameters import NU_WALLS, NUGGET, NUGGET_FLOOR, Parameters
+from stmodels.matern.periods import Period, extremes
 from stmodels.matern.scoring import MOST_PASSES, Fit, preview
 from stmodels.matern.subject import SPARSE_COUNT, Subject, too_sparse
 from stmodels.matern.uncertainty import Curve, Uncertainty
+from stmodels.remedies import advice
+from stmodels.results import Verdict
 from stmodels.wording import number
 
-#: Stricter than usual, because the orders are often chosen after looking at the curves.
+#: Of the curves' own Wald tests. Stricter than usual, because the orders are often chosen after looking at the curves.
 SIGNIFICANCE = 0.01
+PLENTIFUL_COUNT = 10
 #: Neighbouring values that correlate less than this show no pattern to measure.
 _FAINTEST_CORRELATION = 0.05
-_PLENTIFUL_COUNT = 10
 _ROUGH, _SMOOTH = 0.5, 1.5
-_NOTABLE_FACTOR = 1.3
+_VISIBLE_FACTOR, _NOTABLE_FACTOR = 1.1, 1.3
 #: As a share of the spacing between sites.
 _LEAST_RESOLVED = 0.25
+_CLAIMS = {
+    "changes": "The map is patchier {} than {}.",
+    "noise": "Neighbours are less alike {} than {}, but changing noise can explain it.",
+    "lasting": "The map looks patchier {} than {}, but lasting differences between places can explain it.",
+    "steady": "No clear change over time in how patchy the map is.",
+    "untestable": "There are too few times to tell whether the patchiness of the map changes.",
+    "held": "Range and smoothness are held constant.",
+    "untested": "Provisional: any change over time is still to be tested.",
+}
+_VERDICTS: dict[str, Verdict] = {"changes": "found", "steady": "none"}
+
+
+class Evidence(NamedTuple):
+    """What a final estimate is judged by.
+
+    `in_whole_maps` says that the maps follow the fitted curve while the sites' own levels are left in.
+    `more_cases` is the way to a table with enough cases, if this one has too few and there is a way.
+    """
+
+    change: Change
+    in_whole_maps: bool
+    more_cases: Remedy | None
 
 
 class Summary(NamedTuple):
@@ -33,115 +60,137 @@ class Summary(NamedTuple):
     range_identified: bool
     #: Whether there is any pattern to measure, and enough cases to measure it with.
     informative: bool
+    #: One of the keys of `_CLAIMS`.
+    change: str = "untestable"
+    remedy: Remedy | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        return _VERDICTS.get(self.change, "unclear")
 
 
-def summarise(subject: Subject, fit: Fit, curves: tuple[Curve, ...], inflation: float, *, finished: bool) -> Summary:
-    record, km = subject.record, subject.length_unit
-    first, last = record.field.span
-    alpha, nu, sigma, reach = (Curve(c.log[first : last + 1], c.error[first : last + 1], c.p_value) for c in curves)
-    typical_alpha, typical_nu, sill = np.exp([np.median(alpha.log), np.median(nu.log), 2 * np.median(sigma.log)])
-    shared = sill * float(matern(typical_alpha * record.network.spacing, typical_nu))
-    patternless = shared < _FAINTEST_CORRELATION * record.field.variance
-    longest, doubt = float(np.exp(-alpha.log.min())), None
-    if patternless:
-        doubt = "neighbouring sites hardly correlate, so any pattern is finer than their spacing or lost in noise"
-    elif longest > record.network.width:
-        doubt = (
-            f"1/α reaches {number(longest, 2)} {km}, beyond the network's width of {number(record.network.width, 2)} "
-            f"{km}"
+def summarise(
+    subject: Subject, fit: Fit, curves: tuple[Curve, ...], inflation: float, evidence: Evidence | None
+) -> Summary:
+    record, count = subject.record, subject.mean_count
+    more_cases = evidence.more_cases if evidence else None
+    if count is not None and count < SPARSE_COUNT:
+        sentence = too_sparse(count, "to show range or smoothness") + advice(more_cases)
+        return Summary(sentence, list(subject.notes), False, False, remedy=more_cases)
+    span = slice(record.field.span[0], record.field.span[1] + 1)
+    alpha, nu, sigma = np.exp([np.median(curve.log[span]) for curve in curves[:3]])
+    if sigma**2 * float(matern(alpha * record.network.spacing, nu)) < _FAINTEST_CORRELATION * record.field.variance:
+        sentence = "Neighbouring sites hardly resemble each other, so there is no range or smoothness to measure."
+        warning = "Range not identified: any pattern is finer than the spacing of the sites, or lost in noise."
+        return Summary(sentence, [warning, *subject.notes], False, False)
+
+    change, periods = _finding(subject, fit, curves, evidence)
+    claim, figures = _CLAIMS[change].format(*(period.label for period in periods)), _figures(subject, curves, periods)
+    advised = list(_about_the_model(fit, curves, evidence.change, periods)) if evidence else []
+    if count is not None and round(count) < PLENTIFUL_COUNT:
+        figures = f"At {number(count, 2)} cases per place and step, noise dominates the fitted range and smoothness."
+        caution = (
+            "With so few cases, the curves and kriged risks are unreliable. Hot spots treats small counts exactly."
         )
-        if np.exp(reach.log.max()) <= record.network.width:
-            doubt += ". Read the half-correlation distance instead"
-    elif np.median(alpha.error) > 1:
-        doubt = "the band of α spans more than a factor of 50. Try lower orders"
-    warnings = [] if doubt is None else [f"Range not identified: {doubt}."]
-    if not patternless and (shortest := float(np.exp(reach.log.min()))) < _LEAST_RESOLVED * record.network.spacing:
-        warnings.append(
-            f"Sites lie about {number(record.network.spacing, 2)} {km} apart, so that likeness halves within "
-            f"{number(shortest, 2)} {km} is extrapolated: it means only that neighbours share little then."
-        )
-    if finished:
-        warnings = [*_about_the_climb(fit, inflation), *warnings, *_about_walls(fit)]
-    if patternless:
-        summary = "Neighbouring sites hardly resemble each other, so there is no range or smoothness to measure."
-    else:
-        summary = _answer(subject, fit, alpha, nu, reach)
-        if not finished:
-            summary = "Provisional: " + summary[0].lower() + summary[1:]
-        elif not fit.converged:
-            summary = "The fit has not converged, so this is provisional: " + summary[0].lower() + summary[1:]
-    if (count := subject.mean_count) is not None and count < SPARSE_COUNT:
-        summary, patternless = too_sparse(count, "to show range or smoothness"), True
-    elif count is not None and round(count) < _PLENTIFUL_COUNT:
-        summary += f" Beware: at {number(count, 2)} cases per place and step, noise dominates."
-        warnings.append("With so few cases, kriged risks are unreliable too. Hot spots treats small counts exactly.")
-    if finished and not patternless and not fit.parameters.varies(SIGMA) and _changes(curves):
-        warnings += _about_constant_spread(fit, curves)
+        advised.insert(0, (caution, more_cases))
+    if evidence and not fit.converged:
+        figures = f"Not converged, so provisional: {figures[0].lower()}{figures[1:]}"
+    identified = np.exp(-curves[ALPHA].log[span].min()) <= record.network.width
+    identified &= np.median(curves[ALPHA].error[span]) <= 1
+    warnings = [warning for warning, _ in advised]
+    warnings += _about_the_climb(fit, inflation) if evidence else ()
+    warnings += _about_the_reach(subject, curves[-1], span)
+    warnings += _about_walls(fit) if evidence else ()
     if record.field.size > record.design.max_values:
         warnings.append(
             f"Thinned: the likelihood takes about {record.design.max_values:,} of the {record.field.size:,} values, "
             "spread evenly, each with its true neighbours. The bands allow for this; raise max_values to use more."
         )
-    return Summary(summary, [*warnings, *subject.notes], doubt is None and not patternless, not patternless)
+    remedy = advised[0][1] if advised else None
+    return Summary(f"{claim}\n{figures}", [*warnings, *subject.notes], bool(identified), True, change, remedy)
 
 
-def _changes(curves: Iterable[Curve]) -> bool:
-    return any(curve.p_value < SIGNIFICANCE for curve in curves)
+def _finding(
+    subject: Subject, fit: Fit, curves: tuple[Curve, ...], evidence: Evidence | None
+) -> tuple[str, tuple[Period, ...]]:
+    """The key of the claim, and the patchiest and least patchy periods if it names them."""
+    if not (fit.parameters.varies(ALPHA) or fit.parameters.varies(NU)):
+        return "held", ()
+    if evidence is None:
+        return "untested", ()
+    if (change := evidence.change).seen:
+        return "changes" if change.found else "noise", extremes(subject, change.patchiness, seasonal=change.seasonal)
+    if evidence.in_whole_maps:
+        return "lasting", extremes(subject, -curves[-1].log, seasonal=fit.parameters.shape.harmonics > 0)
+    return "untestable" if np.isnan(change.p_value) else "steady", ()
 
 
-def _about_constant_spread(fit: Fit, curves: tuple[Curve, ...]) -> Iterator[str]:
-    """A change of variance can pass for one of range or smoothness, so preview the model in which σ varies too."""
-    basis, shape = fit.parameters.basis, fit.parameters.shape
-    caution = "A change of variance can pass for one of range or smoothness"
-    if not fit.anchor.information.diagonal()[SIGMA * basis.width + 1]:
-        yield f"{caution}. Raise the order of σ to check."
-        return
-    freer = Parameters(basis, replace(shape, sigma_order=max(shape.alpha_order, shape.nu_order, 1)))
-    alpha, nu, _, reach = Uncertainty(preview(freer, [fit.anchor])).curves(len(curves[0].log))
-    shift = np.exp(max(np.abs(nu.log - curves[NU].log).max(), np.abs(reach.log - curves[-1].log).max()))
-    if not _changes((alpha, nu, reach)):
-        yield f"{caution}, and here it may: with σ free to vary, neither changes clearly. Raise the order of σ."
-    elif shift > _NOTABLE_FACTOR:
-        yield (
-            f"{caution}: with σ free to vary, ν or the half-correlation distance moves by a factor of up to about "
-            f"{number(shift, 2)}. Raise the order of σ to see."
-        )
+def _contrast(reach: Curve, periods: tuple[Period, ...]) -> float:
+    """How many times as far likeness reaches in the second period as in the first."""
+    return float(reach.typical(periods[1].steps)[0] / reach.typical(periods[0].steps)[0])
 
 
-def _answer(subject: Subject, fit: Fit, alpha: Curve, nu: Curve, reach: Curve) -> str:
-    first, km, parameters = subject.record.field.span[0], subject.length_unit, fit.parameters
+def _figures(subject: Subject, curves: tuple[Curve, ...], periods: tuple[Period, ...]) -> str:
+    network, km, reach = subject.record.network, subject.length_unit, curves[-1]
 
-    def around(index: np.intp) -> str:
-        return f"around {subject.axis.label(first + int(index))}"
-
-    def distance(log: float) -> str:
+    def distance(steps: np.ndarray) -> str:
         """The data say nothing of distances beyond, or far below, those between their sites."""
-        length, network = np.exp(log), subject.record.network
+        length, low, high = reach.typical(steps)
         if length < _LEAST_RESOLVED * network.spacing:
             return f"well within the {number(network.spacing, 2)} {km} between sites"
-        return f"within about {number(length, 2)} {km}" if length <= network.width else "only beyond the whole area"
+        if length > network.width:
+            return "only beyond the whole area"
+        limits = f"–{number(high, 2)}" if high < 10 * network.width else " or more"
+        return f"within {number(length, 2)} {km} ({number(low, 2)}{limits})"
 
-    typical_nu = float(np.exp(np.median(nu.log)))
-    texture = "rough" if typical_nu <= _ROUGH else "smooth" if typical_nu >= _SMOOTH else "fairly smooth"
-    usual_reach = f"likeness between places halves {distance(float(np.median(reach.log)))}"
-    if not (parameters.varies(ALPHA) or parameters.varies(NU)):
-        return f"With range and smoothness held constant, {usual_reach} and patterns are {texture}."
-    if not _changes((alpha, nu, reach)):
-        return f"No clear change over time: {usual_reach}, and patterns are {texture}."
-    if nu.p_value < SIGNIFICANCE:
-        opening = f"Patterns are roughest {around(nu.log.argmin())} and smoothest {around(nu.log.argmax())}"
-    else:
-        verdict = "shows no clear change" if parameters.varies(NU) else "is held constant"
-        opening = f"Smoothness {verdict} (patterns are {texture})"
-    if distance(reach.log.min()) == distance(reach.log.max()):
-        return f"{opening}; {usual_reach}."
-    if reach.p_value < SIGNIFICANCE:
-        ends = sorted([reach.log.argmin(), reach.log.argmax()])
-        early, late = (f"{distance(reach.log[index])} {around(index)}" for index in ends)
-        return f"{opening}; likeness between places halves {early}, and {late}."
-    if alpha.p_value < SIGNIFICANCE and not nu.p_value < SIGNIFICANCE:
-        return f"{opening}; the way that likeness fades changes, but not clearly its reach: {usual_reach}."
-    return f"{opening}; {usual_reach}, with no clear change."
+    if periods and _contrast(reach, periods) > _VISIBLE_FACTOR:
+        patchy, even = (f"{distance(period.steps)} {period.label}" for period in periods)
+        return f"As fitted, likeness halves {patchy}, and {even}."
+    steps = np.flatnonzero(subject.record.field.sites_per_time)
+    nu = curves[NU].typical(steps)
+    texture = "rough" if nu[0] <= _ROUGH else "smooth" if nu[0] >= _SMOOTH else "fairly smooth"
+    limits = f"ν {number(nu[1], 2)}–{number(nu[2], 2)}" if nu[2] < 10 * nu[1] else "ν is poorly known"
+    opening = "On average, likeness" if periods else "Likeness"
+    return f"{opening} halves {distance(steps)}; patterns are {texture} ({limits})."
+
+
+def _about_the_model(
+    fit: Fit, curves: tuple[Curve, ...], change: Change, periods: tuple[Period, ...]
+) -> Iterator[tuple[str, Remedy | None]]:
+    """Where a change is found: what keeps the model as set from drawing it truly."""
+    basis, shape = fit.parameters.basis, fit.parameters.shape
+    if not change.found:
+        return
+    if change.seasonal and not shape.harmonics:
+        waves = {"covariance": "varying", "harmonics": 1, "sigma_order": max(shape.sigma_order, 1)}
+        yield (
+            "The patchiness follows the seasons, which these curves cannot show.",
+            Remedy("Add a seasonal wave", waves),
+        )
+    elif not periods:
+        varying = {"covariance": "varying", "alpha_order": 2, "nu_order": 2}
+        yield "The patchiness changes over time, which this model cannot show.", Remedy("Let it vary", varying)
+    elif not fit.parameters.varies(SIGMA):
+        order, shift = max(shape.alpha_order, shape.nu_order, 1), np.inf
+        if fit.anchor.information.diagonal()[SIGMA * basis.width + 1]:
+            freer = Parameters(basis, replace(shape, sigma_order=order))
+            _, nu, _, reach = Uncertainty(preview(freer, [fit.anchor])).curves(len(curves[0].log))
+            shift = np.exp(max(np.ptp(nu.log - curves[NU].log), np.ptp(reach.log - curves[-1].log)) / 2)
+        if shift > _NOTABLE_FACTOR:
+            caution = "A change of variance may bend these curves, since the model holds the spread constant."
+            yield caution, Remedy("Let the spread vary", {"sigma_order": order})
+
+
+def _about_the_reach(subject: Subject, reach: Curve, span: slice) -> Iterator[str]:
+    network, km = subject.record.network, subject.length_unit
+    shortest, longest = np.exp([reach.log[span].min(), reach.log[span].max()])
+    if longest > network.width:
+        yield f"Range not identified: at times likeness reaches beyond the network's {number(network.width, 2)} {km}."
+    if shortest < _LEAST_RESOLVED * network.spacing:
+        yield (
+            f"Sites lie about {number(network.spacing, 2)} {km} apart, so that likeness halves within "
+            f"{number(shortest, 2)} {km} is extrapolated: it means only that neighbours share little then."
+        )
 
 
 def _about_the_climb(fit: Fit, inflation: float) -> Iterator[str]:

@@ -11,14 +11,27 @@ from stmodels.matern.scoring import Fit
 
 #: Added to H and J, so that a direction on which the data are silent gets a huge error instead of none.
 _RIDGE = 1e-6
+#: A band is cut off at this factor from its curve, in log units: wider says nothing more, and overflows.
+WIDEST_BAND = 12.0
 
 
 class Curve(NamedTuple):
-    """The logarithm of a curve at each time, its standard error, and the p-value of "it is constant"."""
+    """The logarithm of a curve at each time, its standard error, and the p-value of "it is constant".
+
+    `slopes` are its derivatives in the coefficients behind it, and `variance` is theirs.
+    """
 
     log: Floats
     error: Floats
     p_value: float
+    slopes: Floats
+    variance: Floats
+
+    def typical(self, steps: np.ndarray) -> Floats:
+        """The geometric mean over some steps, and its 95% limits."""
+        slope = self.slopes[steps].mean(axis=0)
+        margin = min(1.96 * np.sqrt(max(slope @ self.variance @ slope, 0)), WIDEST_BAND)
+        return np.exp(self.log[steps].mean() + np.array([0, -margin, margin]))
 
 
 class Uncertainty:
@@ -64,7 +77,7 @@ class Uncertainty:
         variance = self.variance[places][:, places]
         error = np.sqrt(np.maximum(np.einsum("tp,tp->t", slopes @ variance, slopes), 0))
         if used.sum() == 1:
-            return Curve(log, error, np.nan)
+            return Curve(log, error, np.nan, slopes, variance)
         # A Wald test on the curve's components along the basis functions, once their means are removed.
         contrasts = self._fit.parameters.basis.columns[: len(log), used][:, 1:]
         contrasts = contrasts - contrasts.mean(axis=0)
@@ -72,4 +85,5 @@ class Uncertainty:
         sizes, axes = np.linalg.eigh(chain @ variance @ chain.T)
         real = sizes > 1e-10 * sizes.max()
         statistic = np.sum((components @ axes[:, real]) ** 2 / sizes[real])
-        return Curve(log, error, float(special.chdtrc(real.sum(), statistic)) if real.any() else 1.0)
+        p_value = float(special.chdtrc(real.sum(), statistic)) if real.any() else 1.0
+        return Curve(log, error, p_value, slopes, variance)

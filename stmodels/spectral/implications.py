@@ -33,10 +33,7 @@ def usable_parameters(result: xr.Dataset) -> Parameters:
     """The fitted model, unless it says nothing about distance."""
     require_spatial_fit(result)
     if not has_range(result):
-        raise ThinDataError(
-            "Coherence hardly depends on distance here, so the model can neither predict nor simulate. "
-            "Try removing the common signal, or a longer step."
-        )
+        raise ThinDataError("Coherence hardly depends on distance here, so the model can neither predict nor simulate.")
     return parameters_of(result)
 
 

@@ -8,10 +8,11 @@ from scipy import special
 
 from stmodels.errors import SettingError
 from stmodels.spectral.analysis import Analysis
-from stmodels.spectral.coherency import Coherency, normalise
+from stmodels.spectral.coherency import Coherency, choose_nodes, normalise
 from stmodels.spectral.curves import Floats, cosines, pole_and_cosines, sines
 from stmodels.spectral.decay import aligned_powers, bin_aligned
 from stmodels.spectral.estimation import CrossSpectra
+from stmodels.spectral.pairs import Pairs
 from stmodels.spectral.parameters import Parameters
 from stmodels.spectral.periodograms import Smoother
 from stmodels.spectral.preparation import Prepared
@@ -101,6 +102,31 @@ def period_slice(
         "name": ("site", prepared.sites.names),
     }
     return xr.Dataset(variables, coords, {"reference": str(prepared.sites.ids[reference])})
+
+
+def site_spectra(result: xr.Dataset, prepared: Prepared, spectra: CrossSpectra, span: int) -> xr.Dataset:
+    """Each site's smoothed spectrum."""
+    nodes = choose_nodes(spectra.times, 0)
+    attrs = {"units": result["spectrum"].attrs["units"], "long_name": "each site's smoothed spectrum"}
+    coords = {name: result[name].variable for name in ("site", "name")}
+    coords["frequency"] = xr.Variable("frequency", nodes / spectra.times, result["frequency"].attrs)
+    return xr.Dataset({"spectrum": (("site", "frequency"), spectra.periodograms.own(span, nodes), attrs)}, coords)
+
+
+def all_pairs(result: xr.Dataset, prepared: Prepared, pairs: Pairs, coherency: Coherency) -> xr.Dataset:
+    """The pairs behind the fit at its frequencies, each turned so that its first site is the one upstream."""
+    along = pairs.lags @ result["v"].values if "v" in result else np.zeros(len(pairs))
+    turned, length = along > 0, prepared.plane.unit
+    variables: dict[str, Any] = {
+        name: (("pair", "frequency"), np.where(turned[:, None] & name.endswith("phase"), -values, values), attrs)
+        for name, (values, attrs) in _compared(result, coherency, pairs.lags).items()
+    }
+    variables["distance"] = ("pair", pairs.distances, {"units": length})
+    variables["upstream"] = ("pair", np.abs(along), {"units": length, "long_name": "of the first site, along v"})
+    ends = {"first": np.where(turned, pairs.second, pairs.first), "second": np.where(turned, pairs.first, pairs.second)}
+    coords: dict[str, Any] = {end: ("pair", prepared.sites.ids[rows]) for end, rows in ends.items()}
+    coords["frequency"] = ("frequency", coherency.frequencies, result["frequency"].attrs)
+    return xr.Dataset(variables, coords)
 
 
 def residuals(result: xr.Dataset, prepared: Prepared, analysis: Analysis, coherency: Coherency) -> xr.Dataset:

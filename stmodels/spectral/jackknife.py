@@ -83,7 +83,7 @@ def with_contrasts(
 def refit_without(job: Refit, block: int) -> Fit:
     """Set one block to zero, gaps staying gaps, and fit again."""
     series = job.series.copy()
-    edges = _block_edges(series.shape[1])
+    edges = block_edges(series.shape[1])
     series[:, edges[block] : edges[block + 1]] *= 0
     spectra = CrossSpectra(series, job.pairs)
     spectrum = raw_spectrum(spectra.periodograms.mean_power, spectra.times, job.spectrum_span)
@@ -104,7 +104,7 @@ def standard_error(replicates: Sequence[Floats] | Sequence[float] | Floats) -> F
 
 def effective_blocks(series: Floats) -> float:
     """B*: 20 if every block varies as much, fewer if a few episodes hold most of the variance."""
-    energies = np.add.reduceat(np.nansum(series**2, axis=0), _block_edges(series.shape[1])[:-1])
+    energies = np.add.reduceat(np.nansum(series**2, axis=0), block_edges(series.shape[1])[:-1])
     return float(1 / np.sum((energies / energies.sum()) ** 2))
 
 
@@ -124,6 +124,6 @@ def separability_p_value(symmetry: FTest, constant_gamma: FTest) -> float:
     return float(np.minimum(2 * np.fmin(symmetry.p_value, constant_gamma.p_value), 1.0))
 
 
-def _block_edges(times: int) -> np.ndarray:
+def block_edges(times: int) -> np.ndarray:
     """Time t lies in block floor(20·t/T)."""
     return -(-np.arange(BLOCKS + 1) * times // BLOCKS)

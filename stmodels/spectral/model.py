@@ -1,15 +1,18 @@
 """The Coherence model, and what can be asked of a fit."""
 
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from stmodels.extras import with_extras
 from stmodels.model import Model
 from stmodels.results import settings_of
+from stmodels.settings import Settings
 from stmodels.spectral import implications, inspection
-from stmodels.spectral.settings import ESTIMATE_NAMES
+from stmodels.spectral.settings import ESTIMATE_NAMES, EXTRAS
 from stmodels.spectral.steps import SpectralSteps
 
 
@@ -32,9 +35,28 @@ class Spectral(Model[SpectralSteps]):
         "spectrum, gamma, theta": "By frequency: k, the decay γ of coherence per km, and the phase θ per km. Each "
         "has bands, such as ``gamma_lower``.",
         "beta, c, p, a, v, b": "The paper's coefficients. Errors are named as in ``p_se``.",
-        "range, direction, speed": "How far coherence reaches, and how the peaks travel.",
+        "range, direction, speed": "How far coherence reaches, and how the peaks travel; ``delay`` is 1/speed.",
+        "drift": "How far patterns move in a step. Where they fade as they move, it is far below the peaks' speed.",
         "symmetry_p_value, separability_p_value": "Tests of no travel, and of the same coherence at all periods.",
     }
+
+    def _stages(self, settings: Settings) -> Iterator[xr.Dataset]:
+        return with_extras(
+            self.steps.stages(settings), settings.include, {name: getattr(self, name) for name in EXTRAS}
+        )
+
+    def site_spectra(self, result: xr.Dataset) -> xr.Dataset:
+        """Each site's own `spectrum`, smoothed with the fit's span. The model has one spectrum for them all."""
+        settings = settings_of(result)
+        return inspection.site_spectra(
+            result, self.steps.prepared(settings), self.steps.spectra(settings), settings.span
+        )
+
+    def all_pairs(self, result: xr.Dataset) -> xr.Dataset:
+        """`coherence` and `phase` by frequency for the pairs behind the fit, with the upstream site `first`."""
+        settings = settings_of(result)
+        pairs, coherency = self.steps.spectra(settings).pairs, self.steps.coherency(settings)
+        return inspection.all_pairs(result, self.steps.prepared(settings), pairs, coherency)
 
     def pair(self, result: xr.Dataset, first: str, second: str, *, span: int | None = None) -> xr.Dataset:
         """Coherence and phase of two sites, given by id, at every frequency and beside the model's.

@@ -49,7 +49,25 @@ class Prepared:
     noise: float
     mean_count: float | None
     missing_share: float
-    notes: tuple[str, ...]
+    cautions: tuple[str, ...]
+    left_out: tuple[str, ...]
+
+    @property
+    def few_cases(self) -> str | None:
+        """A warning, if counting noise cannot be subtracted."""
+        if self.mean_count is None or self.mean_count >= PLENTIFUL_COUNT:
+            return None
+        count = number(self.mean_count, 2)
+        if self.mean_count < SPARSE_COUNT:
+            return f"The counts are too sparse for firm estimates: {count} per site and step."
+        return (
+            f"With {count} cases per site and step, counting noise dominates the range. "
+            "The direction holds down to about 3."
+        )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return *filter(None, [self.few_cases]), *self.cautions, *self.left_out
 
     @property
     def series(self) -> Floats:
@@ -137,7 +155,8 @@ def prepare(table: SiteTable, settings: Settings) -> Prepared:
         noise=noise,
         mean_count=mean_count,
         missing_share=missing_share,
-        notes=(*_cautions(spreads, missing_share, mean_count, settings.remove_common), *notes),
+        cautions=tuple(_cautions(spreads, missing_share, settings.remove_common)),
+        left_out=tuple(notes),
     )
 
 
@@ -159,18 +178,8 @@ def _usable_sites(values: Floats, sites: Sites) -> tuple[NDArray[np.bool_], list
     return ~(patchy | constant), notes
 
 
-def _cautions(spreads: Floats, missing_share: float, mean_count: float | None, remove_common: bool) -> list[str]:
+def _cautions(spreads: Floats, missing_share: float, remove_common: bool) -> list[str]:
     notes = []
-    if mean_count is not None and mean_count < SPARSE_COUNT:
-        notes.append(
-            f"The counts are too sparse for firm estimates: {number(mean_count, 2)} per site and step. "
-            "Try a longer step, larger regions or the busy season alone."
-        )
-    elif mean_count is not None and mean_count < PLENTIFUL_COUNT:
-        notes.append(
-            f"With {number(mean_count, 2)} cases per site and step, counting noise dominates the range and p. "
-            "The direction holds down to about 3."
-        )
     if missing_share > 0.1:
         notes.append(f"{missing_share:.0%} of the values are missing. Intervals have been checked up to 10% only.")
     low, high = np.quantile(spreads, [0.1, 0.9])

@@ -19,6 +19,7 @@ from stmodels.spectral.curves import (
 )
 from stmodels.spectral.daniell import ordinates_averaged
 from stmodels.spectral.decay import LARGEST_LOG_RATE
+from stmodels.spectral.drift import TravelChecks
 from stmodels.spectral.jackknife import (
     INTERVAL_WIDTH,
     Fit,
@@ -38,9 +39,14 @@ Variables = dict[str, Any]
 
 
 def build_result(
-    prepared: Prepared, analysis: Analysis, refits: Sequence[Fit], blocks: float, settings: Settings
+    prepared: Prepared,
+    analysis: Analysis,
+    refits: Sequence[Fit],
+    checks: TravelChecks | None,
+    blocks: float,
+    settings: Settings,
 ) -> xr.Dataset:
-    """Assemble the result. Without `refits`, all errors, bands and tests are NaN."""
+    """Assemble the result. Without `refits` and `checks`, all errors, bands and tests are NaN."""
     fits = [analysis.fit, *refits]
     fourier = analysis.fit.spectrum.frequencies
     grid = np.union1d(np.geomspace(fourier[0], 0.08, 48), np.linspace(0, 0.5, 101)[1:])
@@ -52,7 +58,7 @@ def build_result(
         variables |= _travel_variables(
             fits, analysis.spatial, analysis.nodes, grid, settings, length, str(prepared.step)
         )
-        variables |= _test_variables(fits, blocks)
+        variables |= _test_variables(fits, blocks) | _drift_variables(checks, variables["speed"][2]["units"])
     variables |= {
         "noise": _scalar(analysis.noise, "1", "variance of the counting noise that was subtracted"),
         "noise_floor": _scalar(analysis.floor, "1", "coherence that unrelated series exceed 5% of the time"),
@@ -132,13 +138,15 @@ def _decay_variables(
         if spatial.slopes is not None:
             p_error = _paper_errors(cosines(nodes, 0), spatial.slopes, cosines(grid, 0))[0][0]
     smooths = _kernel_within(nodes, raws, grid, settings.bandwidth, odd=False)
-    headline = cosines(np.array([HEADLINE_FREQUENCY]), settings.k2)[0] @ decays[0].a
+    at = int(np.argmin(np.abs(grid - HEADLINE_FREQUENCY)))
+    margin = INTERVAL_WIDTH * curve_errors[at]
+    ranges = _exp(np.array([0, -margin, margin]) - curves[0, at])
     units, adequacy = f"1/{length}", spatial.adequacy
     return {
         **_with_error("p", (), decays[0].p, p_error, "1", "power of distance in the decay of coherence"),
         **_with_error("a", "a_term", coefficients[0], errors, "1", "cosine coefficients of log γ"),
         **_with_error("nugget", (), decays[0].nugget, _error([decay.nugget for decay in decays]), "1", "nugget η"),
-        "range": _scalar(_exp(-headline), length, "distance over which coherence falls to 1/e, for cycles of 4 steps"),
+        **_with_limits("range", ranges, length, "distance over which coherence falls to 1/e, for cycles of 4 steps"),
         "gamma_raw": ("node", _exp(raws[0]), {"units": units, "long_name": "γ at each frequency alone"}),
         **_band("gamma", curves[0], curve_errors, units, "fitted decay rate γ", log=True),
         **_band("gamma_kernel", smooths[0], _error(smooths), units, "kernel estimate of γ", log=True),
@@ -165,15 +173,17 @@ def _travel_variables(
     at = int(np.argmin(np.abs(grid - HEADLINE_FREQUENCY)))
     thetas = curves[0, at] + INTERVAL_WIDTH * curve_errors[at] * np.array([1, -1])
     speeds = [2 * np.pi * HEADLINE_FREQUENCY / theta if theta > 0 else np.nan for theta in (curves[0, at], *thetas)]
+    delays = np.array([curves[0, at], *thetas[::-1]]) / (2 * np.pi * HEADLINE_FREQUENCY)
     units, speed_units = f"rad/{length}", f"{length} per {step}"
     bearing = np.degrees(np.arctan2(*v)) % 360
     return {
         "v": ("axis", v, {"units": "1", "long_name": "unit vector along which patterns travel"}),
         **_with_error("direction", (), bearing, _error(turns), "degrees", "bearing of v, clockwise from north"),
         **_with_error("b", "b_term", coefficients[0], errors, units, "sine coefficients of θ"),
-        "speed": _scalar(speeds[0], speed_units, "speed of cycles of 4 steps"),
+        "speed": _scalar(speeds[0], speed_units, "speed of the peaks of cycles of 4 steps"),
         "speed_lower": _scalar(speeds[1], speed_units, "lower 95% limit of the speed"),
         "speed_upper": _scalar(speeds[2], speed_units, "upper 95% limit of the speed; NaN if there is none"),
+        **_with_limits("delay", delays, f"steps/{length}", "delay of the peaks of cycles of 4 steps, downstream"),
         "theta_raw": ("node", raws[0], {"units": units, "long_name": "θ at each frequency alone"}),
         **_band("theta", curves[0], curve_errors, units, "fitted phase rate θ", log=False),
         **_band("theta_kernel", smooths[0], _error(smooths), units, "kernel estimate of θ", log=False),
@@ -193,6 +203,19 @@ def _test_variables(fits: list[Fit], blocks: float) -> Variables:
         "constant_gamma_f": _scalar(even.statistic, "1", "F statistic against a constant γ"),
         "constant_gamma_p_value": _scalar(even.p_value, "1", "p-value of one range for all periods"),
         "separability_p_value": _scalar(separability_p_value(symmetry, even), "1", "p-value of both together"),
+    }
+
+
+def _drift_variables(checks: TravelChecks | None, units: str) -> Variables:
+    speeds, bearing, share, score = [np.nan] * 3, np.nan, np.nan, np.nan
+    if checks is not None:
+        drift, share, score = checks.drift, checks.phase_share, checks.site_score
+        speeds, bearing = [drift.speed, drift.lower, drift.upper], np.degrees(np.arctan2(*drift.shift)) % 360
+    return {
+        **_with_limits("drift", speeds, units, "shift of the correlation one step later"),
+        "drift_direction": _scalar(bearing, "degrees", "bearing of that shift, clockwise from north"),
+        "phase_share": _scalar(share, "1", "share of the fitted leads and lags that the pairs show"),
+        "site_score": _scalar(score, "1", "that share over its error, leaving out one site at a time"),
     }
 
 
@@ -224,6 +247,11 @@ def _with_error(name: str, dims: Any, value: Any, error: Any, units: str, long_n
         name: (dims, value, {"units": units, "long_name": long_name}),
         f"{name}_se": (dims, error, {"units": units, "long_name": f"standard error of the {long_name}"}),
     }
+
+
+def _with_limits(name: str, values: Any, units: str, long_name: str) -> Variables:
+    texts = {name: long_name} | {f"{name}_{end}": f"{end} 95% limit of the {long_name}" for end in ("lower", "upper")}
+    return {key: _scalar(value, units, text) for (key, text), value in zip(texts.items(), values, strict=True)}
 
 
 def _band(name: str, curve: Floats, errors: Floats, units: str, long_name: str, *, log: bool) -> Variables:

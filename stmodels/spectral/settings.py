@@ -27,6 +27,8 @@ PREPARATION = (
     ),
 )
 
+EXTRAS = ("site_spectra", "all_pairs", "diagnostics", "covariance")
+
 SETTINGS = (
     *PREPARATION,
     Setting(
@@ -86,6 +88,7 @@ SETTINGS = (
         50_000,
         log=True,
     ),
+    Setting("include", "Include", f"More to add to the result: {', '.join(EXTRAS)}.", "names", ()),
 )
 
 PREPARATION_NAMES = tuple(setting.name for setting in PREPARATION)

@@ -6,24 +6,27 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from stmodels.data.coarsening import Plenty
 from stmodels.data.time_axis import Step
-from stmodels.errors import ThinDataError
+from stmodels.errors import Remedy, StmodelsError, ThinDataError
+from stmodels.extras import extra_table
 from stmodels.remedies import Needs, advice, workable_table
 from stmodels.running.cache import cached
 from stmodels.settings import TABLE_NAMES, Limits, Settings
-from stmodels.spectral import implications, summary
+from stmodels.spectral import summary
 from stmodels.spectral.analysis import Analysis, analyse, checked_coherency
 from stmodels.spectral.coherency import Coherency
 from stmodels.spectral.daniell import ordinates_averaged
+from stmodels.spectral.drift import TravelChecks, fit_drift, lagged_correlations, support_for_phase
 from stmodels.spectral.estimation import CrossSpectra
-from stmodels.spectral.jackknife import BLOCKS, Fit, Refit, effective_blocks, refit_without
+from stmodels.spectral.jackknife import BLOCKS, INTERVAL_WIDTH, Fit, Refit, effective_blocks, refit_without
 from stmodels.spectral.pairs import DEFAULT_PAIRS, Pairs, choose_pairs
 from stmodels.spectral.preparation import FEWEST_SITES, FEWEST_TIMES, Prepared, observed_times, prepare
 from stmodels.spectral.result import build_result
-from stmodels.spectral.settings import COHERENCY_NAMES, ESTIMATE_NAMES, PREPARATION_NAMES, SETTINGS
+from stmodels.spectral.settings import COHERENCY_NAMES, ESTIMATE_NAMES, EXTRAS, PREPARATION_NAMES, SETTINGS
 from stmodels.spectral.spectrum import raw_spectrum
 from stmodels.steps import Steps
 
@@ -79,27 +82,96 @@ class SpectralSteps(Steps):
         return self._latest("reference", key, lambda: spectra.periodograms.cross(sites, np.full_like(sites, row)))
 
     def _report(self, settings: Settings, refits: Sequence[Fit], stage: str, progress: float) -> xr.Dataset:
-        prepared, analysis = self.prepared(settings), self.analysis(settings.only(*ESTIMATE_NAMES))
-        result = build_result(prepared, analysis, refits, self._blocks(settings.only(*PREPARATION_NAMES)), settings)
+        key = settings.only(*ESTIMATE_NAMES)
+        prepared, analysis, checks = self.prepared(settings), self.analysis(key), self._checks(key) if refits else None
+        blocks = self._blocks(settings.only(*PREPARATION_NAMES))
+        result = build_result(prepared, analysis, refits, checks, blocks, settings)
         result.attrs["travel"] = summary.travel_status(result, tested=bool(refits))
-        sentence, notes = (
-            summary.sentence(result, prepared, settings),
-            summary.warnings(result, prepared, analysis, settings),
+        sentence, suitable = summary.sentence(result, prepared, settings), not summary.is_too_sparse(result, prepared)
+        notes, remedy = list(prepared.left_out), None
+        if suitable:
+            advised = [*summary.about_the_model(result), *(self._advice(result, settings) if refits else ())]
+            advised.sort(key=lambda pair: pair[1] is None)
+            notes = [*(note for note, _ in advised), *summary.warnings(result, prepared, analysis, settings)]
+            remedy = advised[0][1] if advised else None
+        elif refits:
+            remedy = self._workable(settings.only(*TABLE_NAMES))
+            sentence += advice(remedy)
+        return self.stamped(
+            result,
+            settings,
+            sentence,
+            [*notes, *self.ignored_covariates("Coherence")],
+            stage=stage,
+            progress=progress,
+            verdict=summary.verdict(result, prepared),
+            remedy=remedy,
+            suitable=suitable,
         )
-        return self.stamped(result, settings, sentence, notes, stage=stage, progress=progress)
+
+    def _advice(self, result: xr.Dataset, settings: Settings) -> Iterator[tuple[str, Remedy | None]]:
+        """Other settings are offered only once they have been tried."""
+        flat = result.attrs["misfit"] == "flat" and result.attrs["travel"] != "travels"
+        if flat and not settings.remove_common and self._fits_without_common(settings.only(*ESTIMATE_NAMES)):
+            remedy = Remedy("Remove the common signal", {"remove_common": True})
+            yield "A signal that all places share hides how their likeness fades with distance.", remedy
+        if (caution := self.prepared(settings).few_cases) is not None:
+            yield caution, self._workable(settings.only(*TABLE_NAMES))
+
+    @cached
+    def _fits_without_common(self, settings: Settings) -> bool:
+        try:
+            spatial = SpectralSteps(self.data, self.executor).analysis(settings.replace(remove_common=True)).spatial
+        except StmodelsError:
+            return False
+        return spatial is not None and not spatial.adequacy.failure(spatial.estimate.decay.p)
+
+    @cached
+    def _workable(self, settings: Settings) -> Remedy | None:
+        return workable_table(self, settings, _NEEDS)
+
+    @cached
+    def _checks(self, settings: Settings) -> TravelChecks | None:
+        analysis, prepared = self.analysis(settings), self.prepared(settings)
+        if analysis.spatial is None:
+            return None
+        estimate, pairs = analysis.spatial.estimate, self._pairs(prepared.positions.tobytes(), DEFAULT_PAIRS)
+        correlations = self._latest(
+            "lagged", settings.only(*PREPARATION_NAMES), lambda: lagged_correlations(prepared.series, pairs)
+        )
+        support = support_for_phase(self.coherency(settings), analysis.pairs, estimate)
+        return TravelChecks(fit_drift(correlations, pairs, estimate.phase.v), *support)
 
     def key_figures(self, result: xr.Dataset) -> dict[str, Any]:
-        names = ["beta", "c", "p", "a", "v", "b", "nugget", "range", "direction", "speed"]
-        names += ["symmetry_p_value", "constant_gamma_p_value", "separability_p_value"]
+        def figure(name: str) -> Any:
+            return result[name].to_numpy().tolist() if name in result and np.isfinite(result[name]).all() else None
+
+        def limits(name: str) -> list[Any]:
+            return [figure(f"{name}_lower"), figure(f"{name}_upper")]
+
+        figures = {name: figure(name) for name in ("beta", "c", "p", "a", "v", "b", "nugget")}
         # Coefficients are always given; what they mean in kilometres and degrees, only where the data bear it out.
-        travels = result.attrs["travel"] == "travels"
-        borne_out = {"range": implications.has_range(result), "direction": travels}
-        borne_out["speed"] = travels and bool(np.isfinite(result["speed_upper"]))
-        figures = dict.fromkeys(names)
-        for name in names:
-            if name in result and borne_out.get(name, True) and np.isfinite(result[name]).all():
-                figures[name] = result[name].to_numpy().tolist()
-        return figures | {"estimator": result.attrs["estimator"]}
+        meanings = ("range", "direction", "delay", "speed")
+        figures |= {key: None for name in meanings for key in (name, f"{name}_interval")}
+        if "p" in result and not result.attrs["misfit"]:
+            figures |= {"range": figure("range"), "range_interval": limits("range")}
+        if result.attrs["travel"] == "travels":
+            bearing, margin = figure("direction"), INTERVAL_WIDTH * figure("direction_se")
+            figures |= {"direction": bearing, "direction_interval": [bearing - margin, bearing + margin]}
+        if "drift" in result and summary.has_delay(result):
+            figures |= {"delay": figure("delay"), "delay_interval": limits("delay")}
+        if "drift" in result and summary.has_speed(result):
+            figures |= {"speed": figure("drift"), "speed_interval": limits("drift")}
+        tests = {name: figure(name) for name in ("symmetry_p_value", "constant_gamma_p_value", "separability_p_value")}
+        return figures | tests | {"estimator": result.attrs["estimator"]}
+
+    def main_table(self, result: xr.Dataset) -> pd.DataFrame:
+        """A row for each frequency."""
+        if (extra := extra_table(result)) is not None:
+            return extra
+        frame = result[[name for name, values in result.items() if values.dims == ("frequency",)]].to_dataframe()
+        frame.insert(0, "period", 1 / frame.index)
+        return frame.reset_index()
 
     def _suggest(self, name: str, earlier: Settings) -> Any:
         if name == "cell_size":
@@ -118,6 +190,8 @@ class SpectralSteps(Steps):
         return super()._suggest(name, earlier)
 
     def _limits(self, name: str, earlier: Settings) -> Limits:
+        if name == "include":
+            return Limits(choices=EXTRAS)
         if name == "cycle":
             return Limits(2, self._times(earlier), strict=False)
         if name == "harmonics" and earlier.cycle:
@@ -141,7 +215,7 @@ class SpectralSteps(Steps):
             return earlier.cycle is not None
         if name == "pairs":
             return math.comb(len(self.table(earlier).sites), 2) > 100
-        return super()._applies(name, earlier)
+        return name != "include" and super()._applies(name, earlier)
 
     def _times(self, earlier: Settings) -> int:
         """The length of the series; for one too short to fit, a length that keeps the limits sensible."""
@@ -172,7 +246,7 @@ class SpectralSteps(Steps):
         try:
             return prepare(self.table(settings), settings)
         except ThinDataError as error:
-            remedy = workable_table(self, settings, _NEEDS)
+            remedy = self._workable(settings.only(*TABLE_NAMES))
             raise ThinDataError(f"{error}{advice(remedy)}").offering(remedy) from None
 
     def spectra(self, settings: Settings) -> CrossSpectra:

@@ -7,7 +7,7 @@ def test_an_order_of_zero_ends_on_a_flat_curve_and_a_click_picks_the_date(app):
     assert len(app.plotted()["Smoothness ν"]["single"]["y"]) == 156
     app.nudge("nu_order", -2)
     assert np.ptp(app.plotted()["Smoothness ν"]["curve"]["y"]) == 0
-    assert "Smoothness is held constant" in app.answer()
+    assert app.page.locator("header:visible", has_text="Smoothness ν").get_by_text("held constant").count()
 
     def distance_to_one_half(share_of_record):
         app.click_plot("Half-correlation distance", share_of_record)

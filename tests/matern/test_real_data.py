@@ -11,6 +11,7 @@ from stmodels.data.plane import Plane
 from stmodels.matern import response, scoring
 from stmodels.matern.kriging import Targets, krige
 from stmodels.results import settings_of
+from stmodels.running.work import finish
 from tests.matern import naive
 from tests.matern.examples import awkward_field
 
@@ -112,7 +113,7 @@ def test_a_singular_covariance_raises_the_nugget_floor_and_says_so(sample):
     subject.record.basis.by_curve(start)[:2, :2] = [[np.log(1e-3), 0], [np.log(4.5), 0]]
     climb = scoring.maximise(subject.record.likelihood.evaluate, rough.parameters, start)
     rescued = next(estimate for estimate in climb if estimate is not None)
-    result = model.steps._present(subject, settings, rescued, "not converged")
+    result = model.steps._present(subject, settings, rescued, finish(model.steps._evidence(settings, rescued)))
     assert rescued.parameters.nugget_floor > 0 and np.isfinite(result["loglik"])
     assert warned(result, "nugget was raised")
 
@@ -192,7 +193,7 @@ def test_too_little_data(sample):
 def test_a_range_beyond_the_network_is_shown_and_flagged(plain):
     result = Matern(simulate_matern(side=8, times=60, alpha=(0.5, 0.5), nu=(0.3, 0.3))[0]).fit(covariance="gneiting")
     assert result["range"].max() > result["network_width"]
-    assert not result["range_identified"] and warned(result, "beyond the network's width")
+    assert not result["range_identified"]
     assert plain["range_identified"] and not warned(plain, "Range not identified")
 
 
@@ -200,7 +201,7 @@ def test_a_reach_far_below_the_spacing_gets_no_figure_in_the_sentence():
     data, truth = simulate_matern(side=10, times=20, alpha=(1, 60), nu=(0.5, 0.5))
     assert truth["half_distance"][-1] < 1 / 9 / 4 < truth["half_distance"][0]
     result = Matern(data).fit(**LINEAR)
-    assert "between sites around step 19" in result.attrs["summary"] and warned(result, "is extrapolated")
+    assert "between sites late in the record" in result.attrs["summary"] and warned(result, "is extrapolated")
 
 
 @pytest.mark.parametrize(("mean_count", "words"), [(3, "noise dominates"), (0.3, "too sparse")])

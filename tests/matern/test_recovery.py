@@ -37,7 +37,7 @@ def test_case_two_of_table_one(case_two):
     # One run lies within three of the published standard deviations.
     for name, spread in {"sigma": 0.03, "gamma": 0.02, "beta": 0.14, "delta": 0.17}.items():
         assert result["estimate"].sel(parameter=name) == pytest.approx(truth.attrs[name], abs=3 * spread)
-    assert "roughest around step 0" in result.attrs["summary"]
+    assert result.attrs["summary"].startswith("The map is patchier early in the record than late in the record.")
     assert result.attrs["warnings"] == []
 
 
@@ -138,6 +138,9 @@ def test_german_pm10_is_rougher_in_winter():
     assert (winter < summer["nu_lower"]).all()
     assert result["converged"] and result["nu_p_value"] < 0.01
     assert not result["range_identified"]
+    # Day-to-day anomalies correlate alike in all seasons; it is the sites' levels that part in winter.
+    assert result.attrs["summary"].startswith("The map looks patchier in winter than in summer, but lasting")
+    assert result.attrs["verdict"] == "unclear" and len(result.attrs["warnings"]) == 1
 
 
 @pytest.fixture(scope="module")

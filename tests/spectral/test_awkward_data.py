@@ -32,7 +32,7 @@ def assert_same_fit(result, expected, names="pavb"):
         ({"span": 101}, "span.*between 3 and"),
         ({"span": 99, "omit": 50}, "span.*between 3 and 75"),
         ({"omit": 51}, "omit.*between 0 and 50"),
-        ({"end": "62"}, "at least 64 time steps.*shorter step or a longer period"),
+        ({"end": "62"}, "at least 64 time steps.*Use the whole period"),
         ({"harmonics": 2}, "Give a cycle"),
         ({"estimator": "paper", "nugget": "on"}, "no nugget"),
         ({"transform": "sqrt"}, "negative value"),

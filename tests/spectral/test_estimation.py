@@ -53,7 +53,7 @@ def test_direction_and_speed_are_recovered_from_every_kind_of_data(kind, directi
     result = Spectral(data).fit()
     assert_covers(result, truth, "direction")
     assert float(result["speed"]) == pytest.approx(300, rel=0.2)
-    assert result.attrs["summary"].startswith(f"Patterns travel {way} at")
+    assert result.attrs["summary"].startswith(f"Patterns travel {way}.")
 
 
 def test_subtracting_counting_noise_recovers_the_power():

@@ -33,7 +33,8 @@ def test_defaults_are_the_papers(result):
     settings = settings_of(result)
     assert [settings[name] for name in ("span", "omit", "k1", "k2", "k3", "harmonics")] == [255, 300, 3, 3, 2, 3]
     assert result.attrs["estimator"] == "paper"
-    assert result.attrs["summary"].startswith("Patterns travel east at about 990 km a day")
+    assert result.attrs["summary"].startswith("Patterns travel east.\nBearing 92° ± 8°; peaks come 2.4 hours")
+    assert float(result["speed"]) == pytest.approx(990, abs=5)
     assert [int(result[f"suggested_k{i}"]) for i in (1, 2, 3)] == [1, 3, 3]
 
 
@@ -186,11 +187,11 @@ def test_influenza_as_consecutive_weeks_defeats_the_papers_estimator():
     assert min(paper["symmetry_p_value"], paper["constant_gamma_p_value"]) > 0.05
 
 
-def test_influenza_does_not_fit_until_the_common_epidemic_is_removed():
+def test_influenza_does_not_fit_and_gets_no_fitted_figure():
     model = Spectral(load_sample("flu_bybw"))
     whole = model.fit(step="week")
     assert whole.attrs["summary"].startswith("The model does not fit")
     assert [model.steps.key_figures(whole)[name] for name in ("range", "direction", "speed")] == [None] * 3
     local = next(model.stages(step="week", remove_common=True))
     assert 20 < float(local["range"]) < 45
-    assert "fades over about" in local.attrs["summary"]
+    assert local["explained"] < 0.1 and "km" not in local.attrs["summary"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from dashboard.plots.cards import TableCard
-from dashboard.plots.colours import BLUE, GREY, ORANGE, PINK, TEAL, Scale
+from dashboard.plots.colours import BLUE, GOLD, GREY, ORANGE, PINK, TEAL, Scale
 from dashboard.plots.curves import Curves
 from dashboard.plots.heat_map import HeatMap
 from dashboard.plots.maps import SiteMap
@@ -106,7 +107,7 @@ class Orders(Section[Matern]):
 
 class Comparison(Section[Matern]):
     title = "Comparison"
-    controls = ("alpha_order", "nu_order", "share", "last", "task")
+    controls = ("alpha_order", "nu_order", "also_compare", "share", "task")
     options = (HELD_OUT_SHARE, HELD_OUT_TIMES, TASK)
     slow = True
 
@@ -141,12 +142,15 @@ class Comparison(Section[Matern]):
 
     def derive(self, scene: Scene[Matern]) -> Iterator[Any]:
         work = scene.model.checks.compare(scene.settings, scene.options.share, scene.options.last, None, False)
-        yield (yield from with_progress(work, "fitting three models", 80))
+        yield (yield from with_progress(work, "fitting the models", 80))
 
     def draw(self, scene: Scene[Matern], derived: Any) -> None:
+        models, first = dict(MODELS), f"{scene.settings.alpha_order}-{scene.settings.nu_order}"
+        for name, colour in zip(derived["model"].values[len(MODELS) :].tolist(), cycle((PINK, GOLD, GREY))):
+            models |= {"varying": (f"Varying {first}", TEAL), name: (name.capitalize(), colour)}
         scores = {"RMSE": "rmse", "mCRPS": "crps", "mLogS": "log_score", "G": "goodness"}
         rows = derived[list(scores.values())].to_dataframe(["task", "model"]).reset_index()
-        frame = pd.DataFrame({"Task": rows["task"].str.capitalize(), "Model": [MODELS[m][0] for m in rows["model"]]})
+        frame = pd.DataFrame({"Task": rows["task"].str.capitalize(), "Model": [models[m][0] for m in rows["model"]]})
         for label, name in scores.items():
             decimals = 3 - int(np.floor(np.log10(10 * rows[name].abs().max()))) if name in ("rmse", "crps") else 3
             frame[label] = [f"{score:,.{max(decimals, 0)}f}".replace("-", "−") for score in rows[name]]
@@ -162,10 +166,11 @@ class Comparison(Section[Matern]):
         shown, level = derived.sel(task=scene.options.task), 100 * derived["level"].values
         self.accuracy.note, self.width.note = scene.options.task, joined(scene.options.task, units)
         self.accuracy.line("ideal", [0, 100], [0, 100], colour=GREY, width=1, dashed=True)
-        for model, (title, colour) in MODELS.items():
+        for model, (title, colour) in models.items():
             style: Any = {"colour": colour, "label": title, "dashed": model == "separable", "width": 1.8}
-            self.accuracy.line(model, level, 100 * shown["coverage"].sel(model=model), **style)
-            self.width.line(model, level, shown["width"].sel(model=model), **style)
+            key = model if model in MODELS else f"{model} {colour}"  # a layer keeps its first colour
+            self.accuracy.line(key, level, 100 * shown["coverage"].sel(model=model), **style)
+            self.width.line(key, level, shown["width"].sel(model=model), **style)
 
     def answer(self, scene: Scene[Matern], derived: Any) -> str:
         return derived.attrs["summary"]

@@ -49,12 +49,19 @@ class BandedCurve(Curves):
         lower, upper = (
             np.clip(result[f"{self.name}_{end}"].values[rows], floor, ceiling) for end in ("lower", "upper")
         )
+        extent, label = [curve.min() / LEAST_MARGIN, curve.max() * LEAST_MARGIN], "Fitted"
+        if levelled := self.name != "sigma" and result.attrs["change"] == "steady" and np.ptp(curve) > 0:
+            # The curve's own band would make it look certain.
+            self.line("unsupported", time, curve, colour=GREY, width=1.2, label="Fitted")
+            typical = np.clip(result[f"{self.name}_typical"].values, floor, ceiling)
+            (curve, lower, upper), label = typical[:, None] * np.ones(len(time)), "Average"
         self.band("band", time, lower, upper, label="95% band")
-        self.line("curve", time, curve, dashed=result.attrs["state"] != "converged", label="Fitted")
-        extent = [lower.min(), upper.max(), curve.min() / LEAST_MARGIN, curve.max() * LEAST_MARGIN]
+        self.line("curve", time, curve, dashed=result.attrs["state"] != "converged", label=label)
+        extent += [lower.min(), upper.max()]
         if daily is not None:
-            constant = np.full(2, float(daily[f"constant_{self.name}"]))
-            self.line("constant", time[[0, -1]], constant, colour=BLUE, width=1.2, label="If constant")
+            if not levelled:
+                constant = np.full(2, float(daily[f"constant_{self.name}"]))
+                self.line("constant", time[[0, -1]], constant, colour=BLUE, width=1.2, label="If constant")
             if dots and daily.sizes["time"]:
                 single = daily[self.name].values
                 extent += np.clip(np.quantile(single, [0.15, 0.85]), floor, ceiling).tolist()
@@ -77,7 +84,10 @@ def _change(result: xr.Dataset, name: str) -> str:
     p_value = float(result[f"{name}_p_value"])
     if np.isnan(p_value):
         return "held constant"
-    return "changes over time" if p_value < SIGNIFICANCE else "no clear change"
+    change = result.attrs["change"]
+    if name == "sigma" or change == "changes":
+        return "changes over time" if p_value < SIGNIFICANCE else "no clear change in this curve"
+    return {"steady": "no clear change", "untested": "change not yet tested"}.get(change, "change in doubt")
 
 
 class Overview(Section[Matern]):
@@ -96,7 +106,8 @@ class Overview(Section[Matern]):
                 dated,
                 actions,
                 "Higher means that similarity fades sooner with distance. α and ν trade off, so α alone is often "
-                "poorly known: the half-correlation distance is steadier. A dashed curve has not converged yet.",
+                "poorly known: the half-correlation distance is steadier. A dashed curve has not converged yet. "
+                "A grey one bends for reasons that do not pass the test for a change.",
             ),
             BandedCurve(
                 "nu",
@@ -144,13 +155,15 @@ class Overview(Section[Matern]):
             card.date_cursor(scene.table.axis, scene.time)
         alpha, nu, reach = self.curves
         state = result.attrs["state"]
-        alpha.note = f"per {unit} · {state}" + ("" if result["range_identified"] else " · range not identified")
-        nu.note = f"{_change(result, 'nu')} · {state}"
+        unsettled = "" if state == "converged" else f" · {state}"
+        alpha.note = f"per {unit}{unsettled}" + ("" if result["range_identified"] else " · range not identified")
+        nu.note = f"{_change(result, 'nu')}{unsettled}"
         reach.note = f"{unit} · {_change(result, 'half_distance')}"
 
         half, inverse = (float(result[name].values[scene.time]) for name in ("half_distance", "range"))
-        figures = f"halves at {number(half, 2)} {unit} · 1/α = {number(inverse, 2)} {unit}"
-        self.decay.note = "{date} · " + (figures if result["informative"] else "not identified")
+        figures = f" · halves at {number(half, 2)} {unit}"
+        figures += f" · 1/α = {number(inverse, 2)} {unit}" if result["range_identified"] else ""
+        self.decay.note = "{date}" + (figures if result.attrs["change"] in ("changes", "held") else " · as fitted")
         self.decay.label_axes(x=f"Distance, {unit}")
         self.decay.horizontal("half", 0.5)
         fitted, empirical = correlation["correlation"].values, correlation["empirical"].values

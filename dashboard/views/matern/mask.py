@@ -6,7 +6,7 @@ from dashboard.views.mask import Mask
 from stmodels.matern.model import Matern
 
 _CURVES = ("alpha", "nu", "sigma", "half_distance")
-_FIT = ("loglik", "clic", "converged", "range_identified")
+_FIT = ("loglik", "clic", "converged", "range_identified", "change_p_value", "shape_p_value")
 
 
 class MaternMask(Mask[Matern]):
@@ -16,10 +16,10 @@ class MaternMask(Mask[Matern]):
     counts = ("network_mean",)
     estimates = ("fitted_mean", "coefficients")
     safe = (
-        *(f"{curve}{part}" for curve in _CURVES for part in ("", "_lower", "_upper", "_p_value")),
+        *(f"{curve}{part}" for curve in _CURVES for part in ("", "_lower", "_upper", "_p_value", "_typical")),
         *(*_FIT, "range", "effective_parameters", "informative", "network_width", "passes"),
         *("estimate", "standard_error", "status", "meaning"),
     )
-    attributes = ("summary", "state")
-    sentences = ("^Range not identified", "leans on its")
+    attributes = ("summary", "state", "change")
+    sentences = ("^Range not identified", "leans on its", "takes no covariates")
     safe_figures = (*_CURVES, *_FIT, "tau", "a", "gamma", "beta", "delta", "lag_one")

@@ -30,3 +30,8 @@ def paragraph(table: SiteTable, result: xr.Dataset, settings: Settings) -> Itera
         f"Parameters{', including a nugget,' * settings.nugget} were estimated by maximising {estimator}; bands are "
         "pointwise 95% intervals from the Godambe information."
     )
+    if result.attrs["change"] != "held":
+        yield (
+            "Change over time was judged by a separate score test on blocks of times, with a free level for each site, "
+            "and a free mean, variance and nugget at each time."
+        )

@@ -18,6 +18,7 @@ from dashboard.views.spectral.site_maps import on_all_sites
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.settings import Setting
+from stmodels.spectral.implications import has_range
 from stmodels.spectral.model import Spectral
 from stmodels.spectral.summary import findings
 from stmodels.wording import number
@@ -76,10 +77,11 @@ class Checks(CoherenceSection):
     def draw(self, scene: Scene[Spectral], derived: xr.Dataset) -> None:
         result, normal = scene.result, derived["normal"].values
         facts = [
-            ("Explained by distance", f"{float(result['explained']):.0%}"),
             ("Under the noise floor", f"{float(result['share_under_floor']):.0%}"),
             ("Independent episodes", f"{float(result['effective_blocks']):.0f} of 20"),
         ]
+        if has_range(result):
+            facts.insert(0, ("Explained by distance", f"{float(result['explained']):.0%}"))
         found = findings(result) if scene.finished else dict.fromkeys(_TEST_NAMES, "Being tested…")
         self.tests.show(items=[f"{_TEST_NAMES[name]}: {text}" for name, text in found.items()], facts=facts)
         misfits = on_all_sites(scene, derived["site_residual"])
@@ -99,15 +101,16 @@ class Checks(CoherenceSection):
             plot.title, plot.note = f"{_CURVES[name]} residuals", "raw less fitted"
             values, level = derived[f"{name}_residual"] * (np.degrees(length) if name == "theta" else 1), 0.0
         shift = f"Degrees per {number(length)} {scene.table.plane.unit}"
-        plot.label_axes(y={"slope": "p", "spectrum": "log k", "gamma": "log γ", "theta": shift}[name])
+        plot.label_axes(y={"slope": "Power", "spectrum": "log k", "gamma": "log γ", "theta": shift}[name])
         plot.label_periods(scene, shade_omitted=name != "spectrum")
         values = values[thinned(values.size)]
         frequencies = values[values.dims[0]].values
         plot.points("values", frequencies, values, colour=BLUE, size=3.5, label="Observed")
-        plot.line("level", frequencies[[0, -1]], [level, level], label="Model")
+        if name != "slope" or not scene.result.attrs["misfit"]:
+            plot.line("level", frequencies[[0, -1]], [level, level], label="Model")
 
     def answer(self, scene: Scene[Spectral], derived: xr.Dataset) -> str:
-        if scene.result.attrs["misfit"] or not scene.finished:
+        if scene.result.attrs["misfit"] or scene.result.attrs["travel"] in ("held", "faint") or not scene.finished:
             return scene.result.attrs["summary"]
         found = findings(scene.result)
-        return " ".join(dict.fromkeys([found["symmetry"], found["separability"]]))
+        return "\n".join(dict.fromkeys([found["symmetry"], found["separability"]]))

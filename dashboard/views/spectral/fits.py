@@ -11,7 +11,7 @@ import xarray as xr
 from dashboard.plots.cards import TableCard
 from dashboard.plots.maps import SiteMap
 from dashboard.views.section import Actions, Hint, Scene, Section
-from dashboard.views.spectral.period_plots import ModelCurves
+from dashboard.views.spectral.period_plots import ModelCurves, shows_phase, why_no_range
 from dashboard.views.spectral.site_maps import (
     COHERENCE_SCALE,
     chosen_site,
@@ -24,7 +24,7 @@ from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.spectral.model import Spectral
 from stmodels.spectral.result import HEADLINE_FREQUENCY
-from stmodels.spectral.summary import speed_text
+from stmodels.spectral.summary import has_speed, speed_text
 from stmodels.wording import compass, number
 
 _SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈"
@@ -45,6 +45,7 @@ class CoherenceSection(Section[Spectral]):
             hints["omit"] = Hint(f"Cycles longer than {scene.table.axis.step.describe(longest)}")
         if "p" in result:
             hints["estimator"] = Hint(f"In use: {result.attrs['estimator']}")
+        if not why_no_range(result):
             hints["nugget"] = Hint(f"Unshared: {float(result['nugget']):.0%}")
         return hints
 
@@ -59,7 +60,7 @@ class CoherenceOverview(CoherenceSection):
             "Direction of travel",
             on_site=actions.pick_site,
             help="The arrow is the way that patterns travel; it is grey while that is in doubt. "
-            "The speed is that of the peaks, which outrun the drift of a pattern that fades as it moves. "
+            "A speed is given only if patterns keep their shape: the peaks of one that fades outrun it. "
             "Colours show coherence with the ringed place for cycles of four steps; 1 is lockstep.",
         )
         self.curves = ModelCurves(kernel=False)
@@ -73,11 +74,13 @@ class CoherenceOverview(CoherenceSection):
         self.map.show(scene.table, on_all_sites(scene, derived["site_coherence"]), COHERENCE_SCALE)
         self.map.select(index_of(scene, reference))
         draw_travel(self.map, scene)
-        travel = {"untested": "being tested", "none": "none found"}.get(result.attrs["travel"], "unclear")
+        travel = {"untested": "being tested", "none": "none found", "held": "held still"}.get(
+            result.attrs["travel"], "unclear"
+        )
         if result.attrs["travel"] == "travels":
             travel = compass(float(result["direction"]))
-            if np.isfinite(result["speed_upper"]):
-                travel += f", {speed_text(float(result['speed']), scene.table.axis.step, scene.table.plane.unit)}"
+            if has_speed(result):
+                travel += f", {speed_text(float(result['drift']), scene.table.axis.step, scene.table.plane.unit)}"
         self.map.note = f"{travel} · colour: coherence with {name_of(scene, reference)}"
         self.curves.draw(scene)
 
@@ -107,15 +110,19 @@ class KernelCurves(CoherenceSection):
             ("a", "Range a", 0),
             ("b", "Travel b", 1),
         ]
+        unfitted = {"p", "nugget", "a"} if why_no_range(result) else set()
+        if result.attrs["travel"] == "held" or not shows_phase(result):
+            unfitted |= {"direction", "b"}
         rows = []
         for name, label, first in terms:
-            if name in result:
+            if name in result and name not in unfitted:
                 pairs = zip(np.ravel(result[name]), np.ravel(result[f"{name}_se"]), strict=True)
                 for order, (value, error) in enumerate(pairs, first or 0):
                     rows.append((label + ("" if first is None else _SUBSCRIPTS[order]), value, error))
         recipe = "the paper's errors" if scene.settings.errors == "paper" else "jackknife errors"
         self.table.note = f"{result.attrs['estimator']} estimator, {recipe}" if "p" in result else recipe
-        self.table.show(pd.DataFrame(rows, columns=["Coefficient", "Estimate", "Standard error"]))
+        footnote = "Those of a part that the data do not bear out are left out." if unfitted else ""
+        self.table.show(pd.DataFrame(rows, columns=["Coefficient", "Estimate", "Standard error"]), footnote=footnote)
 
     def answer(self, scene: Scene[Spectral], derived: None) -> str:
         return (

@@ -12,6 +12,8 @@ _CURVES = (
     for end in ("", "_lower", "_upper")
 )
 _PARAMETERS = ("beta", "c", "p", "a", "b", "nugget", "direction")
+_LIMITED = [f"{name}{end}" for name in ("range", "speed", "delay", "drift") for end in ("", "_lower", "_upper")]
+_MEANINGS = [f"{name}{end}" for name in ("range", "direction", "delay", "speed") for end in ("", "_interval")]
 _TESTS = ("symmetry_p_value", "constant_gamma_p_value", "separability_p_value")
 
 
@@ -21,9 +23,19 @@ class SpectralMask(Mask[Spectral]):
     estimates = ("spectrum_raw", "gamma_raw", "theta_raw", "level", "noise", "noise_floor")
     safe = (
         *(*_CURVES, *_PARAMETERS, *(f"{name}_se" for name in _PARAMETERS), *_TESTS, "symmetry_f", "constant_gamma_f"),
-        *("v", "range", "speed", "speed_lower", "speed_upper", "near_coherence", "far_coherence", "explained"),
+        *(
+            "v",
+            *_LIMITED,
+            "drift_direction",
+            "phase_share",
+            "site_score",
+            "near_coherence",
+            "far_coherence",
+            "explained",
+        ),
         *("suggested_k1", "suggested_k2", "suggested_k3", "effective_blocks", "share_under_floor", "pairs_used"),
     )
     attributes = ("summary", "step", "times", "estimator", "misfit", "counting_noise", "travel")
-    sentences = ("counting noise dominates",)
-    safe_figures = (*_PARAMETERS, *_TESTS, "v", "range", "speed", "estimator")
+    sentences = ("counting noise dominates", "takes no covariates")
+    safe_figures = (*_PARAMETERS, *_TESTS, *_MEANINGS, "v", "estimator")
+    columns = ("period",)

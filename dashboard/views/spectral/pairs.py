@@ -13,7 +13,14 @@ from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
 from dashboard.views.section import Actions, Offer, Scene
 from dashboard.views.spectral.fits import CoherenceSection
-from dashboard.views.spectral.period_plots import TOO_FEW_SITES, PeriodPlot, thinned, why_no_range
+from dashboard.views.spectral.period_plots import (
+    TOO_FEW_SITES,
+    PeriodPlot,
+    broken_at_wraps,
+    shows_phase,
+    thinned,
+    why_no_range,
+)
 from dashboard.views.spectral.site_maps import (
     COHERENCE_SCALE,
     chosen_site,
@@ -27,9 +34,8 @@ from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.errors import ThinDataError
 from stmodels.settings import Limits, Setting
-from stmodels.spectral.implications import has_range
 from stmodels.spectral.model import Spectral
-from stmodels.spectral.summary import speed_text
+from stmodels.spectral.summary import delay_text, has_delay
 from stmodels.wording import compass, number
 
 _FLOOR_HELP = "Unrelated series stay in the grey zone 95% of the time."
@@ -80,16 +86,14 @@ class Pair(CoherenceSection):
             raise ThinDataError("Coherence compares two sites, and these data have one that can be used.")
         first, partner = chosen_site(scene), scene.options.partner
         pair = scene.model.pair(scene.result, first, _default_partner(scene) if partner == first else partner)
-        return pair, scene.model.covariance(scene.result, lags=[0, 1, 2, 3]) if has_range(scene.result) else None
+        return pair, None if why_no_range(scene.result) else scene.model.covariance(scene.result, lags=[0, 1, 2, 3])
 
     def draw(self, scene: Scene[Spectral], derived: tuple[xr.Dataset, xr.Dataset | None]) -> None:
         self._draw_pair(scene, derived[0])
         self.covariance.message(why_no_range(scene.result))
         self.covariance.note = ""
         if (implied := derived[1]) is not None:
-            self.covariance.note = (
-                "unreliable: the model fits poorly" if scene.result.attrs["misfit"] else "any two places"
-            )
+            self.covariance.note = "any two places"
             self.covariance.label_axes(f"Distance downstream ({scene.table.plane.unit})")
             for lag, colour in enumerate((TEAL, ORANGE, PINK, GOLD)):
                 label = f"{scene.table.axis.step.describe(lag)} later" if lag else "Same time"
@@ -118,8 +122,10 @@ class Pair(CoherenceSection):
         if "model_coherence" in shown:
             shown = shown.sel(frequency=slice(float(scene.result["node"][0]), None))
             frequencies = shown["frequency"].values
-            self.coherence.line("model", frequencies, shown["model_coherence"], label="Model")
-            self.phase.line("model", frequencies, _broken_at_wraps(shown["model_phase"].values), label="Model")
+            if not why_no_range(scene.result):
+                self.coherence.line("model", frequencies, shown["model_coherence"], label="Model")
+            if shows_phase(scene.result):
+                self.phase.line("model", frequencies, broken_at_wraps(shown["model_phase"].values), label="Model")
 
     def answer(self, scene: Scene[Spectral], derived: tuple[xr.Dataset, xr.Dataset | None]) -> str:
         pair = derived[0]
@@ -181,16 +187,17 @@ class ByPeriod(CoherenceSection):
         self.decay.band("floor", [0, distances.max(initial=1)], 0, floor, colour=GREY, alpha=0.3, label="Noise floor")
         self.decay.points("observed", distances, pairs["coherence"], colour=BLUE, size=size, label="Observed")
         if "along" in pairs:
-            self.decay.line("model", distances, pairs["model_coherence"], label="Model")
+            if not why_no_range(scene.result):
+                self.decay.line("model", distances, pairs["model_coherence"], label="Model")
             # Each pair is turned so that its first site is the one upstream.
             turned = -np.sign(pairs["along"].values)
             upstream, order = np.abs(pairs["along"].values), np.argsort(np.abs(pairs["along"].values))
             self.slope.label_axes(f"Distance upstream ({unit})", "Lead (degrees)")
             self.slope.horizontal("zero", 0, scales=True)
             _phases(self.slope, upstream, pairs.assign(phase=pairs["phase"] * turned), floor, size=size)
-            self.slope.line(
-                "model", upstream[order], _broken_at_wraps((pairs["model_phase"].values * turned)[order]), label="Model"
-            )
+            if shows_phase(scene.result):
+                fitted = broken_at_wraps((pairs["model_phase"].values * turned)[order])
+                self.slope.line("model", upstream[order], fitted, label="Model")
         else:
             self.slope.message(TOO_FEW_SITES)
 
@@ -211,15 +218,17 @@ class ByPeriod(CoherenceSection):
             return result.attrs["summary"]
         above = float((derived["coherence"] > derived["noise_floor"]).mean())
         sentence = f"{cycles}, {above:.0%} of the pairs are above the noise floor"
-        if result.attrs["travel"] != "travels":
+        if not has_delay(result):
             return f"{sentence}."
         frequency = 1 / float(derived["period"])
         if frequency < float(result["node"][0]):
             return f"{sentence}. The model is not fitted to cycles this long."
-        if not np.interp(frequency, result["frequency"], result["theta_lower"]) > 0 or np.isnan(derived["speed"]):
-            return f"{sentence}, and no speed can be told."
-        speed = speed_text(float(derived["speed"]), step, scene.table.plane.unit)
-        return f"{sentence}, and in the model patterns travel {compass(float(result['direction']))} at about {speed}."
+        thetas = (np.interp(frequency, result["frequency"], result[f"theta{end}"]) for end in ("", "_lower", "_upper"))
+        delays = [float(theta) / (2 * np.pi * frequency) for theta in thetas]
+        if not delays[1] > 0 or frequency >= 0.5:
+            return f"{sentence}, and no delay can be told."
+        delay = delay_text(delays, step, scene.table.sites.diameter, scene.table.plane.unit)
+        return f"{sentence}.\nIn the model, their peaks come {delay} to the {compass(float(result['direction']))}."
 
 
 def _default_partner(scene: Scene[Spectral]) -> str:
@@ -236,7 +245,3 @@ def _phases(plot: Curves, x: NDArray[np.float64], pairs: xr.Dataset, floor: floa
     if not clear.all():
         plot.points("faded", x[~clear], degrees[~clear], size=size, alpha=0.25, label="Under the floor")
     plot.points("observed", x[clear], degrees[clear], colour=BLUE, size=size, label="Observed")
-
-
-def _broken_at_wraps(phase: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.where(np.abs(np.diff(phase, prepend=phase[:1])) > np.pi, np.nan, np.degrees(phase))

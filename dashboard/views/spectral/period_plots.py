@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from dashboard.plots.colours import BLUE, GREY, TEAL
 from dashboard.plots.curves import Curves
 from dashboard.views.section import Scene
+from stmodels.spectral import summary
 from stmodels.spectral.implications import has_range
 from stmodels.spectral.model import Spectral
 from stmodels.wording import number
@@ -44,15 +44,27 @@ def thinned(count: int) -> slice:
     return slice(None, None, -(-count // _MOST_POINTS))
 
 
+def broken_at_wraps(phase: NDArray[np.float64]) -> NDArray[np.float64]:
+    """In degrees, with a gap wherever a line would jump by a whole turn."""
+    return np.where(np.abs(np.diff(phase, prepend=phase[..., :1])) > np.pi, np.nan, np.degrees(phase))
+
+
 def why_no_range(result: xr.Dataset) -> str:
+    """Empty if the fitted fall of coherence with distance may be shown."""
+    if "p" not in result:
+        return TOO_FEW_SITES
     if has_range(result):
-        return ""
-    return "None: coherence hardly depends on distance here." if "p" in result else TOO_FEW_SITES
+        return "None: the model does not fit these pairs." if result.attrs["misfit"] else ""
+    return "None: coherence hardly depends on distance here."
+
+
+def shows_phase(result: xr.Dataset) -> bool:
+    """Whether the fitted phase may be drawn: it is borne out, still to be tested, or held at zero."""
+    return result.attrs["travel"] in ("travels", "untested", "held")
 
 
 def round_length(scene: Scene[Spectral]) -> float:
-    """A round distance, somewhat shorter than the sites span, to state phase shifts over."""
-    return 10.0 ** math.floor(math.log10(scene.table.sites.diameter or 1.0))
+    return summary.round_length(scene.table.sites.diameter)
 
 
 def _room_for(limits: tuple[NDArray[np.float64], ...], curve: NDArray[np.float64], *, log: bool) -> list[float]:
@@ -103,27 +115,29 @@ class ModelCurves:
         if "p" not in result:
             return
         lowest, length = float(result["node"][0]), round_length(scene)
-        self.shift.note = "along the direction of travel"
+        self.shift.note = "along the direction of travel" if shows_phase(result) else "no travel to fit"
         self.shift.label_periods(scene)
         self.shift.label_axes(y=f"Degrees per {number(length)} {unit}")
         self.shift.horizontal("zero", 0, scales=True)
-        self._curve(self.shift, scene, "theta", lambda theta: np.degrees(theta) * length, lowest)
-        if not has_range(result):
+        self._curve(self.shift, scene, "theta", lambda theta: np.degrees(theta) * length, lowest, shows_phase(result))
+        if why_no_range(result):
             return
         self.reach.label_periods(scene)
         self.reach.note = "how far each time scale is shared"
-        if result.attrs["misfit"] or result.attrs["counting_noise"] == "left in":
-            self.reach.note = "unreliable: " + ("the model fits poorly" if result.attrs["misfit"] else "few counts")
+        if result.attrs["counting_noise"] == "left in":
+            self.reach.note = "unreliable: few counts"
         self.reach.label_axes(y=f"Range ({unit})")
         self._curve(self.reach, scene, "gamma", np.reciprocal, lowest)
 
-    def _curve(self, plot: PeriodPlot, scene: Scene[Spectral], name: str, convert: Any, lowest: float) -> None:
+    def _curve(
+        self, plot: PeriodPlot, scene: Scene[Spectral], name: str, convert: Any, lowest: float, fits: bool = True
+    ) -> None:
         def values(result: xr.Dataset, variable: str) -> NDArray[np.float64]:
             return np.where(result["frequency"].values >= lowest, convert(result[variable].values), np.nan)
 
         result, colour = scene.result, BLUE if self._kernel else TEAL
         banded, grid = f"{name}_kernel" if self._kernel else name, result["frequency"].values
-        if self._finished is not None and banded in (held := self._finished.result):
+        if fits and self._finished is not None and banded in (held := self._finished.result):
             limits = held["frequency"].values, values(held, f"{banded}_lower"), values(held, f"{banded}_upper")
             alpha = 0.22 if scene.finished else 0.07
             plot.band("band", *limits, colour=colour, alpha=alpha, label="95% band", scales=False)
@@ -134,6 +148,7 @@ class ModelCurves:
         if name == "gamma":  # a frequency with no coherence has a range near 0, which would flatten the rest
             shown = np.where((shown > np.nanmin(fitted) / 10) & (shown < np.nanmax(fitted) * 10), shown, np.nan)
         plot.points("raw", raw[raw.dims[0]].values[some], shown, size=3, alpha=0.55, label="Raw")
-        plot.line("fit", grid, fitted, label="Model", width=1.5 if self._kernel else 2.4)
+        if fits:
+            plot.line("fit", grid, fitted, label="Model", width=1.5 if self._kernel else 2.4)
         if self._kernel:
             plot.line("kernel", grid, values(result, banded), colour=BLUE, label="Kernel")

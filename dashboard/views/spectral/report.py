@@ -30,3 +30,8 @@ def paragraph(table: SiteTable, result: xr.Dataset, settings: Settings) -> Itera
         if settings.errors == "paper"
         else "Standard errors and tests came from a jackknife over 20 blocks of time."
     )
+    if result.attrs["travel"] == "travels":
+        yield (
+            "The direction also held when each site was left out in turn. The delay is that of cycles four steps long; "
+            "a speed is given only where it agrees with the shift of the cross-correlation one step later."
+        )

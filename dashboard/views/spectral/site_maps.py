@@ -46,7 +46,7 @@ def show_sites(card: SiteMap, scene: Scene[Spectral]) -> None:
 def draw_travel(card: SiteMap, scene: Scene[Spectral]) -> None:
     """An arrow through the middle of the sites: grey while in doubt, and none if the test finds no travel."""
     result = scene.result
-    if "v" not in result or result.attrs["misfit"] == "unrelated" or result.attrs["travel"] == "none":
+    if "v" not in result or result.attrs["travel"] in ("none", "held"):
         return
     centre = np.array([result["x"].values.mean(), result["y"].values.mean()])
     half = 0.22 * scene.table.sites.diameter * result["v"].values

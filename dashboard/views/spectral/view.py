@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from dashboard.views.section import View
+from dashboard.views.spectral.all_sites import AllSites
 from dashboard.views.spectral.checks import Checks
 from dashboard.views.spectral.fits import CoherenceOverview, KernelCurves
 from dashboard.views.spectral.mask import SpectralMask
@@ -21,7 +22,7 @@ def last_date_and_central_site(result: xr.Dataset, table: SiteTable) -> tuple[in
 
 VIEW = View(
     Spectral,
-    (CoherenceOverview, Pair, ByPeriod, KernelCurves, Checks),
+    (CoherenceOverview, Pair, ByPeriod, AllSites, KernelCurves, Checks),
     sample="irish_wind",
     opening=last_date_and_central_site,
     headlines=("spectrum", "gamma", "theta"),
