@@ -59,9 +59,9 @@ def advice(remedy: Remedy | None) -> str:
 def _candidates(steps: Steps, settings: Settings, table: SiteTable, needs: Needs) -> Iterator[dict[str, Any]]:
     """Those that should do, judged by the number of cases alone, since making a table can be slow."""
     data, current = steps.data, Step.parse(settings.step)
-    periods = [{}] + [{"start": time_text(data.start), "end": time_text(data.end)}] * bool(
-        settings.start or settings.end
-    )
+    periods: list[dict[str, Any]] = [{}]
+    if settings.start or settings.end:
+        periods.append({"start": time_text(data.start), "end": time_text(data.end)})
     cells = [(settings.cell_size, len(table.sites))]
     if isinstance(data, Events) and data.window.area:
         fewer = (count for count in _CELLS_OFFERED if needs.sites <= count < len(table.sites))
