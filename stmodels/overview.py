@@ -23,6 +23,8 @@ from stmodels.settings import TABLE_NAMES, TABLE_SETTINGS, Settings
 from stmodels.steps import Steps
 from stmodels.wording import counted, number
 
+_NAMES_OF_NOTHING = ("count", "counts", "number", "observed", "value", "total")
+
 
 def describe(data: SiteSeries | Events) -> dict[str, Any]:
     """The facts about a data set. The sites of events are their regions, else their distinct positions."""
@@ -55,7 +57,7 @@ def is_one_series(data: SiteSeries | Events) -> bool:
 class OverviewSteps(Steps):
     name = "data"
     declared = TABLE_SETTINGS
-    _needs_time = False
+    _needs_time = _needs_places = False
     _plenty = Plenty(mean_count=0.25, least_times=24, most_times=1_500, least_sites=150)
 
     def stages(self, settings: Settings) -> Iterator[xr.Dataset]:
@@ -122,8 +124,8 @@ class OverviewSteps(Steps):
             what = "the rate peaks at" if table.is_count and table.population is not None else "the peak is at"
             peak = f"; {what} {table.axis.label(int(np.nanargmax(overall)))}"
         if table.is_count:
-            # A column called y or n names nothing.
-            return f"{np.nansum(table.values):,.0f} {table.name if len(table.name) > 2 else 'cases'} in {where}{peak}."
+            noun = table.name if len(table.name) > 2 and table.name.lower() not in _NAMES_OF_NOTHING else "cases"
+            return f"{np.nansum(table.values):,.0f} {noun} in {where}{peak}."
         mean = f"{number(float(np.nanmean(table.values)))} {table.units}".strip()
         return f"The mean {table.name} is {mean} {'in' if is_one_series(self.data) else 'at'} {where}{peak}."
 

@@ -53,6 +53,8 @@ class Steps(ABC):
     declared: ClassVar[tuple[Setting, ...]]
     _plenty: ClassVar[Plenty] = Plenty()
     _needs_time: ClassVar[bool] = True
+    _needs_places: ClassVar[bool] = True
+    """Whether the few sites that match no shape are always among those left out."""
 
     def __init__(self, data: SiteSeries | Events, executor: Executor) -> None:
         self.data, self.executor, self._cache = data, executor, Cache()
@@ -179,6 +181,8 @@ class Steps(ABC):
             else:
                 setting.check(value)
                 setting.check(value, low, high)
+            if setting.name == "exclude_site" and self._needs_places and isinstance(self.data, SiteSeries):
+                value = tuple(dict.fromkeys((*value, *self.data.sites.off_map)))
             values[setting.name] = value
             yield Control(setting, value, limits, self._applies(setting.name, earlier))
 

@@ -80,12 +80,17 @@ class Sites:
     def located(self) -> bool:
         return bool(np.isfinite(self.xy).all())
 
+    @cached_property
+    def off_map(self) -> tuple[str, ...]:
+        """The ids of the sites that have no position, where others have one."""
+        unplaced = np.isnan(self.xy[:, 0])
+        return () if unplaced.all() else tuple(self.ids[unplaced].tolist())
+
     def require_positions(self) -> None:
         if not self.located:
             unplaced = self.names[~np.isfinite(self.xy).all(axis=1)]
             raise ThinDataError(
-                f"No position is known for {listed(unplaced, 3)}. Add a file of shapes or coordinates (regions)"
-                f"{'.' if unplaced.size == len(self) else ', or leave these sites out (exclude_site).'}"
+                f"No position is known for {listed(unplaced, 3)}. Add a file of shapes or coordinates (regions)."
             )
 
     @cached_property

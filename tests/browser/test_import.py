@@ -1,5 +1,7 @@
 """The import dialog in Chromium."""
 
+import numpy as np
+import pandas as pd
 from playwright.sync_api import expect
 
 from stmodels.io.common.limits import LIMITS
@@ -79,3 +81,30 @@ def test_questions_errors_and_large_files_leave_the_page_alive(app, tmp_path):
     give(app, tmp_path / "large.csv")
     expect_fact(dialog, "Events", "600,000")
     assert "Uploading: 31 of 60 MB" in app.page.evaluate("said")
+
+
+def test_diseases_are_switched_and_oddities_put_right_in_the_page(app, tmp_path):
+    rng = np.random.default_rng(0)
+    states = ["Bayern", "Sachsen", "Hessen", "Thüringen", "Brandenburg", "Niedersachsen", "unbekannt"]
+    keys = [states, pd.date_range("2020-01-06", periods=80, freq="7D"), ["measles", "mumps"]]
+    table = pd.MultiIndex.from_product(keys, names=["state", "week", "disease"]).to_frame(index=False)
+    table["cases"] = rng.poisson(np.where((table["state"] == "Hessen") & (table["week"] > "2020-10"), 120, 30))
+    table.to_csv(path := tmp_path / "weekly.csv", index=False)
+    totals = table.groupby("disease")["cases"].sum()
+
+    app.open(sample="flu_bybw", view="data")
+    dialog = give(app, path)
+    dialog.get_by_role("button", name="disease=measles").click()
+    expect_fact(dialog, "Total count", f"{totals['measles']:,}")
+    expect(dialog.locator(".doubts")).to_contain_text("'unbekannt'")
+    dialog.get_by_role("button", name="Open the data").click()
+    answer = app.page.locator(".answer:visible")
+    expect(answer).to_contain_text(f"{totals['measles']:,} cases", timeout=60_000)
+
+    app.page.get_by_role("combobox").filter(has_text="measles").click()
+    app.page.get_by_role("option", name="mumps").click()
+    expect(answer).to_contain_text(f"{totals['mumps']:,} cases", timeout=60_000)
+    expect(app.page.locator(".card-body .doubts:visible")).to_contain_text("lasting jump")
+    app.section("Quality")
+    app.page.get_by_role("cell", name="Leave out Hessen").click()
+    expect(answer).to_contain_text("1 thing to check", timeout=60_000)

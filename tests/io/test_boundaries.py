@@ -66,8 +66,8 @@ def test_what_does_not_match_stays_in_the_totals_and_out_of_the_maps():
     assert (data.sites.ids.tolist(), np.isnan(data.sites.xy[:, 0]).tolist()) == (keys, [False] * 5 + [True])
     assert "Thüringen" in data.vacant.names
     assert len(Overview(data).fit()["site"]) == 6
-    scanned = Hotspots(data).fit()
-    assert (len(scanned["site"]), "'unbekannt'" in " ".join(scanned.attrs["warnings"])) == (5, True)
+    scanned = Hotspots(data).fit(exclude_site="Berlin")
+    assert (len(scanned["site"]), "'unbekannt'" in " ".join(scanned.attrs["warnings"])) == (4, True)
 
 
 def test_a_set_can_be_the_window_of_events():

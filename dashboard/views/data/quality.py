@@ -19,6 +19,11 @@ from stmodels.data.site_series import SiteSeries
 from stmodels.overview import Overview
 from stmodels.wording import counted
 
+_NOTHING_FOUND = (
+    "No site far from its neighbours, lasting jump, stuck sensor, lone extreme value, stray date or position, or "
+    "incomplete last step."
+)
+
 
 class Quality(Section[Overview]):
     title = "Quality"
@@ -28,7 +33,7 @@ class Quality(Section[Overview]):
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:
         super().__init__(data, actions)
         self.found = TableCard("Check this", note="click a row to see it", on_click=lambda row: self._looks[row]())
-        self.remedies = TableCard("Put it right", note="one click each", on_click=lambda row: self._cures[row]())
+        self.remedies = TableCard("Put it right", on_click=lambda row: self._cures[row]())
         self.series = Curves.over_time("Series", data.step.dated, on_click=actions.pick_time)
         self._looks: list[Callable[[], Any]] = []
         self._cures: list[Callable[[], Any]] = []
@@ -52,8 +57,8 @@ class Quality(Section[Overview]):
         self._looks = [lambda: None] * len(doubts) + [partial(self._look, scene, one) for one in found]
         self.found.show(
             pd.DataFrame(rows, columns=["What", "Where"]),
-            empty="No site far from its neighbours, lasting jump, stuck sensor, lone extreme value, stray date or "
-            "position, or incomplete last step.",
+            selected=next((len(doubts) + at for at, one in enumerate(found) if one.site == scene.site), None),
+            empty="No stray position." if self.data.timeless else _NOTHING_FOUND,
         )
         cures: dict[str, Callable[[], Any]] = {
             doubt.remedy.label: partial(self.actions.reread, **doubt.remedy.settings)

@@ -154,6 +154,8 @@ def _own_points(rows: Rows, site: list[str], position: tuple[str, str], layer: L
     ids = pd.Series([f"{x:.10g}, {y:.10g}" for x, y in xy[first].tolist()])
     if labels is not None:
         ids = ids.where(labels[rows["label"][first]] == "", labels[rows["label"][first]])
+    elif not timed:
+        ids = pd.Series([f"place {row}" for row in rows.table.rows[first].tolist()])
     repeat = ids.groupby(ids).cumcount()
     ids = ids.where(repeat == 0, ids + " #" + (repeat + 1).astype(str)).to_numpy(dtype=object)
     rows["site"] = codes

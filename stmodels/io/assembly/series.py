@@ -131,7 +131,6 @@ def build_series(rows: Rows, roles: Roles, inputs: Inputs, *, counts: bool) -> S
         controls=None if roles.population or inputs.population_file else controls,
         lists_cases=absent == "zero",
         vacant=places.vacant,
-        recommended=_without_unplaced(places),
     )
 
 
@@ -146,14 +145,6 @@ def _places(rows: Rows, roles: Roles, inputs: Inputs, *, regional: bool) -> Plac
         carried=False,
     )
     return places
-
-
-def _without_unplaced(places: Places) -> dict[str, dict[str, Any]]:
-    """Default settings that leave sites with no position out of the methods that work in space."""
-    unplaced = tuple(places.sites.ids[np.isnan(places.sites.xy[:, 0])].tolist())
-    if len(unplaced) in (0, len(places.sites)):
-        return {}
-    return {"all": {"exclude_site": unplaced}, "data": {"exclude_site": ()}, "monitor": {"exclude_site": ()}}
 
 
 def _suggest_longer_step(rows: Rows, period: Period) -> None:

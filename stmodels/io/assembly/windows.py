@@ -150,7 +150,8 @@ def note_repeated_positions(xy: Array, times: Any, area: float, notes: Notes) ->
         )
     asked = distinct[:: len(distinct) // 3000 + 1]
     nearest = KDTree(distinct, balanced_tree=False).query(asked, 2, distance_upper_bound=spacing / 50)[0][:, 1]
-    if len(distinct) > 20 and (close := np.isfinite(nearest).mean()) > 0.2:
+    stretched = "far_positions" in notes.used and notes.given.get("far_positions") != "drop"
+    if len(distinct) > 20 and not stretched and (close := np.isfinite(nearest).mean()) > 0.2:
         # The practice may have changed: the doubt concerns the years in which it is common.
         crowded = np.isfinite(KDTree(distinct).query(xy, 2, distance_upper_bound=spacing / 50)[0][:, 1])
         years = (

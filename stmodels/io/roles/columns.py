@@ -79,7 +79,7 @@ def assign_roles(table: Table, places: Table | None, planar: bool, has_own_popul
     time = named_columns(table, options["time"]) if "time" in options else time_columns(rest)
     if not time and "time" not in options:
         _require_no_time(rest, options)
-        notes.add(f"{table.name} has no time, so it is analysed in space alone.", time=["none"])
+        notes.add(f"{table.name} is purely spatial: one map.", time=["none"])
     _note(notes, table, time=time)
     position = _position(table, options, planar)
     _note(notes, table, x=position and position[0], y=position and position[1])
