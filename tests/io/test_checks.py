@@ -75,6 +75,15 @@ def test_overlapping_strata():
     assert read(long(ages, "Alter").assign(region="A"), site="region").total == COUNTS.sum()
 
 
+@pytest.mark.parametrize("codes", [("T", "M", "F"), (0, 1, 2)])
+@pytest.mark.parametrize("slip", ["missing total", "suppressed part", "typing error"])
+def test_a_total_over_strata_is_found_despite_one_bad_cell(codes, slip):
+    table = long(dict(zip(codes, (WHOLE, WEST, EAST), strict=True)), "kon").assign(region="A").astype({"cases": str})
+    row, cell = {"missing total": (1, ""), "suppressed part": (9, "<99"), "typing error": (1, "111")}[slip]
+    table.iloc[row, table.columns.get_loc("cases")] = cell
+    assert values_of(read(table, site="region", value="cases"), "A") == WHOLE.tolist()
+
+
 @pytest.mark.parametrize("level", [0.3, 3, 300])
 def test_a_capital_with_half_the_cases_is_no_total(level):
     for seed in range(12):
@@ -157,6 +166,9 @@ def test_an_odd_value_that_repeats_is_asked_about(code):
         ("year,week", ["2019,51", "2019,52", "2019,1", "2020,2"], "2019-12-16", "2020-01-06"),
         ("period", ["13.03.2021 - 19.03.2021", "20.03.2021 - 26.03.2021"], "2021-03-13", "2021-03-20"),
         ("period", ["1 Mar 2021 to 7 Mar 2021", "8 Mar 2021 to 14 Mar 2021"], "2021-03-01", "2021-03-08"),
+        ("period", ["21-27 Dec 2020", "28 Dec - 3 Jan 2021", "Jan 4-10 2021"], "2020-12-21", "2021-01-04"),
+        ("season", ["2016-17", "2017-18", "2018-19"], "2016-01-01", "2018-01-01"),
+        ("date", [f"20210301{hour:02d}" for hour in range(1, 25)], "2021-03-01", "2021-03-01T23:00:00"),
         ("date", ["12/30/48", "12/30/49", "12/30/50", "12/30/51"], "1948-01-01", "1951-01-01"),
         ("date,hour", [f"2021-03-01,{hour}" for hour in range(1, 25)], "2021-03-01", "2021-03-01T23:00:00"),
     ],
@@ -180,6 +192,20 @@ def test_row_numbers_and_cells_with_code_and_name():
     assert (values_of(data, "11"), values_of(data, "12")) == ([0, 5], [4, 0])
 
 
+def test_two_columns_of_ids_that_only_count_the_rows_are_not_joined():
+    cases = text("id,code,date,cases / 1,C,2021-03-01,4 / 2,C,2021-03-02,5 / 3,A,2021-03-02,6", "cases.csv")
+    data = read([cases, text("id,code,lon,lat / 1,A,10,50 / 2,B,11,51 / 3,C,12,50", "sites.csv")])
+    assert values_of(data, "C") == [4, 5]
+
+
+def test_whole_numbers_by_year_under_an_unknown_name():
+    rows = [(code, year, 20 + 3 * index + year % 7) for index, code in enumerate("ABC") for year in (2015, 2016)]
+    table = pd.DataFrame(rows, columns=["COD", "ano", "Internacoes"])
+    places = pd.DataFrame({"COD": list("ABC"), "lon": [10, 11, 12], "lat": [50, 51, 50]})
+    assert read(table, sites_file=places).is_count
+    assert "If it counts cases" in doubts_of(read(table.merge(places)))
+
+
 def test_marked_values_can_be_kept_or_not():
     file = text(
         "station,date,rain / A,2021-03-01,2.5E / A,2021-03-02,T / A,2021-03-03,1.5 / A,2021-03-04,3 / A,2021-03-05,1"
@@ -190,6 +216,8 @@ def test_marked_values_can_be_kept_or_not():
 
 def test_the_pollutants_of_one_station_are_not_its_sites():
     assert question(text("date,NO2,O3,SO2 / 2021-03-01,1.5,2,3 / 2021-03-02,2.5,3,4"))[0] == "value"
+    rows = [f"2021-03-0{day},{what},{day}.5" for day in (1, 2) for what in ("humidity", "NO2")]
+    assert question(text(["date,what,value", *rows])) == ("filter", ("what=humidity", "what=NO2", "what=all"))
 
 
 def test_an_option_with_no_effect_is_a_doubt():

@@ -151,7 +151,9 @@ def _convinces(match: Match, spelt: Sequence[str], column: str) -> bool:
         stated = re.search(r"(?i)fips|geoid", column)
         return share >= 0.7 if stated else share >= 0.95 and len(hits) >= 10 and not re.search(r"(?i)zip|post", column)
     names = sum(len(key) > 3 and not re.fullmatch(_COMPASS, key) for key in hits)
-    codes = sum(len(key) in (2, 3) and key.isalpha() for key in hits)
+    written = (key for key, index in zip(match.keys, match.regions, strict=True) if index >= 0)
+    codes = sum(bool(re.fullmatch(r"[A-Za-z]{2,3}|[A-Z]{2}-\w", key)) for key in written)
+    codes *= match.among.file == "countries" or codes >= 0.05 * len(match.among.names)
     return share >= 0.7 if names >= 3 else share >= 0.9 and codes >= (3 if suggests(column, "region") else 8)
 
 

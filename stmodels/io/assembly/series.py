@@ -174,10 +174,11 @@ def _parse_values(rows: Rows, roles: Roles, inputs: Inputs) -> bool:
         hinted = at_risk or options.get("running_totals") or options.get("kind", "areal" if regional else "") == "areal"
         measured = suggests(roles.value, "rate", "measured")
         named = (suggests(roles.value, "count") or bool(hinted)) and not measured
-        # Small whole numbers, keyed to places that are not called stations, are counts under any name.
-        keyed = roles.position is None and placed and not _named(roles, "station") and "kind" not in options
-        tallied = keyed and not (named or measured or "counts" in options) and _is_tally(table, roles.value)
-        likely = options.get("counts", named or tallied)
+        # Whole numbers by week or longer, keyed to places that are not called stations, are counts under any name.
+        keyed = roles.position is None and placed and "kind" not in options
+        coarse = roles.time and all(suggests(name, "year", "quarter", "month", "week") for name in roles.time)
+        tallied = keyed and coarse and not (named or "counts" in options) and could_be_tally(table, roles)
+        likely = options.get("counts", named or bool(tallied))
         if tallied:
             notes.correct(
                 f"{roles.value!r} holds only whole numbers, so it is taken as counts. If not, set counts to false.",
@@ -201,12 +202,16 @@ def _parse_values(rows: Rows, roles: Roles, inputs: Inputs) -> bool:
     return bool(counts)
 
 
-def _is_tally(table: Table, name: str) -> bool:
-    if is_quantity(name) or suggests(name, "value") or name in table.units or re.search(r"[(\[]", name):
+def could_be_tally(table: Table, roles: Roles) -> bool:
+    """Whether the values are all whole and non-negative, and no name says that they are measured."""
+    name = str(roles.value)
+    if is_quantity(name) or suggests(name, "value", "rate") or name in table.units or re.search(r"[(\[]", name):
+        return False
+    if _named(roles, "station") or "units" in table.roles:
         return False
     values = guess_numbers(table[name]).values
     known = values[~np.isnan(values)]
-    return bool(known.size >= 6 and 0 <= known.min() <= 5 and not (known % 1).any())
+    return bool(known.size >= 6 and known.min() >= 0 and not (known % 1).any())
 
 
 def _could_be_counts(values: NDArray[np.float64], stand_in: float | None) -> bool:

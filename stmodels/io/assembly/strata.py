@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 
 from stmodels.io.assembly.rows import Rows
 from stmodels.io.common.notes import Notes
-from stmodels.io.common.table import Table, count_distinct, listing
+from stmodels.io.common.table import Table, combine_codes, count_distinct, listing
 from stmodels.io.common.vocabulary import suggests
 from stmodels.io.parsing.dates import looks_like_dates
 from stmodels.io.parsing.numbers import is_numeric
 from stmodels.io.roles.columns import Roles
+from stmodels.io.roles.time_columns import TIME_ROLES
 from stmodels.wording import counted
 
 _RESERVED = ("site", "time", "value", "population", "expected", "suppressed", "report_time")
@@ -40,8 +41,14 @@ def splitting_columns(table: Table, roles: Roles, cells: NDArray[np.intp]) -> li
     if (cell_count := int(cells.max()) + 1) == len(table):
         return []
     labels = [name for name in table.columns if name not in roles.used and 1 < len(table[name].levels) <= _MOST_LEVELS]
-    labels = [name for name in labels if suggests(name, "stratum", "disease") or not is_numeric(table[name])]
-    return [name for name in labels if count_distinct(cells, table[name].codes) > cell_count]
+    coded = [name for name in labels if is_numeric(table[name]) and not suggests(name, "stratum", "disease")]
+    found = [name for name in labels if name not in coded and count_distinct(cells, table[name].codes) > cell_count]
+    groups = combine_codes(cells, table.groups(found)) if found else cells
+    # Numbers are labels if every site and time has the same few of them, once each.
+    each = len(table) / (groups.max() + 1)
+    coded = [name for name in coded if 1.5 <= each <= len(table[name].levels) <= 1.25 * each]
+    coded = [name for name in coded if not suggests(name, "identifier", "count", "value", *TIME_ROLES)]
+    return found + [name for name in coded if count_distinct(groups, table[name].codes) == len(table)][:1]
 
 
 def find_strata(rows: Rows, roles: Roles, population: Table | None) -> list[str]:

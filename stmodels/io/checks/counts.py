@@ -2,8 +2,12 @@
 
 import numpy as np
 
-from stmodels.errors import AmbiguousInputError
+from stmodels.data.site_series import SiteSeries
+from stmodels.errors import AmbiguousInputError, Remedy
 from stmodels.io.assembly.rows import Rows
+from stmodels.io.assembly.series import could_be_tally
+from stmodels.io.common.notes import Notes
+from stmodels.io.common.table import Table
 from stmodels.io.common.vocabulary import is_quantity, suggests
 from stmodels.io.roles.columns import Roles
 from stmodels.wording import counted
@@ -30,3 +34,18 @@ def ask_if_nearly_whole(rows: Rows, roles: Roles) -> None:
             ("true", "false"),
             unasked="false",
         )
+
+
+def doubt_kind_of_values(data: SiteSeries, table: Table, roles: Roles, notes: Notes) -> None:
+    if roles.value is None:
+        once = len(data.rows) == data.rows["time"].nunique() >= 8 and (data.rows["value"] == 1).all()
+        if once and len(data.sites) == 1 and "value" not in notes.given:
+            notes.warn("Every step has exactly one row, and each counts as one case. Is a column of values missing?")
+    elif not data.is_count and not notes.given.keys() & {"counts", "kind", "units"} and "kind" not in table.roles:
+        coarse = data.timeless or data.step.ticks >= 7 * 86_400
+        if coarse and could_be_tally(table, roles):
+            notes.warn(
+                f"{roles.value!r} holds only whole numbers, but is averaged as a measurement. If it counts cases, set "
+                "counts to true.",
+                remedy=Remedy("Read as counts", {"counts": True}),
+            )

@@ -10,7 +10,7 @@ from stmodels.io.assembly.rows import Rows
 from stmodels.io.assembly.strata import splitting_columns
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import Table, count_distinct, listing, matches
-from stmodels.io.common.vocabulary import plain, suggests
+from stmodels.io.common.vocabulary import is_quantity, plain, suggests
 from stmodels.io.parsing.numbers import is_numeric
 from stmodels.io.parsing.tidying import MOST_SWITCHED, POOLED, filtered_columns, is_total, require_one_level
 from stmodels.io.roles.columns import Roles
@@ -62,6 +62,11 @@ def _repeats_a_choice(table: Table, name: str, notes: Notes) -> bool:
 
 def ask_about_quantities(table: Table, roles: Roles, splitting: list[str], notes: Notes, *, counts: bool) -> None:
     """Different variables or units must not share a series, even if no site has both."""
+    for name in roles.site if not counts and "site" not in notes.given and "across" not in table.roles else []:
+        levels = table[name].texts[:MOST_SWITCHED]
+        placed = suggests(name, "station", "region", "place") or name in filtered_columns(table, notes)
+        if not placed and len(levels) > 1 and np.mean([is_quantity(level) for level in levels]) > 0.5:
+            raise _ask(table, name, "quantities, not sites", "takes them as sites")
     for name in _open_columns(table, roles, notes):
         if _repeats_a_choice(table, name, notes):
             continue

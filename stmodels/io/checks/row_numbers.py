@@ -7,7 +7,7 @@ from stmodels.errors import Remedy, SettingError
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import Table
 from stmodels.io.common.vocabulary import suggests
-from stmodels.io.parsing.keys import is_row_number
+from stmodels.io.parsing.keys import counts_rows, is_row_number
 from stmodels.io.roles.columns import Roles
 from stmodels.wording import counted
 
@@ -15,7 +15,9 @@ from stmodels.wording import counted
 def doubt_row_numbers(table: Table, roles: Roles, notes: Notes) -> None:
     """The guesses pass over such columns while there is any other. With times, a site that is one never comes back."""
     for name in roles.site if roles.time and "site" not in table.roles | notes.given else []:
-        if is_row_number(table, name) and not suggests(name, "region", "station", "place"):
+        if (counts_rows(table, name) or is_row_number(table, name)) and not suggests(
+            name, "region", "station", "place"
+        ):
             notes.warn(f"The site is taken from {name!r}, which looks like the row number. If it is, name the site.")
 
 

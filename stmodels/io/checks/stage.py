@@ -47,6 +47,8 @@ def check_data(data: SiteSeries | Events, table: Table, roles: Roles, notes: Not
     row_numbers.doubt_row_numbers(table, roles, notes)
     if isinstance(data, SiteSeries) and data.sites.shapes is None and data.sites.located:
         strays.doubt_site_positions(data, notes)
+    if isinstance(data, SiteSeries):
+        counting.doubt_kind_of_values(data, table, roles, notes)
     unused.doubt_unused_options(data, notes)
     unused.doubt_other_populations(data, table, roles, notes)
 

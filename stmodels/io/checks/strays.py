@@ -1,5 +1,7 @@
 """Is a value or a position far from all the rest, one odd value often repeated, or one position shared?"""
 
+import re
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -24,10 +26,21 @@ def ask_about_odd_values(values: NDArray[np.float64], name: str, notes: Notes) -
         return
     sample = values[:: len(values) // 20_000 + 1]
     distinct = np.unique([np.fmin.reduce(values), np.fmax.reduce(values), *sample[~np.isnan(sample)]])
+    if distinct.size == 1 and len(values) > 3 and not -9 < distinct[0] < 999:
+        raise AmbiguousInputError(
+            f"{name!r} has {distinct[0]:g}, which may be a code for missing, and no other value. Choose another value "
+            "column, or say that it is a real value ('none').",
+            "missing",
+            (",".join([*answers, "none"]),),
+            unasked="none",
+        )
     for low, high in ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2)):
         rest = distinct[low : distinct.size - high]
         odd = np.setdiff1d(distinct, rest)
-        if rest.size < 3 or not odd.all() or np.abs(odd - np.clip(odd, rest[0], rest[-1])).min() < _FAR * np.ptp(rest):
+        if rest.size < 3 or not odd.all():
+            continue
+        below_zero = odd[-1] < 0 <= rest[0] and -odd[-1] > np.ptp(rest)
+        if not below_zero and np.abs(odd - np.clip(odd, rest[0], rest[-1])).min() < _FAR * np.ptp(rest):
             continue
         repeats = [int(np.count_nonzero(values == code)) for code in odd]
         if min(repeats) > 1 and np.abs(odd).min() >= 50 and not ((values > rest[-1]) & (values < odd[-1])).any():
@@ -42,7 +55,8 @@ def ask_about_odd_values(values: NDArray[np.float64], name: str, notes: Notes) -
 
 
 def doubt_angles(values: NDArray[np.float64], name: str, notes: Notes) -> None:
-    if suggests(name, "direction") and np.nanmin(values) >= -180 and 180 < np.nanmax(values) - np.nanmin(values) <= 360:
+    named = suggests(name, "direction") or re.search(r"(?i)(?<![a-z])(?:dd|deg|degrees|grad)(?![a-z])|°\W*$", name)
+    if named and np.nanmin(values) >= -180 and 180 < np.nanmax(values) - np.nanmin(values) <= 360:
         notes.warn(
             f"{name!r} looks like compass directions. Angles cannot be averaged as numbers: 350° and 10° give 180°, "
             "the opposite way. Analyse the eastward and northward components instead."

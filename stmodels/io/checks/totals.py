@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from stmodels.errors import AmbiguousInputError
 from stmodels.io.assembly.rows import Rows
+from stmodels.io.common.notes import Say
 from stmodels.io.common.table import Column, combine_codes, count_distinct, first_rows, listing
 from stmodels.io.parsing.keys import labels_of, name_column
 from stmodels.io.parsing.tidying import POOLED, filtered_columns, is_total
@@ -43,7 +44,7 @@ class _Sums:
     def agree(self, whole: Flags, parts: Flags) -> bool:
         """Whether the sums follow each other more closely than counts of two real places would by chance."""
         size = self.totals[whole].sum()
-        if size < 20 or abs(size - self.totals[parts].sum()) > 0.02 * size or (self.totals[parts] > 0).sum() < 2:
+        if size < 20 or abs(size - self.totals[parts].sum()) > 0.3 * size or (self.totals[parts] > 0).sum() < 2:
             return False
         upper, lower = self.table[whole].sum(axis=0), self.table[parts]
         gaps, occasions = upper - lower.sum(axis=0), np.count_nonzero(upper)
@@ -52,7 +53,8 @@ class _Sums:
         if occasions < 3:
             return not gaps.any() and bool(occasions == 2 or (size >= 50 and parts.sum() >= 5))
         slight = np.abs(gaps).sum() <= 0.02 * size and ((gaps >= 0).all() or (gaps**2).sum() < 0.1 * size)
-        return not gaps.any() or bool(slight and occasions >= 4)
+        but_for_slips = occasions >= 8 and upper[gaps == 0].sum() >= 0.8 * size and (gaps[upper > 0] == 0).mean() >= 0.8
+        return not gaps.any() or bool((slight and occasions >= 4) or but_for_slips)
 
 
 def drop_totals(rows: Rows, roles: Roles, splitting: list[str]) -> None:
@@ -60,8 +62,8 @@ def drop_totals(rows: Rows, roles: Roles, splitting: list[str]) -> None:
     keys = list(roles.site or roles.position or ())
     for name in splitting:
         others = [*keys, *(other for other in splitting if not _same_grouping(rows, name, other))]
-        if is_total(rows.table[name], or_all=True).any():
-            _drop_named_totals(rows, name, others)
+        if (named := is_total(rows.table[name], or_all=True)).any():
+            _keep_parts_or_total(rows, name, others, named, rows.notes.add)
         _drop_sums(rows, [name], others, [])
     if roles.site:
         levels = [name for name, column in rows.table.columns.items() if column.is_text or name in roles.site]
@@ -80,13 +82,16 @@ def _drop_sums(rows: Rows, names: list[str], others: list[str], describing: list
         labels, values = labels_of(rows.table, names), rows["value"]
         occasions = rows.moments().codes
         occasions = combine_codes(occasions, rows.table.groups(others)) if others else occasions
-        sums = _Sums(labels.codes, occasions, np.nan_to_num(values) if np.isnan(values).any() else values)
+        sums = _Sums(labels.codes, occasions, _comparable(values, occasions))
         if not 2 < len(sums.totals) <= _MOST_CELLS / (occasions.max() + 1):
             return
         found = next(_candidates(sums, labels, [rows.table[name] for name in describing]), None)
         if found is None:
             if not others:
                 _ask_about_largest(rows, sums, labels, names)
+            return
+        if others and found.sum() == 1 and np.isnan(values[~found[labels.codes]]).any():
+            _keep_parts_or_total(rows, names[0], others, found[labels.codes], rows.notes.correct)
             return
         exact = np.isclose(2 * sums.totals[found].sum(), sums.totals.sum()) or _is_exact(sums, found)
         what = "all other sites" if found.sum() == 1 and not others else f"other rows of {listing(names)}"
@@ -95,6 +100,14 @@ def _drop_sums(rows: Rows, names: list[str], others: list[str], describing: list
         shown = rows.table[wordy].take(found[labels.codes]).texts if wordy else labels.texts[found]
         reason = f"of {listing(shown)}, {verb} {'' if exact else 'nearly '}the sum of {what}"
         rows.drop(found[labels.codes], reason, say=partial(rows.notes.correct, sure=bool(exact)))
+
+
+def _comparable(values: Array, occasions: NDArray[np.integer]) -> Array:
+    """The values, with 0 throughout the occasions on which any is missing, if enough others are left."""
+    if not (missing := np.isnan(values)).any():
+        return values
+    spoilt = np.bincount(occasions, missing) > 0
+    return np.where(spoilt[occasions] if (~spoilt).sum() >= 4 else missing, 0.0, values)
 
 
 def _is_exact(sums: _Sums, found: Flags) -> bool:
@@ -162,9 +175,8 @@ def _ask_about_largest(rows: Rows, sums: _Sums, labels: Column, names: list[str]
         )
 
 
-def _drop_named_totals(rows: Rows, name: str, others: list[str]) -> None:
+def _keep_parts_or_total(rows: Rows, name: str, others: list[str], totals: Flags, say: Say) -> None:
     """Keep the parts where they add up to their total; otherwise the total, which misses no case."""
-    totals = is_total(rows.table[name], or_all=True)
     cells = combine_codes(rows.moments().codes, rows.table.groups(others))
 
     def per_cell(weights: NDArray[np.bool_ | np.float64]) -> NDArray[np.float64]:
@@ -175,7 +187,7 @@ def _drop_named_totals(rows: Rows, name: str, others: list[str]) -> None:
     if (whole[both] < parts[both]).mean() > 0.1 if both.any() else True:  # a category that only sounds like a total
         return
     if not ((whole > parts) | (np.isnan(parts) & ~np.isnan(whole)))[both].any():
-        rows.drop(both & totals, f"that total the other rows over {name!r}", say=rows.notes.add)
+        rows.drop(both & totals, f"that total the other rows over {name!r}", say=say)
     else:
         rows.drop(
             both & ~totals, f"that are parts of a total over {name!r}", "They fall short of it, so the total is used."

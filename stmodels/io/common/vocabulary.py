@@ -38,7 +38,8 @@ _WORDS = {
     "value": "value values val wert valor valeur valore measurement reading result concentration",
     "rate": "rate rates per incidence inzidenz percent pct ratio proportion prevalence density mean average avg",
     "measured": "temperature temp tmax tmin rain rainfall precipitation precip humidity speed wind pressure pm ozone "
-    "aqi index score price income level concentration",
+    "aqi index score price income level concentration tavg tmean prcp sun sunshine snow radiation dewpoint temperatur "
+    "temperatura niederschlag",
     "cumulative": "cumulative cum cumul kum acumulado acumulados",
     "population": "population pop popn inhabitants residents einwohner bevolkerung bevoelkerung poblacion populacao "
     "popolazione habitants habitantes befolkning folkmangd inwoners denominator",

@@ -34,6 +34,13 @@ _ZONES = {
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _DAY = r"\d{1,4}[-./]\d\d?[-./]\d{1,4}|\d\d?\.?[ -][a-z]{3,}\.?[ -]\d{2,4}|[a-z]{3,}\.? \d\d?,? \d{4}"
 _SPAN = re.compile(rf"[\[(]?({_DAY})\s*(?:[/_–—~,-]|--|\.\.|to|through|bis|au?|al|tot|till)\s*(?:{_DAY})[\])]?")
+_TO, _MONTH = r"\s*(?:[-–—]|to|bis|au?|al)\s*", r"[a-z]{3,}\.?"
+_SHORT_SPAN = re.compile(
+    rf"(?P<day>\d\d?)\.?(?: (?P<month>{_MONTH}))?{_TO}\d\d?\.? (?P<last>{_MONTH}),? (?P<year>\d{{4}})"
+)
+_SHORT_SPAN_MONTH_FIRST = re.compile(
+    rf"(?P<month>{_MONTH}) (?P<day>\d\d?){_TO}(?:(?P<last>{_MONTH}) )?\d\d?,? (?P<year>\d{{4}})"
+)
 CLOCK = r"\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?(?:\s*[AaPp]\.?[Mm]\.?)?"
 _ZONE = r"Z|(?:UTC|GMT)?[+-]\d\d:?\d{0,2}|[A-Z]{3,4}"
 DATE_CLOCK_ZONE = rf"^(?P<date>.*?)(?:[Tt\s,_:]+(?:at )?(?P<clock>{CLOCK})\s*(?P<zone>{_ZONE})?)?$"
@@ -68,6 +75,10 @@ def date_form(text: str) -> Form | None:
     text = plain(unicodedata.normalize("NFKC", text)).strip().lstrip("'")
     if span := _SPAN.fullmatch(text):  # a period is dated by its first day
         text = span[1]
+    elif span := _SHORT_SPAN.fullmatch(text) or _SHORT_SPAN_MONTH_FIRST.fullmatch(text):
+        month = span["month"] or span["last"]
+        wraps = bool(span["last"]) and (month_number(month) or 0) > (month_number(span["last"]) or 12)
+        text = f"{span['day']} {month} {int(span['year']) - wraps}"
     if len(text) > 45:
         return None
     if re.fullmatch(r"-?\d+(?:[.,]\d+)?", text) and not re.fullmatch(r"(?:0\d|1[0-2])\.(?:19|20)\d\d", text):

@@ -265,7 +265,10 @@ def _from_numbers(numbers: Seconds, name: str, notes: Notes) -> tuple[Seconds, s
             return _from_texts(texts, np.ones(len(texts), dtype=np.intp), name, notes)
         for length in (8, 10, 12, 14):
             if mostly(np.isfinite(_from_digits(known[:500], length))[np.arange(known.size) % 500]):
-                return _from_digits(numbers, length), "day"
+                seconds = _from_digits(numbers, length)
+                if length == 10 and (hours := np.unique(known % 100).astype(int))[-1] == 24:
+                    seconds += _clock_starts([f"{hour}:00" for hour in hours], name, notes)[-1] - _DAY
+                return seconds, "day"
         counter = suggests(name, "day", "week") or name.lower() in ("step", "hour")
         if within(1500, 2300) and not counter and (suggests(name, "year") or known.min() >= 1000):
             meaning = "years"

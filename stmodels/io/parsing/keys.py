@@ -68,6 +68,14 @@ def _halves(key: str) -> list[str]:
     return [normal_key(both["code"]), normal_key(both["name"])] if both else []
 
 
+def counts_rows(table: Table, name: str) -> bool:
+    """Whether a column is 1, 2, 3 and so on down the rows, or the same from 0."""
+    if len(table[name].levels) < len(table) or len(table) < 3:
+        return False
+    first = table[name].take(slice(0, 2000)).cells().tolist()
+    return any(first == [str(row + start) for row in range(len(first))] for start in (0, 1))
+
+
 def is_row_number(table: Table, name: str) -> bool:
     """Whether a column only numbers the rows: whole, never repeated, and nameless or always rising."""
     column = table[name]
@@ -110,7 +118,7 @@ def find_join(table: Table, candidates: Sequence[str], places: Table, key: str |
             continue
         own = {normal_key(text) for text in table[name].texts if text}
         halves = [parts for text in table[name].texts[:20_000] if (parts := _halves(text))]
-        counter = is_row_number(table, name) and len(candidates) > 1
+        counter = (counts_rows(table, name) or is_row_number(table, name)) and len(candidates) > 1
         small = all(text.isdigit() and len(text) < 3 for text in own)
         for other, theirs in known.items():
             if not (shared := len(own & theirs) or sum(not theirs.isdisjoint(parts) for parts in halves)):
@@ -126,7 +134,11 @@ def find_join(table: Table, candidates: Sequence[str], places: Table, key: str |
             shares[name, other] = shared / len(own)
             # Between equal matches, a code makes a better id than a name, and a name a better one than a small number.
             preference = 0.05 * (alike + named) + 0.15 * (not small) - 0.06 * suggests(other, "name")
-            preference -= (not named) * is_row_number(places, other) * (counter + bool(re.fullmatch(_NAMELESS, other)))
+            preference -= (
+                (not named)
+                * (counts_rows(places, other) or is_row_number(places, other))
+                * (counter + bool(re.fullmatch(_NAMELESS, other)))
+            )
             fit = shared / len(own) + shared / len(places)
             scores[name, other], fits[name, other] = fit + preference, fit + max(preference, 0)
     if not scores:

@@ -65,7 +65,9 @@ def guess_numbers(column: Column) -> Numbers:
     """Parse without asking or noting anything, to see what a column is like."""
     if (plain := _plain_numbers(column)) is not None:
         return _spread(column, plain)
-    texts = _without_unit(_normalise(column.levels))[0].str.replace(rf"{_DIGITS} ?{_SIGNS}$", r"\1", regex=True)
+    texts = _without_unit(_normalise(column.levels))[0]
+    if (marked := matches(texts, rf".*(?:{_SIGNS}|\d[.,]\d+ ?\D+)")).any():  # 12E may be a code, but 1.2E is none
+        texts = texts.mask(marked, texts[marked].str.replace(_MARKED, r"\1", regex=True))
     return _spread(column, _convert(texts, _evident_mark(texts) or "point"), texts)
 
 

@@ -74,7 +74,7 @@ def _empty_rows_of_cross_table(table: Table, alone: NDArray[np.bool_], blank: ND
         return np.zeros(len(table), dtype=bool)
     lengths = first.spread(first.texts.str.len().to_numpy())
     prose = first.rows_where(
-        matches(first.texts, r"(?i:[*#©(].*|.*: .*|.*:|(?:source|note|quelle|fonte|fuente)s?\b.*)")
+        matches(first.texts, r"(?i:[*#©(`=_~-].*|.*: .*|.*:|(?:source|note|quelle|fonte|fuente)s?\b.*)")
     )
     below_table = np.cumsum(blank & (np.arange(len(table)) > np.flatnonzero(body)[-1])) > 0
     return alone & ~prose & ~below_table & (lengths <= 1.5 * lengths[body].max() + 3)

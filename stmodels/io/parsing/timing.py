@@ -18,7 +18,7 @@ from stmodels.io.common.vocabulary import suggests
 from stmodels.io.parsing.date_forms import CLOCK, full_year, month_number
 from stmodels.io.parsing.dates import looks_like_dates, read_dates
 from stmodels.io.parsing.typed_dates import iso_text
-from stmodels.io.parsing.years import in_one_century, is_season, with_years_of_weeks, years_of_seasons
+from stmodels.io.parsing.years import first_year, in_one_century, is_season, with_years_of_weeks, years_of_seasons
 
 _PARTS = ("year", "quarter", "month", "week", "day", "hour", "minute")
 _ROUND_STEPS = ("day", "6 hours", "hour", "30 minutes", "15 minutes", "10 minutes", "5 minutes", "minute", "second")
@@ -115,6 +115,10 @@ def _joined(table: Table, names: Sequence[str], notes: Notes) -> Column:
     elif parts.keys() == {"year", "week"}:
         table = with_years_of_weeks(table, parts["year"], parts["week"], notes)
     year = _year_for(table, parts, notes)
+    column = table[names[0]]
+    if len(names) == 1 and is_season(column) and (len(column.levels) > 1 or re.search("(?i)son|year", names[0])):
+        notes.correct(f"{names[0]!r} holds seasons or split years. Each is dated by its first year.")
+        return column.relabel(column.levels.map(first_year))
     if len(names) == 1 and year is None:
         return table[names[0]]
     if len(parts) < len(names) or not (year or "year" in parts or ("date" in parts and "hour" in parts)):
@@ -298,6 +302,13 @@ def coarser_period(period: Period, notes: Notes) -> Period:
             f"{step.describe(1)}. Choose a multiple.",
             "time_step",
         )
+    if step.dated and period.step.ticks < 86_400 <= step.ticks:
+        first, last = ticks([period.start, period.end]) % 86_400
+        if first == period.step.ticks and not last:
+            notes.warn(
+                "The times run from just after midnight up to midnight, so each may end its interval. Midnight then "
+                "belongs to the day before, but counts for the next. Write it as 24:00 of the day before."
+            )
     own_grid = not calendar and (step.unit == period.step.unit or "study_start" in notes.given)
     start = period.start if own_grid else step.floor(period.start)
     notes.add(f"Steps of {period.step.describe(1)} were gathered into steps of {step.describe(1)}.")

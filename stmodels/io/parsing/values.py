@@ -16,7 +16,10 @@ from stmodels.wording import counted
 Array = NDArray[np.float64]
 
 _ENOUGH_ROWS = 50_000
-_CODE = r"-9{2,}(\.9+)?|-9{2,}8|9{3,}(\.9+)?|-8{3,}|-7{3,}|-3276[78]|-2\.147484e\+09|-?\d(\.\d+)?e\+[23]\d"
+_CODE = (
+    r"-9{2,}(\.9+)?|-9{2,}8|9{3,}(\.9+)?|-8{3,}|-7{3,}|"
+    r"-?327\.?6\.?[78]|655\.?3\.?5|-2\.147484e\+09|-?\d(\.\d+)?e\+[23]\d"
+)
 
 
 def read_values(table: Table, name: str, notes: Notes, *, likely_counts: bool) -> tuple[Array, NDArray[np.bool_]]:
@@ -73,14 +76,6 @@ def _without_codes(values: Array, name: str, notes: Notes, likely_counts: bool) 
         rest = values[(values != extreme) & ~np.isnan(values)]
         if not small_code:
             rest = rest[~np.isin(rest, [-99, -999, -9999, 999, 9999, 99999])]
-        if not rest.size and len(values) > 1 and text not in ("-1", "-9"):
-            raise AmbiguousInputError(
-                f"{name!r} has {text}, which is a usual code for missing, and no other value. Choose another value "
-                "column, or say that it is a real value ('none').",
-                "missing",
-                (",".join([*answers, "none"]),),
-                unasked="none",
-            )
         if rest.size and (
             extreme < 0 <= rest.min()
             or np.abs(rest - extreme).min() > np.ptp(rest) + 0.5 * abs(extreme) * (extreme > 0)
@@ -90,6 +85,7 @@ def _without_codes(values: Array, name: str, notes: Notes, likely_counts: bool) 
                 f"({rest.min():g} to {rest.max():g}). Is it a code for missing, or a real value ('none')?",
                 "missing",
                 (",".join([*answers, text]), ",".join([*answers, "none"])),
+                unasked="none",
             )
     return values
 

@@ -24,6 +24,11 @@ def is_season(column: Column) -> bool:
     return bool(found) and all(years and (int(years[2]) - int(years[1])) % 100 == 1 for years in found)
 
 
+def first_year(season: str) -> str:
+    years = re.fullmatch(_SEASON, season)
+    return str(full_year(int(years[1]))) if years else ""
+
+
 def _numbers(column: Column, part: str) -> np.ndarray:
     digits = [re.search(r"\d{1,4}", text) for text in column.texts]
     named = [part == "month" and month_number(text) for text in column.texts]

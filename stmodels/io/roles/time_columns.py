@@ -15,7 +15,7 @@ TIME_ROLES = ("date", "year", "quarter", "month", "week", "day", "hour", "minute
 _PACKED_DATE = r"(?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d"
 _QUALIFIERS = re.compile(
     "id|epi|iso|mmwr|cdc|of|number|num|no|nr|report|reporting|calendar|obs|observation|"
-    "index|notification|onset|epidemiologica|epidemiological|utc|local|start|study"
+    "index|notification|onset|epidemiologica|epidemiological|utc|local|start|study|ending|beginning"
 )
 
 
@@ -50,7 +50,7 @@ def time_columns(table: Table) -> list[str]:
     loose = [name for name in names if suggests(name, "date") and not suggests(name, "count", "rate", "other date")]
     packed = [name for name in names if table[name].sample(50).texts.str.fullmatch(_PACKED_DATE).all()]
     named = (parts[part] for part in ("week", "day", "month", "quarter", "date", "hour") if parts[part])
-    return next(named, [*loose, *packed][:1])
+    return next(named, [*loose, *packed, *seasons][:1])
 
 
 def is_time_name(name: str, role: str | None = None) -> bool:
