@@ -67,7 +67,7 @@ def _replicates(scan: Scan, threads: Threads) -> list[np.ndarray]:
 def _scan_ratios() -> list[Ratio]:
     data = stmodels.load_sample("meningococcal")
     model = stmodels.Hotspots(data)
-    scan = model.steps.analysis.search(model.steps.resolve({"step": "quarter"})).scan
+    scan = model.steps.analysis.search(model.steps.resolve({"step": "quarter", "whole_period": False})).scan
     rng, zones = np.random.default_rng(0), scan.zones
     tables = [scan.null.draw(rng, 0) for _ in range(PLAIN_REPLICATES)]
 

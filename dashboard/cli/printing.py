@@ -6,6 +6,8 @@ import json
 import math
 import re
 import sys
+import textwrap
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -37,6 +39,11 @@ def print_summary(figures: Mapping[str, Any], sentence: str = "") -> None:
     for name, value in _plain(figures).items():
         if name == "hotspots":
             lines += _hot_spot_lines(value)
+        elif name == "inquiry":
+            lines += ["", *textwrap.wrap(value["statement"], 100), ""]
+        elif name == "places":
+            classes = Counter(row["class"] or "masked" for row in value)
+            lines.append(f"{name:<{width}}  {_brief(dict(classes))}; --json and --table list them")
         elif name == "candidates":
             lines += [f"{name:<{width}}  {len(value)} that chance explains; --json lists them"] if value else []
         elif isinstance(value, list) and value and isinstance(value[0], dict):
@@ -55,6 +62,7 @@ def _hot_spot_lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     cells += [
         ["-" if row[key] is None else _brief(row[key]) for key in _HOT_SPOT_HEADINGS] for row in rows[:MOST_HOT_SPOTS]
     ]
+    cells = [list(row) for row in zip(*(column for column in zip(*cells, strict=True) if any(column[1:])), strict=True)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
     more = f"and {len(rows) - MOST_HOT_SPOTS:,} more. " if len(rows) > MOST_HOT_SPOTS else ""

@@ -85,8 +85,18 @@ class SiteMap(Plot):
         """Those last given to `show`."""
         return self._encoded[0]
 
-    def show(self, table: SiteTable, values: NDArray[Any], scale: Scale, time: int | None = None) -> None:
-        """Colour the sites. Give `values` as (sites,), or as (times, sites) with `time`, so that they can play."""
+    def show(
+        self,
+        table: SiteTable,
+        values: NDArray[Any],
+        scale: Scale,
+        time: int | None = None,
+        opacity: Array | None = None,
+    ) -> None:
+        """Colour the sites. Give `values` as (sites,), or as (times, sites) with `time`, so that they can play.
+
+        `opacity`, shape (sites,), fades some of them.
+        """
         sites = self._place(table)
         layer = self._sites_layer(sites, "values", {"field": "value", "transform": self.colour_key.mapper})
         if self._encoded[0] is not values or self._encoded[1] != scale.kind:
@@ -94,7 +104,9 @@ class SiteMap(Plot):
             self._encoded = (values, scale.kind, encoded, extremes_of(encoded))
         encoded, extremes = self._encoded[2:]
         self._use(scale, extremes)
-        layer.set(**_site_columns(sites), value=encoded if time is None else layer.at("value", encoded, time))
+        faded = {} if opacity is None else {"fade": opacity}
+        layer.set(**_site_columns(sites), **faded, value=encoded if time is None else layer.at("value", encoded, time))
+        layer.renderer.glyph.fill_alpha = "fade" if faded else 1.0
 
     def show_surface(self, table: SiteTable, image: ArrayLike, bounds: Sequence[float], scale: Scale) -> None:
         """Draw a raster, shape (rows from the south, columns), over west, south, east, north. NaN is left blank."""

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,13 +15,10 @@ from stmodels.data.cells import cells_over, place_of_cells
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.errors import ThinDataError
-from stmodels.fpca.covariance import supported_components
-from stmodels.fpca.noise_floor import REPLICATES as FLOOR_REPLICATES
-from stmodels.fpca.noise_floor import NoiseFloor
-from stmodels.fpca.risk import Risk, fit_risk, noise_floor
-from stmodels.hotspots import grading
+from stmodels.hotspots import grading, modelling
 from stmodels.hotspots.clumps import Clumping, measure_clumping
-from stmodels.hotspots.expected import Exposure, adjusted_exposure, share_out
+from stmodels.hotspots.expected import Exposure, adjusted_exposure, from_margins, share_out
+from stmodels.hotspots.modelling import Modelled
 from stmodels.hotspots.patches import join_patches, neighbours
 from stmodels.hotspots.record import Record, known_record
 from stmodels.hotspots.result import Findings, Maps
@@ -30,14 +28,18 @@ from stmodels.hotspots.settings import BASELINE_NAMES, EXPOSURE_NAMES, HIGHEST_L
 from stmodels.running.cache import Cache, cached
 from stmodels.running.chunks import Executor
 from stmodels.running.threads import side_by_side
+from stmodels.running.work import Run, Work, finish
 from stmodels.settings import Settings
 
 Floats = NDArray[np.float64]
 
 _FIRST_CLUSTERS = 8
 _FIRST_TEST = 99
-_FLOOR_LEVEL = 0.05
-_SCAN_SHARE_OF_PROGRESS = 0.8
+# The reader names a site by its position where the file gives it no name.
+_COORDINATES = re.compile(r"-?[\d.]+, -?[\d.]+")
+_MAP_PROGRESS, _TEST_PROGRESS = (0.05, 0.15), (0.15, 0.95)
+# A rise within a lasting cluster is a row of its own if it is this brief, and this many times the places' own level.
+_NESTED_SHARE, _NESTED_RATIO = 0.25, 1.5
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,12 @@ class Stage:
     notes: tuple[str, ...]
     name: str
     progress: float
+
+
+def _model_key(settings: Settings) -> tuple[str, Settings]:
+    """The local model takes its outbreaks from the scan; the components' test draws random numbers."""
+    names = SCAN_NAMES if settings.risk_model == "local" else (*BASELINE_NAMES, "seed")
+    return "model", settings.only(*names, "risk_model")
 
 
 class Analysis:
@@ -70,40 +78,41 @@ class Analysis:
         return self._place_names(settings.only(*RECORD_NAMES))
 
     def touching(self, settings: Settings) -> sparse.csr_array:
-        return self._touching(settings.only(*RECORD_NAMES))
+        """Kept by where the sites are, so that another period or as-of date finds it ready."""
+        sites = self.record(settings).table.sites
+        return self._cache.get(("touching", sites.xy.tobytes()), partial(neighbours, sites))
+
+    def model(self, settings: Settings) -> Modelled:
+        """The finished risk map."""
+        return finish(self._modelling(settings))
 
     def stages(self, settings: Settings, *, preview: bool = True) -> Iterator[Stage]:
-        """An untested list at once; then the scan's test, batch by batch; then the model's.
+        """An untested list at once; then the finished risk map; then the scan's test, batch by batch.
 
         Where the whole search takes a while, a `preview` from fewer circles comes first.
         """
-        scan_key, model_key = settings.only(*SCAN_NAMES), settings.only(*EXPOSURE_NAMES)
+        scan_key = settings.only(*SCAN_NAMES)
         test_key = ("maxima", scan_key, settings.only("seed", "replicates"))
-        known = self._cache.peek(test_key)
-        (cylinders, stride), (maps, thin) = side_by_side(
+        known, ready = self._cache.peek(test_key), self._cache.peek(_model_key(settings))
+        (cylinders, stride), maps = side_by_side(
             partial(self._first_cylinders, scan_key, preview and known is None),
-            partial(self._preview, settings, model_key),
+            partial(self._first_maps, settings, ready, preview),
         )
-        search, risk = self._search(scan_key), maps.risk
-        notes = (*self.exposure(settings).notes, *thin)
-        # Where the model sees only density, or the scan asks another question, the scan alone makes the list.
-        graded = risk is not None and settings.scan != "permutation"
-        model_level = settings.level * grading.MODEL_SHARE_OF_LEVEL if graded else 0.0
+        search, grader = self._search(scan_key), self._grader(scan_key)
+        notes = (*self.exposure(settings).notes, *maps.model.notes)
+        # The model may add patches to the list only where it tests something that the scan's circles do not.
+        alone = settings.scan != "permutation" and settings.look_for != "low" and len(grader.counts) > 1
+        model_level = settings.level * grading.MODEL_SHARE_OF_LEVEL if alone and maps.model.risk is not None else 0.0
         scan_level = round(settings.level - model_level, 12)
 
-        def find(maxima: Floats, floor: NoiseFloor | None = None) -> Findings:
-            tested = len(maxima) >= min(_FIRST_TEST, settings.replicates) or floor is not None or settled(maxima)
+        def find(maxima: Floats, finished: bool = False) -> Findings:
+            tested = len(maxima) >= min(_FIRST_TEST, settings.replicates) or settled(maxima)
             p_values = [search.p_value(one.log_likelihood_ratio, maxima) for one in cylinders] if tested else None
-            model_p_value = np.nan if floor is None or risk is None else floor.p_value(risk.eigenvalues[0])
-            hot = maps.hot & graded
-            alone = graded and model_p_value <= model_level * (1 + 1e-9) and hot.any()
-            counts, expected, prospective = maps.baseline.counts, maps.baseline.expected, search.scan.prospective
-            patches = join_patches(hot, self.touching(settings), counts.sum(axis=1) > 0) if alone else []
-            clusters = grading.grade_clusters(
-                cylinders, p_values, scan_level, hot, patches, counts, expected, prospective
-            )
-            names = self.place_names(settings)
-            return Findings(maps, search, settings, clusters, scan_level, len(maxima), model_p_value, names)
+            patches = []
+            if finished and model_level and maps.model.p_value <= model_level * (1 + 1e-9):
+                patches = join_patches(maps.hot, self.touching(settings), grader.counts.any(axis=1))
+            clusters = grader.graded(cylinders, p_values, scan_level, maps.confident, patches)
+            return Findings(maps, search, settings, clusters, scan_level, maxima, self.place_names(settings))
 
         def settled(maxima: Floats) -> bool:
             """Whether the test is complete, or so many replicates beat the best cluster that none can be listed."""
@@ -119,28 +128,20 @@ class Analysis:
         # The level only decides how many of the same batches are needed.
         while known is not None and len(maxima) < len(known) and not settled(maxima):
             maxima = known[: len(maxima) + search.scan.batch_sizes(settings.replicates)[0]]
+        if ready is None:
+            for done in (fitting := Run(self._modelling(settings))):
+                if preview:
+                    yield Stage(find(maxima), notes, "refining the map", np.interp(done, (0, 1), _MAP_PROGRESS))
+            maps = replace(maps, model=fitting.outcome)
         batches = self._batches(search, settings, len(maxima))
         while not settled(maxima):
-            share = 0.05 + (_SCAN_SHARE_OF_PROGRESS - 0.05) * len(maxima) / settings.replicates
-            yield Stage(find(maxima), notes, f"testing: {len(maxima):,} of {settings.replicates:,} replicates", share)
+            if preview:
+                name = f"testing: {len(maxima):,} of {settings.replicates:,} replicates"
+                yield Stage(find(maxima), notes, name, np.interp(len(maxima), (0, settings.replicates), _TEST_PROGRESS))
             maxima = np.concatenate([maxima, next(batches)])
             self._cache.put(test_key, maxima)
         batches.close()
 
-        floor_key = ("floor", model_key, settings.seed)
-        floor = self._cache.peek(floor_key)
-        if risk is not None and floor is None:
-            findings = find(maxima)
-            for index, floor in enumerate(self._floors(model_key, risk, settings.seed)):
-                if index % 8 == 0:
-                    done = len(floor.maxima) / (FLOOR_REPLICATES + 1)
-                    share = _SCAN_SHARE_OF_PROGRESS + (1 - _SCAN_SHARE_OF_PROGRESS) * done
-                    yield Stage(findings, notes, "testing the model", share)
-            self._cache.put(floor_key, floor)
-        if risk is not None:
-            components = max(supported_components(risk.eigenvalues, floor.floor(_FLOOR_LEVEL)), 1)
-            risk = self._risk(model_key, components, False)[0]
-            maps = self._maps(settings, risk)
         if (
             len(cylinders) == _FIRST_CLUSTERS
             and search.p_value(cylinders[-1].log_likelihood_ratio, maxima) <= scan_level
@@ -151,7 +152,8 @@ class Analysis:
             )
             more = self._cylinders(scan_key, least_at_any_level)[_FIRST_CLUSTERS:]  # one search for all levels
             cylinders = cylinders + [cylinder for cylinder in more if cylinder.log_likelihood_ratio >= least]
-        findings = find(maxima, floor)
+        cylinders = cylinders + self._nested(scan_key)
+        findings = find(maxima, finished=True)
         yield Stage(findings, (*notes, *self._masking(scan_key, findings)), "finished", 1.0)
 
     def _first_cylinders(self, key: Settings, preview: bool) -> tuple[list[Cylinder], int]:
@@ -159,31 +161,41 @@ class Analysis:
         stride = self._search(key).scan.preview_stride if preview else 1
         return (self._cylinders(key, math.inf) if stride == 1 else self._rough_cylinders(key, stride)), stride
 
-    def _preview(self, settings: Settings, model_key: Settings) -> tuple[Maps, tuple[str, ...]]:
-        """The model's first maps, or the reason why it has none."""
-        risk, thin = self._risk(model_key, None, True)
-        maps = self._maps(settings, risk)
+    def _first_maps(self, settings: Settings, ready: Modelled | None, preview: bool) -> Maps:
+        if ready is None and not preview and settings.risk_model == "local":
+            ready = self.model(settings)
+        model = ready or self._rough_model(settings.only(*BASELINE_NAMES, "clumps", "risk_model"))
+        maps = Maps(self.record(settings), self.baseline(settings), model, settings)
         # Both are remembered, and are worked out here while the scan has the other core.
-        maps.hot  # noqa: B018
+        maps.variables  # noqa: B018
         self.place_names(settings)
-        return maps, thin
+        return maps
+
+    def _modelling(self, settings: Settings) -> Work[Modelled]:
+        if (model := self._cache.peek(_model_key(settings))) is not None:
+            return model
+        yield 0.0
+        table, baseline, scan_key = self.record(settings).table, self.baseline(settings), settings.only(*SCAN_NAMES)
+        if settings.risk_model == "local":
+            search, grader = self._search(scan_key), self._grader(scan_key)
+            compact = [
+                one
+                if grader.course(one.sites).stands_out(one.start, one.stop)
+                else replace(one, start=0, stop=len(grader.counts))
+                for one in (*self._cylinders(scan_key, math.inf), *self._nested(scan_key))
+                if one.sign > 0
+            ]
+            outbreaks = (compact, search.scan.credible_ratio)
+            model = modelling.local_model(table, baseline, self.touching(settings), search.dispersion, outbreaks)
+        elif (model := self._rough_model(settings.only(*BASELINE_NAMES, "clumps", "risk_model"))).risk is not None:
+            model = yield from modelling.components_model(table, baseline, settings.seed, self._executor)
+        self._cache.put(_model_key(settings), model)
+        return model
 
     def _batches(self, search: Search, settings: Settings, done: int) -> Generator[Floats, None, None]:
         sizes = search.scan.batch_sizes(settings.replicates)
         tasks = list(enumerate(sizes))[-(-done // sizes[0]) :]
         yield from self._executor.map(partial(replicate_batch, search.scan, settings.seed), tasks)
-
-    def _floors(self, key: Settings, risk: Risk, seed: int) -> Iterator[NoiseFloor]:
-        """Simulate the noise floor, but only until the first eigenvalue is sure to lie beneath it."""
-        # Sites draw in the order of their ids, as they do in the scan, so that the order of the rows changes nothing.
-        expected = self.exposure(key).by_step[:, np.argsort(self.record(key).table.sites.ids)]
-        for floor in noise_floor(expected, risk.clumping, seed=seed, executor=self._executor):
-            yield floor
-            if (floor.maxima >= risk.eigenvalues[0]).sum() >= _FLOOR_LEVEL * (FLOOR_REPLICATES + 1):
-                return
-
-    def _maps(self, settings: Settings, risk: Risk | None) -> Maps:
-        return Maps(self.record(settings), self.baseline(settings), risk, settings.threshold, settings.false_share)
 
     def _masking(self, scan_key: Settings, findings: Findings) -> tuple[str, ...]:
         """One sharp outbreak looks like a clump, and can raise the very allowance that hides it."""
@@ -200,7 +212,8 @@ class Analysis:
     def _clumping_without_best(self, key: Settings) -> Clumping:
         baseline = self.baseline(key)
         outside = np.ones(baseline.counts.shape)
-        outside.ravel()[grading.cells_of(self._cylinders(key, math.inf)[0], baseline.counts.shape[1])] = 0
+        best = self._cylinders(key, math.inf)[0]
+        outside[best.start : best.stop, best.sites] = 0
         counts = baseline.counts * outside
         return measure_clumping(counts, share_out(counts, baseline.expected * outside, by_step=True))
 
@@ -241,23 +254,51 @@ class Analysis:
         return [search.on_table(one) for one in itertools.islice(search.scan.clusters(stride), _FIRST_CLUSTERS)]
 
     @cached
-    def _risk(self, key: Settings, components: int | None, preview: bool) -> tuple[Risk | None, tuple[str, ...]]:
-        table = self.record(key).table
-        counts, expected = table.zero_filled, self.exposure(key).by_step
-        try:
-            return fit_risk(counts, expected, table.sites.xy, components=components, preview=preview), ()
-        except ThinDataError as thin:
-            return None, (f"There is no risk model, so the list comes from the scan alone. {thin}",)
+    def _nested(self, key: Settings) -> list[Cylinder]:
+        """Brief rises in the places of lasting clusters, which those would hide, against these places' own level."""
+        search, scan = self._search(key), self._search(key).scan
+        bar, steps = scan.credible_ratio * search.dispersion, scan.counts.shape[1]
+        first = self._cylinders(key, math.inf) if scan.whole and not scan.controls else []
+        lasting = [one for one in first if one.stop - one.start == steps and one.sign > 0]
+        if not lasting or lasting[0].log_likelihood_ratio < bar:
+            return []
+        if len(first) == _FIRST_CLUSTERS and first[-1].log_likelihood_ratio >= bar:
+            lasting = [one for one in self._cylinders(key, bar) if one.stop - one.start == steps and one.sign > 0]
+        held = np.isin(search.sites, np.concatenate([one.sites for one in lasting if one.log_likelihood_ratio >= bar]))
+        own = from_margins(np.asarray(scan.counts.T, float), scan.expected.T, np.zeros(steps, np.int64)).T
+        brief = replace(scan, expected=own, longest=min(scan.longest, max(int(steps * _NESTED_SHARE), 1)))
+        rises = replace(brief, signs=(1,), whole=False).clusters()
+        found = []
+        for one in itertools.takewhile(lambda one: one.log_likelihood_ratio >= bar, itertools.islice(rises, 50)):
+            cells = (one.sites, slice(one.start, one.stop))
+            excess = (scan.counts[cells] - own[cells]).sum(axis=1)
+            if excess.sum() >= (_NESTED_RATIO - 1) * own[cells].sum() and excess @ held[one.sites] > excess.sum() / 2:
+                found.append(search.on_table(replace(one, nested=True)))
+        return found[:_FIRST_CLUSTERS]
 
     @cached
-    def _touching(self, key: Settings) -> sparse.csr_array:
-        return neighbours(self.record(key).table.sites)
+    def _grader(self, key: Settings) -> grading.Grader:
+        baseline, search = self.baseline(key), self._search(key)
+        scan, recent = search.scan, max(len(baseline.counts) // 10, 1)
+        if scan.prospective:  # every run is recent beside a long history
+            recent = min(recent, max(scan.longest // 4, 1))
+        redates = key.whole_period and not (scan.prospective or search.whole_period or key.scan == "permutation")
+        rules = (recent, scan.prospective, redates, scan.credible_ratio / 2)
+        return grading.Grader(baseline.counts, baseline.expected, search.dispersion, *rules)
+
+    @cached
+    def _rough_model(self, key: Settings) -> Modelled:
+        table, baseline = self.record(key).table, self.baseline(key)
+        if key.risk_model == "components":
+            return modelling.components_preview(table, baseline)
+        dispersion = baseline.clumping.dispersion if key.clumps else 1.0
+        return modelling.local_model(table, baseline, self.touching(key), dispersion)
 
     @cached
     def _place_names(self, key: Settings) -> NDArray[np.str_] | None:
         data, table = self.record(key).data, self.record(key).table
         if table.cell_size is None:
-            return table.sites.names
+            return None if all(map(_COORDINATES.fullmatch, table.sites.names)) else table.sites.names
         if not isinstance(data, Events) or data.regions is None:
             return None
         cells = cells_over(data, table.cell_size)

@@ -14,8 +14,9 @@ from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import Step
+from stmodels.hotspots.grading import FEWEST_CASES
+from stmodels.hotspots.ratios import ratio_of
 from stmodels.hotspots.record import Record
-from stmodels.hotspots.result import telling_ratio
 from stmodels.settings import Settings
 from stmodels.wording import number
 
@@ -76,10 +77,13 @@ def course(result: xr.Dataset, table: SiteTable, members: Mask, inside: Mask) ->
     return xr.Dataset(variables, {"time": table.axis.starts, **sites})
 
 
-def pooled_ratio(result: xr.Dataset, first: int, stop: int) -> NDArray[np.float32]:
-    """Each site's observed over expected cases in the steps from `first` up to `stop`; NaN where both are few."""
+def pooled_ratio(result: xr.Dataset, first: int, stop: int) -> tuple[NDArray[np.float64], Mask]:
+    """Each site's observed over expected cases in the steps from `first` up to `stop`, and where both are few."""
     observed, expected = (result[name].values[first:stop] for name in ("observed", "expected"))
-    return telling_ratio(observed.sum(axis=0, where=expected != 0), expected.sum(axis=0))
+    counts, means = observed.sum(axis=0, where=expected != 0), expected.sum(axis=0)
+    # With no case and none expected, a site that was observed is as expected.
+    ratio = np.where((means == 0) & (observed == 0).any(axis=0), 1.0, ratio_of(counts, means))
+    return ratio, np.maximum(counts, means) < FEWEST_CASES
 
 
 def cases_inside(record: Record, data: SiteSeries | Events, inside: Mask) -> pd.DataFrame:
@@ -116,9 +120,9 @@ def neighbouring_settings(
     here = table.axis.step.ticks
     finer = [step for step in steps if step.ticks < here / 1.5][-1:]
     coarser = [step for step in steps if step.ticks > here * 1.5 and len(table.axis) * here / step.ticks >= 4][:1]
-    for step in finer + coarser:
+    for step in () if data.timeless else finer + coarser:
         scale = here / step.ticks
-        changes = {"step": str(step), "weekday": False, "time_bandwidth": None}
+        changes: dict[str, Any] = {"step": str(step), "weekday": None, "time_bandwidth": None}
         if table.is_count:
             changes["max_duration"] = max(round(settings.max_duration * scale), 1)
         yield f"Steps of {step.describe(1)}", changes
@@ -128,7 +132,7 @@ def neighbouring_settings(
             if not settings.exclude_site:
                 yield f"Cells of {number(size)} {table.plane.unit}", {"cell_size": size}
     if not table.is_count:
-        for name, unit in (("time_bandwidth", "Time"), ("space_bandwidth", "Space")):
+        for name, unit in () if data.timeless else (("time_bandwidth", "Time"), ("space_bandwidth", "Space")):
             for word, factor in (("narrower", 1 / 1.5), ("wider", 1.5)):
                 yield f"{unit} bandwidth 1.5 times {word}", {name: settings[name] * factor}
         return

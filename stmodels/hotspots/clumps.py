@@ -24,6 +24,8 @@ class Clumping:
 
 def measure_clumping(counts: NDArray[np.float64], expected: NDArray[np.float64]) -> Clumping:
     """From time × site tables. The standard error is that of d for Poisson counts."""
+    if len(counts) < 2:  # within one step, a clump cannot be told from the very cluster that is sought
+        return Clumping(1.0, 1.0)
     index = clumping_index(counts, expected)
     if index <= _SLIGHT_CLUMPING:
         return Clumping(index, 1.0)

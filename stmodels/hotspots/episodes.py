@@ -11,9 +11,11 @@ from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.hotspots import grading
 from stmodels.hotspots.listing import list_variables, locate
+from stmodels.hotspots.outliers import spatial_outliers
 from stmodels.hotspots.patches import join_patches, neighbours
 from stmodels.hotspots.record import last_date
 from stmodels.hotspots.summary import episodes_sentence
+from stmodels.results import Verdict
 from stmodels.running.chunks import Executor
 from stmodels.settings import TABLE_NAMES, Settings
 from stmodels.smoothing.anomalies import discoveries
@@ -32,6 +34,7 @@ class Anomalies:
     warnings: tuple[str, ...]
     name: str
     progress: float
+    verdict: Verdict
 
 
 class Episodes:
@@ -43,6 +46,10 @@ class Episodes:
 
     def stages(self, settings: Settings, table: SiteTable) -> Iterator[Anomalies]:
         """A list from bandwidths by rule of thumb, and another once the smoother has chosen its own."""
+        if self._data.timeless:
+            tests = spatial_outliers(table, settings.transform, settings.level)
+            yield replace(self._search(tests, settings, table), name="finished", progress=1.0)
+            return
         given = dict(settings.only(*TABLE_NAMES, "transform", *_BANDWIDTHS))
         given["end"] = last_date(self._data, settings.start, settings.end, settings.as_of)
         scope = "map" if settings.as_of is not None else settings.scope
@@ -50,7 +57,9 @@ class Episodes:
         found = None
         for smoothing, done in self._smoothing.bandwidths(asked):
             if found is None or done == 1:
-                found = self._search(smoothing, settings, table)
+                found = self._search(
+                    self._tests(smoothing, table), settings.replace(**smoothing.only(*_BANDWIDTHS)), table
+                )
             yield replace(found, name="finished" if done == 1 else "choosing the bandwidths", progress=done)
 
     def _tests(self, smoothing: Settings, table: SiteTable) -> xr.Dataset:
@@ -60,8 +69,8 @@ class Episodes:
             return tests
         return tests.reindex(site=table.sites.ids, fill_value={"flagged": False})
 
-    def _search(self, smoothing: Settings, settings: Settings, table: SiteTable) -> Anomalies:
-        prospective, tests = settings.as_of is not None, self._tests(smoothing, table)
+    def _search(self, tests: xr.Dataset, settings: Settings, table: SiteTable) -> Anomalies:
+        prospective, timeless = settings.as_of is not None, self._data.timeless
         observed, expected, q_values, scores = (
             tests[name].values.ravel() for name in ("observed", "expected", "q_value", "z")
         )
@@ -84,6 +93,7 @@ class Episodes:
             row |= {
                 "grade": grading.WHOLE_RECORD if outstanding[cells].any() else grading.ITS_DATE_ONLY,
                 "listed": True,
+                "direction": "high",
                 "status": "ended" if row["last_step"] < steps - 1 else fresh,
                 "observed": observed[cells].mean(),
                 "expected": expected[cells].mean(),
@@ -91,10 +101,10 @@ class Episodes:
                 "excess": excess.mean(),
                 "p_value": q_values[cells].min(),
             }
-            rows.append(row)
+            rows.append(row | ({"period": "", "status": "", "grade": grading.UNUSUAL} if timeless else {}))
 
         warnings = list(tests.attrs["warnings"])
-        if smoothing.scope == "map" and not prospective:
+        if settings.scope == "map" and not (prospective or timeless):
             warnings.append(
                 f"Each date is tested alone, so up to 1 quiet date in {1 / settings.level:.0f} shows a flag."
             )
@@ -106,7 +116,8 @@ class Episodes:
         layers = {name: tests[name].variable for name in ("observed", "expected", "z", "q_value")}
         layers["hot"] = tests["flagged"].variable
         dataset = xr.Dataset(layers | list_variables(table, rows), table.coords)
-        chosen = settings.replace(**smoothing.only(*_BANDWIDTHS))
-        return Anomalies(
-            dataset, chosen, episodes_sentence(table, rows, len(patches), prospective), tuple(warnings), "", 0.0
-        )
+        sentence = episodes_sentence(table, rows, len(patches), prospective)
+        # Among many dates that are each tested alone, chance gives some flags.
+        sure = prospective or timeless or any(row["grade"] == grading.WHOLE_RECORD for row in rows)
+        verdict: Verdict = "none" if not rows else "found" if sure else "unclear"
+        return Anomalies(dataset, settings, sentence, tuple(warnings), "", 0.0, verdict)

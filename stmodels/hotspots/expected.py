@@ -1,17 +1,19 @@
 """Expected counts. Tables are time × site, and 0 where a cell was not observed or holds nobody."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import gammaincinv
 
 from stmodels.data.cells import cells_over, region_shares
 from stmodels.data.design import table_design
 from stmodels.data.events import Events
 from stmodels.data.population import Population
 from stmodels.data.site_series import SiteSeries
+from stmodels.data.table import RATE_BASE
 from stmodels.data.time_axis import ticks
 from stmodels.errors import SettingError
 from stmodels.fpca.mean import MeanProblem, check_identified, fit_mean
@@ -45,11 +47,7 @@ def usable_strata(data: SiteSeries | Events) -> tuple[str, ...]:
 def adjusted_exposure(record: Record, strata: Sequence[str], covariates: Sequence[str]) -> Exposure:
     """Person-time, or the supplied expected counts, weighted by the rates of strata and the effects of covariates."""
     data, table = record.data, record.table
-    # A head count is at risk for as long as the step lasts; a denominator reported with each step already says so.
-    lengths = np.ones(len(table.axis))
-    per_step = data.population is not None and "time" in data.population.records and not data.population.census
-    if table.expected is None and not (per_step and table.axis.step == data.step):
-        lengths = np.diff(ticks(table.axis.edges)) / table.axis.fullness / table.axis.step.ticks
+    lengths = _lengths(record)
     values = table.exposure()
     values *= lengths[:, None]
     notes: list[str] = []
@@ -68,6 +66,52 @@ def adjusted_exposure(record: Record, strata: Sequence[str], covariates: Sequenc
     return Exposure(values, share_out(table.zero_filled, values, by_step=True), tuple(notes))
 
 
+def _lengths(record: Record) -> Floats:
+    """A head count is at risk for as long as the step lasts; a denominator reported with each step already says so."""
+    data, table = record.data, record.table
+    per_step = data.population is not None and "time" in data.population.records and not data.population.census
+    if table.expected is None and not (per_step and table.axis.step == data.step):
+        return np.diff(ticks(table.axis.edges)) / table.axis.fullness / table.axis.step.ticks
+    return np.ones(len(table.axis))
+
+
+def _by_stratum(record: Record, keys: list[str], person_time: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Each stratum's cases and person-time, both time × site."""
+    data, table = record.data, record.table
+    assert data.population is not None
+    rows = data.columns if isinstance(data, Events) else data.rows
+    weights = np.ones(len(rows)) if isinstance(data, Events) else np.nan_to_num(rows["value"].to_numpy(dtype=float))
+    groups = pd.Series(weights).groupby([rows[name].to_numpy() for name in keys])
+    rows_of, people_of = {key: group.index for key, group in groups}, _population_on_table(record)
+    for key, records in data.population.records.groupby(keys, observed=True):
+        own = rows_of.get(key, np.zeros(0, int))
+        cases = np.bincount(table.cell_of_row[own] + 1, weights[own], table.values.size + 1)[1:]
+        yield cases.reshape(table.values.shape), people_of(replace(data.population, records=records)) * person_time
+
+
+def direct_rates(record: Record, strata: Sequence[str], cells: tuple[slice, NDArray[np.bool_]]) -> dict[str, float]:
+    """The directly standardised rate of some cells with Fay and Feuer's gamma interval, and that of all sites then.
+
+    The standard population is that of the whole map and period. Rates are per 100,000, and per year if there are dates.
+    """
+    table = record.table
+    person_time = np.where(table.exposure() > 0, table.coverage * _lengths(record)[:, None], 0.0)
+    person_time /= table.axis.step.per_year or 1
+    totals = np.array(
+        [
+            [people.sum(), *(part[where].sum() for where in (cells, cells[0]) for part in (cases, people))]
+            for cases, people in _by_stratum(record, list(dict.fromkeys(strata)), person_time)
+        ]
+    )
+    standard, cases, people, all_cases, all_people = totals[totals[:, 2] > 0].T
+    standard = RATE_BASE * standard / standard.sum()
+    weights = standard / people
+    rate, variance, most = weights @ cases, weights**2 @ cases, weights.max()
+    lower = gammaincinv(rate**2 / variance, 0.025) * variance / rate if rate else 0.0
+    upper = gammaincinv((rate + most) ** 2 / (variance + most**2), 0.975) * (variance + most**2) / (rate + most)
+    return {"rate": rate, "rate_lower": lower, "rate_upper": upper, "overall_rate": standard @ (all_cases / all_people)}
+
+
 def _standardised(
     record: Record, strata: Sequence[str], person_time: Floats, crude: Floats, notes: list[str]
 ) -> Floats:
@@ -79,16 +123,11 @@ def _standardised(
             f"Cases and population are not both known by {listed(unknown)}, so it cannot standardise. {offer}",
             "standardise_by",
         )
-    assert data.population is not None
-    rows, weights = (data.columns, 1.0) if isinstance(data, Events) else (data.rows, data.rows["value"].to_numpy())
-    in_table = pd.Series(np.where(table.cell_of_row >= 0, weights, 0.0))
-    cases = {key: group.sum() for key, group in in_table.groupby([rows[name].to_numpy() for name in keys])}
-    expected, people_of = np.zeros(crude.shape), _population_on_table(record)
-    for key, records in data.population.records.groupby(keys, observed=True):
-        at_risk = people_of(replace(data.population, records=records)) * person_time
-        if cases.get(key, 0) > 0 and at_risk.any():
-            expected += at_risk * (cases[key] / at_risk.sum())
-    if (unplaced := round(in_table.sum() - expected.sum())) > 0:
+    expected = np.zeros(crude.shape)
+    for cases, at_risk in _by_stratum(record, keys, person_time):
+        if at_risk.any():
+            expected += at_risk * (cases.sum() / at_risk.sum())
+    if (unplaced := round(table.zero_filled.sum() - expected.sum())) > 0:
         notes.append(
             f"For {counted(unplaced, 'case')} the {listed(keys)} is missing or has no population, so the whole "
             "population stands in."

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from stmodels.data.positions import to_input
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import time_text
 from stmodels.errors import SettingError
@@ -15,13 +16,15 @@ from stmodels.wording import counted, listed, number
 
 Floats = NDArray[np.float64]
 
+_KM_PER_DEGREE = 111
+
 # Each column's name in the table and the JSON, its variable in the result, its type, units and meaning.
 COLUMNS: tuple[tuple[str, str, Any, str, str], ...] = (
     ("grade", "grade", str, "", "the evidence for it"),
     ("listed", "listed", bool, "1", "whether it is a hot spot, beyond chance"),
     ("place", "place", str, "", "where it is, the sites with the largest excess first"),
     ("period", "period", str, "", "when it is"),
-    ("status", "status", str, "", "new, ongoing, fading or ended"),
+    ("status", "status", str, "", "lasting, new, ongoing, fading, ended or unclear"),
     ("first_step", "first_step", int, "1", "index of its first time"),
     ("last_step", "last_step", int, "1", "index of its last time"),
     ("observed", "cluster_observed", float, "values", "cases in it, or its mean reading"),
@@ -35,6 +38,11 @@ COLUMNS: tuple[tuple[str, str, Any, str, str], ...] = (
     ("recurrence", "recurrence", float, "steps", "how seldom chance gives so strong a signal, with an as-of date"),
     ("centre", "centre", str, "", "id of the site at the centre of its circle"),
     ("radius", "radius", float, "length", "radius of its circle"),
+    ("ratio_lower", "cluster_ratio_lower", float, "1", "lower end of the ratio's 95% interval, as if not selected"),
+    ("ratio_upper", "cluster_ratio_upper", float, "1", "upper end of that interval"),
+    ("inside_outside", "cluster_inside_outside", float, "1", "its ratio over that of all other places and times"),
+    ("direction", "direction", str, "", "high or low"),
+    ("remark", "remark", str, "", "the limits of the search that it reaches, and when a lasting one stood out"),
 )
 
 
@@ -54,20 +62,25 @@ def list_variables(table: SiteTable, rows: Sequence[Mapping[str, Any]]) -> dict[
     member, rank = np.zeros((len(rows), len(table.sites)), bool), np.zeros(table.values.shape, np.int16)
     for index, row in enumerate(rows):
         member[index, row["cells"] % len(table.sites)] = True
-        if row["listed"]:
-            rank.ravel()[row["cells"]] = index + 1
+    for index in sorted(range(len(rows)), key=lambda index: -len(rows[index]["cells"])):  # the inner of two on top
+        if rows[index]["listed"]:
+            rank.ravel()[rows[index]["cells"]] = index + 1
     variables["member"] = (("cluster", "site"), member, {"units": "1"})
     variables["rank"] = (("time", "site"), rank, {"units": "1", "long_name": "the hot spot that holds a cell, or 0"})
     return variables
 
 
 def locate(table: SiteTable, cells: NDArray[np.intp], excess: Floats, names: NDArray[np.str_] | None) -> dict[str, Any]:
-    """The where and when of a row. `names` are the sites' place names; None for cells that lie in no named region."""
+    """The where and when of a row. `names` are the sites' place names; None where they have none."""
     steps, site_of_cell = np.divmod(cells, len(table.sites))
     sites, position = np.unique(site_of_cell, return_inverse=True)
     sites = sites[np.lexsort((table.sites.ids[sites], -np.bincount(position, np.nan_to_num(excess)).round(9)))]
     if names is None:
-        place = f"{counted(len(sites), 'cell')} near {_position(table, table.sites.xy[sites].mean(axis=0))}"
+        xy = table.sites.xy[sites]
+        width = float(np.ptp(xy, axis=0).max()) + (table.cell_size or 0)
+        middle = _position(table, xy.mean(axis=0), width or table.sites.spacing or 1)
+        place = f"{counted(len(sites), 'cell' if table.cell_size else 'site')} near {middle}"
+        place += f" ({number(width, 2)} {table.plane.unit} across)" * (width > 0)
     elif table.cell_size is not None:
         place = f"{counted(len(sites), 'cell')} in {listed(dict.fromkeys(names[sites]), 2)}"
     else:
@@ -82,22 +95,32 @@ def locate(table: SiteTable, cells: NDArray[np.intp], excess: Floats, names: NDA
     }
 
 
-def _position(table: SiteTable, xy: Floats) -> str:
+def _position(table: SiteTable, xy: Floats, width: float) -> str:
+    """No finer than about a tenth of the `width`."""
     if table.plane.centre is None:
-        digits = 3 + max(int(np.log10(np.abs(xy).max() / table.sites.diameter + 1)), 0)
+        digits = 2 + max(int(np.log10(np.abs(xy).max() / width + 1)), 0)
+        xy = to_input(table.plane, xy[None])[0]
         return f"x {number(xy[0], digits)}, y {number(xy[1], digits)}"
     east, north = table.plane.unproject(xy[None])[0]
-    return f"{abs(north):.2f}° {'NS'[int(north < 0)]}, {abs(east):.2f}° {'EW'[int(east < 0)]}"
+    places = int(np.clip(np.ceil(-np.log10(width / _KM_PER_DEGREE / 5)), 0, 4))
+    return f"{abs(north):.{places}f}° {'NS'[int(north < 0)]}, {abs(east):.{places}f}° {'EW'[int(east < 0)]}"
 
 
 def cluster_table(result: xr.Dataset) -> pd.DataFrame:
     """One row per cluster, by rank, with its sites' ids and ISO dates."""
-    columns: list[tuple[str, Any]] = [(column, result.variables[name].values) for column, name, *_ in COLUMNS]
+    columns: list[tuple[str, Any]] = [
+        (column, result.variables[name].values if name in result else "" if kind is str else np.nan)
+        for column, name, kind, *_ in COLUMNS
+    ]
     ids, index = result["site"].values, pd.RangeIndex(1, result.sizes["cluster"] + 1, name="rank")
     sites = [ids[member].tolist() for member in result["member"].values]
     columns.insert(3, ("sites", pd.Series(sites, index, dtype=object)))
     columns[5:5] = [(name, [time_text(time) for time in result[name].values]) for name in ("start", "end")]
     return pd.DataFrame(dict(columns), index)
+
+
+def sign_of_rank(result: xr.Dataset, rank: int) -> int:
+    return -1 if "direction" in result and result["direction"].values[rank - 1] == "low" else 1
 
 
 def cells_of_rank(result: xr.Dataset, rank: int) -> NDArray[np.bool_]:
@@ -106,7 +129,7 @@ def cells_of_rank(result: xr.Dataset, rank: int) -> NDArray[np.bool_]:
     if not isinstance(rank, int | np.integer) or not 1 <= rank <= count:
         choice = f"Choose 1 to {count}." if count else "The list is empty."
         raise SettingError(f"There is no cluster of rank {rank}. {choice}", "rank")
-    if result["listed"].values[rank - 1]:
+    if result["listed"].values[rank - 1] and not result["centre"].values[rank - 1]:
         return result["rank"].values == rank
     mask = np.zeros(result["rank"].shape, bool)
     steps = slice(result["first_step"].values[rank - 1], result["last_step"].values[rank - 1] + 1)

@@ -24,8 +24,8 @@ from stmodels.running.blas import ONE_BLAS_THREAD
 class Hotspots(Model[HotspotsSteps]):
     """A graded list of the places and periods with more cases than chance explains.
 
-    Kulldorff's space-time scan tests compact clusters, and the components of Li and Guan (2014) map relative risk.
-    The two share one false-alarm rate. For measurements the list holds the unusually high readings instead.
+    Kulldorff's space-time scan tests compact clusters, and a model of each place's lasting level and own course maps
+    relative risk. The two share one false-alarm rate. For measurements the list holds unusually high readings instead.
 
     Examples
     --------
@@ -72,6 +72,22 @@ class Hotspots(Model[HotspotsSteps]):
     def sensitivity(self, result: xr.Dataset, rank: int) -> pd.DataFrame:
         """Search again under neighbouring settings, and say for each whether this cluster is listed."""
         return pd.DataFrame([row for row, _ in self.steps.sensitivity(result, rank) if row])
+
+    def places(self, result: xr.Dataset) -> pd.DataFrame:
+        """Every place over the whole period: raw and smoothed ratios, change per year, 95% intervals and a class.
+
+        The classes keep the false discovery rate to the result's `level`.
+        """
+        if not self.data.is_count:
+            raise ThinDataError("A table of ratios needs cases; for measurements, see the trend (Smoothing).")
+        with ONE_BLAS_THREAD:
+            return self.steps.follow_up.places(self.steps.settled(result)).copy()
+
+    def inquiry(self, result: xr.Dataset) -> dict[str, Any]:
+        """The answer for the places that the fit was asked about, with a ``statement`` to send to whoever asked."""
+        if "inquiry_observed" not in result:
+            raise SettingError("This result answers no inquiry. Fit with inquire or inquire_around.", "inquire")
+        return self.steps.key_figures(result)["inquiry"]
 
     def kernel_surface(self, result: xr.Dataset, time: Any = None) -> xr.DataArray:
         """Smoothed cases over smoothed expected cases on a 128 × 128 grid. It describes; it does not test.

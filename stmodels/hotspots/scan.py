@@ -1,14 +1,17 @@
 """A scan of one table: its most likely clusters, and their Monte Carlo test."""
 
 import heapq
+import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stmodels.hotspots.cylinders import best_cylinders, largest_ratios, range_edges
+from stmodels.hotspots.deficits import largest_deficits, lowest_cylinders
 from stmodels.hotspots.replicates import Null
 from stmodels.hotspots.zones import Zones
 from stmodels.running.cancelling import stop_if_abandoned
@@ -22,11 +25,18 @@ _CELLS_AT_ONCE = 2**24
 # A preview searches about this many runs; setting out from a start costs as much as a dozen.
 _PREVIEW_RUNS, _RUNS_PER_START = 12_000_000, 12
 _WIDEST_STRIDE, _SMALL_CIRCLE = 8, 5
+_CREDIBLE_SHARE = 0.85
+
+_BEST_BY_SIGN = {1: best_cylinders, -1: lowest_cylinders}
+_LARGEST_BY_SIGN = {1: largest_ratios, -1: largest_deficits}
 
 
 @dataclass(frozen=True)
 class Cylinder:
-    """Sites within ``radius`` of ``centre``, nearest first, over steps ``start:stop``."""
+    """Sites within ``radius`` of ``centre``, nearest first, over steps ``start:stop``.
+
+    `sign` is 1 for an excess and −1 for a deficit. A `nested` one is a rise above the level of a lasting cluster.
+    """
 
     sites: NDArray[np.int32]
     centre: int
@@ -34,6 +44,8 @@ class Cylinder:
     start: int
     stop: int
     log_likelihood_ratio: float
+    sign: int = 1
+    nested: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,6 +62,10 @@ class Scan:
         Whether every run ends at the last step.
     controls
         The number of controls of a Bernoulli scan, else 0.
+    signs
+        Whether excesses (1) or deficits (−1) are sought, or both.
+    whole
+        Whether each circle is also tried over the whole period, though that is longer than `longest`.
     """
 
     counts: NDArray[np.number]
@@ -59,6 +75,8 @@ class Scan:
     longest: int
     prospective: bool = False
     controls: float = 0.0
+    signs: tuple[int, ...] = (1,)
+    whole: bool = False
 
     @property
     def first_step(self) -> int:
@@ -68,6 +86,12 @@ class Scan:
     @cached_property
     def cases(self) -> float:
         return float(self.counts.sum())
+
+    @property
+    def credible_ratio(self) -> float:
+        """About the ratio that chance gives the best cylinder in 1 table in 100, from the number of cylinders."""
+        runs = self.longest * (1 if self.prospective else self.counts.shape[1] - (self.longest - 1) / 2)
+        return _CREDIBLE_SHARE * math.log(max(int(self.zones.closes.sum()) * runs, 1_000))
 
     def batch_sizes(self, replicates: int) -> list[int]:
         """Cut the replicates into batches whose sizes depend on the table alone, so that seeds do too."""
@@ -81,10 +105,14 @@ class Scan:
         zones, best = self.zones, np.zeros(tables.shape[2])
         circles = (zones.offsets, zones.members, zones.closes)
         rules = (range_edges(self.cases), self.longest, self.prospective, self.cases, float(self.controls))
-        centres_at_once = max(_CELLS_AT_ONCE * len(tables) // (zones.members.size * tables[0].size), 1)
-        for first, stop in spans(len(tables), centres_at_once):
-            stop_if_abandoned()
-            largest_ratios(tables, expected, *circles, *rules, first, stop, best)
+        periods = [(tables, expected)]
+        if self.whole:
+            periods.append((tables.sum(axis=1, keepdims=True), expected.sum(axis=1, keepdims=True)))
+        for sign, (counts, means) in itertools.product(self.signs, periods):
+            centres_at_once = max(_CELLS_AT_ONCE * len(counts) // (zones.members.size * counts[0].size), 1)
+            for first, stop in spans(len(counts), centres_at_once):
+                stop_if_abandoned()
+                _LARGEST_BY_SIGN[sign](counts, means, *circles, *rules, first, stop, best)
         return best
 
     @property
@@ -108,27 +136,39 @@ class Scan:
         fewer = np.minimum(np.maximum(sizes // (2 * stride), _SMALL_CIRCLE), sizes)
         searched = np.where(np.arange(sizes.size) % stride, fewer, sizes)
         circles = np.column_stack([zones.offsets[:-1], zones.offsets[:-1] + searched])
-        search = partial(best_cylinders, observed, expected, zones.members, zones.closes)
+        totals = {False: (observed, expected), True: (observed[:, [0, -1]].copy(), expected[:, [0, -1]].copy())}
         rules = (self.longest, self.prospective, self.cases, float(self.controls))
-        offers: list[tuple[float, int, int, int, int, int, int]] = []
+        offers: list[tuple[float, int, int, int, int, int, int, int, bool]] = []
 
-        def offer(centres: range, low: int, high: int) -> None:
-            found = search(circles[centres.start : centres.stop], low, high, *rules)
+        def offer(centres: range, low: int, high: int, sign: int, whole: bool) -> None:
+            searched = (zones.members, zones.closes, circles[centres.start : centres.stop])
+            found = _BEST_BY_SIGN[sign](*totals[whole], *searched, low, high, *rules)
             for centre, (ratio, size, start, stop) in zip(centres, found.tolist(), strict=True):
+                begin, end = (0, steps) if whole else (int(start), int(stop))
                 if size:  # rounding makes the same cylinder, reached from two centres, an exact tie
-                    heapq.heappush(offers, (-round(ratio, 9), int(size), centre, int(start), int(stop), low, high))
+                    heapq.heappush(offers, (-round(ratio, 9), int(size), centre, begin, end, low, high, sign, whole))
 
-        offer(range(len(observed)), 0, steps)
+        for sign, whole in itertools.product(self.signs, {False, self.whole}):
+            offer(range(len(observed)), 0, 1 if whole else steps, sign, whole)
         taken = np.zeros((len(observed), steps), bool)
         while offers:
-            negative_ratio, size, centre, start, stop, low, high = heapq.heappop(offers)
-            sites = zones.sites(centre, size)
+            negative_ratio, size, centre, start, stop, low, high, sign, whole = heapq.heappop(offers)
+            sites, radius = zones.sites(centre, size), zones.radius(centre, size)
             if not taken[sites, max(start - 1, 0) : stop + 1].any():
                 taken[sites, start:stop] = True
-                yield Cylinder(sites, centre, zones.radius(centre, size), first + start, first + stop, -negative_ratio)
+                yield Cylinder(sites, centre, radius, first + start, first + stop, -negative_ratio, sign)
             for before, after in ((low, start), (stop, high)):
-                if before < after and not self.prospective:
-                    offer(range(centre, centre + 1), before, after)
+                if before < after and not (self.prospective or whole or taken[centre].all()):
+                    offer(range(centre, centre + 1), before, after, sign, False)
+
+
+def strongest_run(observed: NDArray[np.float64], expected: NDArray[np.float64], sign: int) -> tuple[int, int] | None:
+    """The start and stop of the run, of any length, whose ratio is furthest above (or below) that of the rest."""
+    cases = float(observed.sum())
+    series = (_running_totals(row[None]) for row in (observed, expected * cases / expected.sum()))
+    alone = (np.zeros(1, np.int32), np.ones(1, bool), np.array([[0, 1]]))
+    _, size, start, stop = _BEST_BY_SIGN[sign](*series, *alone, 0, len(observed), len(observed), False, cases, 0.0)[0]
+    return (int(start), int(stop)) if size else None
 
 
 def _running_totals(table: NDArray) -> NDArray[np.float64]:

@@ -4,6 +4,7 @@ from stmodels.settings import SEED, TABLE_NAMES, TABLE_SETTINGS, TRANSFORM, Sett
 
 SCANS = ("poisson", "permutation", "bernoulli")
 HIGHEST_LEVEL = 0.25
+EXTRAS = ("places", "interaction", "sensitivity")
 
 SETTINGS = (
     *TABLE_SETTINGS,
@@ -38,9 +39,8 @@ SETTINGS = (
     Setting(
         "weekday",
         "Allow for weekdays",
-        "Compare each day only with the same day of other weeks.",
+        "Allow for each place's own weekly rhythm. The Poisson scan does so by itself where the data show one.",
         "bool",
-        default=False,
     ),
     Setting(
         "clumps",
@@ -48,6 +48,15 @@ SETTINGS = (
         "Test more strictly when cases come in batches, as households do.",
         "bool",
         default=True,
+    ),
+    Setting(
+        "look_for",
+        "Look for",
+        "Clusters of high rates, of low rates, or both under one false-alarm rate.",
+        "choice",
+        default="high",
+        choices=("high", "low", "both"),
+        choice_labels=("high rates", "low rates", "both"),
     ),
     Setting(
         "max_share",
@@ -61,6 +70,21 @@ SETTINGS = (
     Setting("max_radius", "Largest radius", "The widest circle to search.", low=0, unit="km"),
     Setting("max_sites", "Most sites", "The most regions or cells in one circle.", "int", low=1),
     Setting("max_duration", "Longest duration", "The longest period to search.", "int", low=1, unit="steps"),
+    Setting(
+        "whole_period",
+        "Search the whole period too",
+        "List a lasting excess once, without dates. On unless the longest duration is set.",
+        "bool",
+    ),
+    Setting(
+        "risk_model",
+        "Risk model",
+        "Each place's lasting level and own course (local), or a few curves that all places share (components).",
+        "choice",
+        default="local",
+        choices=("local", "components"),
+        choice_labels=("lasting plus local", "Li and Guan's components"),
+    ),
     Setting(
         "level",
         "False-alarm rate",
@@ -129,6 +153,27 @@ SETTINGS = (
         symbol="τ",
         log=True,
     ),
+    Setting(
+        "inquire", "Places asked about", "Regions or cells to give a ratio for, by id or name.", "names", default=()
+    ),
+    Setting(
+        "inquire_around", "Circle's centre", "Ask about a circle round this point: x,y or longitude,latitude.", "text"
+    ),
+    Setting(
+        "inquire_radius",
+        "Circle's radius",
+        "It holds the places whose centres are so near.",
+        low=0,
+        unit="km",
+        log=True,
+    ),
+    Setting("inquire_start", "Asked from", "First date of the period asked about.", "time"),
+    Setting("inquire_end", "Asked until", "Last date of the period asked about.", "time"),
+    Setting(
+        "close_distance", "Close in space", "Knox's test counts pairs of events so near.", low=1e-9, unit="km", log=True
+    ),
+    Setting("close_lag", "Close in time", "And so many of the data's own time steps apart.", "int", low=1, log=True),
+    Setting("include", "Include", f"More to add to the result: {', '.join(EXTRAS)}.", "names", default=()),
 )
 
 # The settings that each step of the work depends on, and so is cached by.
@@ -136,4 +181,5 @@ RECORD_NAMES = (*TABLE_NAMES, "as_of")
 EXPOSURE_NAMES = (*RECORD_NAMES, "standardise_by", "covariates")
 BASELINE_NAMES = (*EXPOSURE_NAMES, "scan", "time_trend", "weekday")
 CIRCLE_NAMES = ("max_share", "max_radius", "max_sites")
-SCAN_NAMES = (*BASELINE_NAMES, *CIRCLE_NAMES, "max_duration", "clumps")
+SCAN_NAMES = (*BASELINE_NAMES, *CIRCLE_NAMES, "max_duration", "whole_period", "look_for", "clumps")
+INQUIRY_NAMES = ("inquire", "inquire_around", "inquire_radius", "inquire_start", "inquire_end")

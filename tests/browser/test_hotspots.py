@@ -27,6 +27,16 @@ def test_a_hot_spot_is_checked_marked_and_keeps_its_mark_under_other_settings(ap
     assert "Ansbach" in row(app, note).inner_text()
 
 
+def test_a_place_is_asked_about_from_the_table_the_map_and_a_circle(app):
+    app.open(sample="meningococcal", view="hotspots", replicates=99).section("Places")
+    row(app, "Heinsberg").click()
+    app.page.get_by_text("Which place?", exact=True).wait_for()
+    assert app.settle().answer().startswith("Heinsberg, 2002 Q1 to 2008 Q4: more cases than chance explains")
+    assert " and " in app.click_plot("Which place?").answer()
+    app.choose("pick", "centres a circle").click_plot("Which place?")
+    assert "Heinsberg" not in app.answer() and "circle" in app.plotted()["Which place?"]
+
+
 def test_replay_shows_what_was_known_on_each_date(app):
     app.open(sample="meningococcal", view="hotspots", replicates=99, as_of="2005-03-01", max_duration=28)
     app.section("As of a date")

@@ -22,6 +22,12 @@ def new_york(shared_data):
     return read(shared_data("test-only/raw/satscan_nyc_fever") / "NYCfever.cas")
 
 
+@pytest.fixture
+def ohio(shared_data):
+    folder = shared_data("test-only/raw/ohio_lung")
+    return read([folder / "dataohiocomplete.csv", folder / "fe_2007_39_county.shp"], value="y", population="n")
+
+
 def districts_in_km(path):
     """SaTScan's runs took the districts' centroids in EPSG:3035."""
     districts = gpd.read_file(path).to_crs(3035)

@@ -23,6 +23,24 @@ def poisson_ratio(observed, expected, cases):
     return xlogy(observed, observed / expected) + xlogy(cases - observed, (cases - observed) / (cases - expected))
 
 
+def lowest_ratio(counts, expected, zones, periods, controls=0):
+    """The largest ratio among cylinders with a deficit, as half the deviance of a table of two or four cells."""
+    cases, best = counts.sum(), 0.0
+    for zone in zones:
+        for start, stop in periods:
+            observed, mean = (table[sorted(zone), start:stop].sum() for table in (counts, expected))
+            if observed < mean - 1e-9:
+                seen, fitted = [observed, cases - observed], [mean, cases - mean]
+                if controls:
+                    inside = max(mean * (cases + controls) / cases - observed, 0)
+                    seen, fitted = (
+                        [*seen, inside, max(controls - inside, 0)],
+                        [*fitted, *np.multiply(fitted, controls / cases)],
+                    )
+                best = max(best, xlogy(seen, np.divide(seen, fitted)).sum())
+    return best
+
+
 def bernoulli_ratio(observed, points, cases, all_points):
     def likelihood(hits, trials):
         return xlogy(hits, hits / trials) + xlogy(trials - hits, 1 - hits / trials)

@@ -9,7 +9,7 @@ from stmodels import Hotspots, simulate_hotspots
 from stmodels.data.sites import Sites
 from stmodels.errors import SettingError
 from stmodels.hotspots import marks
-from stmodels.hotspots.grading import grade_clusters, status
+from stmodels.hotspots.grading import Grader
 from stmodels.hotspots.patches import exceedance, hot_cells, join_patches, neighbours
 from stmodels.hotspots.scan import Cylinder
 
@@ -39,26 +39,14 @@ def test_grades_follow_the_evidence():
     counts[0, 9], counts[3, 11] = 0, 2
     cylinders = [Cylinder(np.array([site], np.int32), site, 0.0, 1, 3, 20.0 - site) for site in (0, 3, 6)]
     patches = join_patches(hot, neighbours(STRIP), np.ones(4, bool))
-    clusters = grade_clusters(cylinders, [0.001, 0.04, 0.041], 0.04, hot, patches, counts, expected, False)
+    grader = Grader(counts, expected, redates=False)
+    clusters = grader.graded(cylinders, [0.001, 0.04, 0.041], 0.04, lambda _: hot, patches)
     assert [(cluster.grade, cluster.cells.tolist()) for cluster in clusters] == [
-        ("Scan and model", [15, 27]),
         ("Scan only", [12, 24]),
+        ("Scan and model", [15, 27]),
         ("Model only", [21, 33]),  # trimmed to its steps with cases; the patch of two cases is not listed
         ("Within chance", [18, 30]),
     ]
-
-
-@pytest.mark.parametrize(
-    ("first", "observed", "expected"),
-    [
-        (10, [9, 9, 9], "ended"),
-        (28, [9, 9], "new"),
-        (24, [9, 9, 9, 9, 4, 4], "fading"),
-        (24, [9] * 4 + [5, 5], "ongoing"),
-    ],
-)
-def test_status(first, observed, expected):
-    assert status(first + np.arange(len(observed)), np.array(observed), np.ones(len(observed)), 29, 3) == expected
 
 
 def test_marks_follow_a_hot_spot_to_other_steps_and_cells_and_to_no_other():

@@ -262,7 +262,10 @@ def test_thin_data_are_still_scanned_and_the_missing_model_is_explained():
     counts = np.ones((4, 6))
     counts[2, 0] = 30
     data = SiteSeries.from_arrays(counts, np.c_[np.arange(6), np.zeros(6)], population=np.ones(6), is_count=True)
-    result = Hotspots(data).fit(clumps=False, **QUICK)
+    mapped = Hotspots(data).fit(clumps=False, **QUICK)
+    assert mapped["grade"][0] == "Scan and model"
+    np.testing.assert_array_equal(mapped["hot"], counts > 1)
+    result = Hotspots(data).fit(clumps=False, risk_model="components", **QUICK)
     assert (result["grade"][0], result["scan_level"]) == ("Scan only", 0.05)
     assert warned(result, "at least 100 cases")
     with pytest.raises(ThinDataError, match="No case falls"):
@@ -273,6 +276,7 @@ def test_thin_data_are_still_scanned_and_the_missing_model_is_explained():
 
 def test_limits_are_kept_and_stated(planted):
     result = Hotspots(planted[0]).fit(max_sites=5, max_duration=3, max_radius=12, replicates=9)
+    result = result.sel(cluster=result["grade"] != "Model only")
     assert result["member"].sum("site").max() <= 5
     assert (result["last_step"] - result["first_step"]).max() == 2
     assert warned(result, "at most 3 weeks")
@@ -326,7 +330,10 @@ def test_the_models_test_does_not_depend_on_the_order_of_the_sites(noise):
         population=Population.constant(data.population.records["population"].to_numpy()[order]),
     )
     for seed in range(2):
-        one, other = (Hotspots(each).fit(seed=seed, **QUICK)["model_p_value"].item() for each in (data, shuffled))
+        one, other = (
+            Hotspots(each).fit(seed=seed, risk_model="components", **QUICK)["model_p_value"].item()
+            for each in (data, shuffled)
+        )
         assert 0.05 < one == other < 1
 
 

@@ -55,7 +55,7 @@ def test_new_york_prospective_permutation(new_york):
 
 def test_meningococcal_by_district_and_quarter(meningococcal):
     model = Hotspots(meningococcal)
-    result = model.fit(step="quarter")
+    result = model.fit(step="quarter", max_duration=14)
     rows = [row for row in model.clusters(result).itertuples() if row.grade != "Model only"]
     assert_row(rows[0], AACHEN, "2002-10-01", "2006-03-31", 58, 4.71, 94.672629)
     # SaTScan's recursion stops one quarter short, at 24 cases; this is its answer with the last quarter.
@@ -75,14 +75,14 @@ def test_meningococcal_by_district_and_quarter(meningococcal):
 def test_five_percent_limit_equals_satscans_when_replicates_are_drawn_its_way(meningococcal):
     """SaTScan's replicates leave each quarter's total free, and put 5.2% of them above 13.027."""
     model = Hotspots(meningococcal)
-    scan = model.steps.analysis.search(model.steps.resolve({"step": "quarter"})).scan
+    scan = model.steps.analysis.search(model.steps.resolve({"step": "quarter", "whole_period": False})).scan
     maxima = replicate_batch(replace(scan, null=PoissonNull(scan.expected, False)), 0, (0, 999))
     assert_same_p(p_value(13.026986, maxima), 0.052, 999)
 
 
 def test_influenza_in_steps_of_four_weeks(influenza):
     model = Hotspots(influenza)
-    result = model.fit(step="4", replicates=99)
+    result = model.fit(step="4", replicates=99, whole_period=False)
     best = model.clusters(result).nlargest(1, "log_likelihood_ratio").iloc[0]
     assert_row(best, 35, "220", "415", 5475, 3301.86, 727.664774)
     assert best.centre == "09274"

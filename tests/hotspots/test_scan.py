@@ -1,4 +1,5 @@
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -72,6 +73,39 @@ def test_screened_maxima_equal_the_full_search(cases, clumping, prospective):
     np.testing.assert_allclose(scan.largest_ratios(stacked), exact, atol=1e-6)
 
 
+@pytest.mark.parametrize("cases", [40, 3000])
+@pytest.mark.parametrize("kind", ["dated", "whole", "prospective", "bernoulli"])
+def test_deficits_and_whole_periods_match_naive(kind, cases):
+    scan = replace(random_scan(cases, cases, prospective=kind == "prospective"), whole=kind == "whole")
+    rng, points = np.random.default_rng(1), None
+    if kind == "bernoulli":
+        points = rng.poisson(3 * scan.expected)
+        shares = {"expected": points * cases / points.sum(), "controls": points.sum() - cases}
+        scan = replace(scan, null=BernoulliNull(points, cases), **shares)
+    periods = [
+        (start, stop) for stop in range(7 if scan.prospective else 1, 8) for start in range(max(stop - 3, 0), stop)
+    ]
+    zones, tables = listed(scan.zones), [scan.null.draw(rng, 0) for _ in range(8)]
+    if scan.whole:  # a lasting excess, which only the whole period holds
+        tables = [PoissonNull(scan.expected * rng.lognormal(0, 0.5, (12, 1)), False).draw(rng, 0) for _ in tables]
+        tables = [rng.multinomial(cases, (table / table.sum()).ravel()).reshape(table.shape) for table in tables]
+    low = [
+        naive.lowest_ratio(one, scan.expected, zones, periods + [(0, 7)] * scan.whole, scan.controls) for one in tables
+    ]
+    high = [naive.best_cylinder(one, scan.expected, zones, 3, scan.prospective, points)[0] for one in tables]
+    if scan.whole:
+        totals = [
+            naive.best_cylinder(one.sum(1)[:, None], scan.expected.sum(1)[:, None], zones, 1)[0] for one in tables
+        ]
+        assert (np.array(totals) > high).any()
+        high = np.maximum(high, totals)
+    stacked = np.stack(tables, axis=-1)[:, scan.first_step :].astype(np.float32, order="C")
+    for signs, exact in (((1,), high), ((-1,), low), ((1, -1), np.maximum(high, low))):
+        found = [next(replace(scan, counts=one, signs=signs).clusters()).log_likelihood_ratio for one in tables]
+        np.testing.assert_allclose(found, exact, atol=1e-6)
+        np.testing.assert_allclose(replace(scan, signs=signs).largest_ratios(stacked), exact, atol=1e-6)
+
+
 def test_replicates_are_searched_in_pieces_that_change_nothing_and_let_the_work_stop(monkeypatch):
     scan = random_scan(0, 150, sites=30, steps=22, longest=9)
     whole = replicate_batch(scan, 0, (0, 20))
@@ -79,7 +113,7 @@ def test_replicates_are_searched_in_pieces_that_change_nothing_and_let_the_work_
     np.testing.assert_allclose(replicate_batch(scan, 0, (0, 20)), whole, rtol=1e-11)
 
     unwanted, pieces = threading.Event(), []
-    monkeypatch.setattr(scanning, "largest_ratios", lambda *_: (pieces.append(1), unwanted.set()))
+    monkeypatch.setitem(scanning._LARGEST_BY_SIGN, 1, lambda *_: (pieces.append(1), unwanted.set()))
     with pytest.raises(Abandoned):
         unless_abandoned(unwanted, replicate_batch, scan, 0, (0, 20))
     assert len(pieces) == 1

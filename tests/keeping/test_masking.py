@@ -53,11 +53,11 @@ def test_no_small_count_is_in_the_data_of_any_plot(pages):
 
 def test_a_small_hot_spot_keeps_its_place_but_not_its_numbers(pages):
     def cells(page):
-        row = re.search(r"<td>Hamlet</td>(.*?)</tr>", page)[1]
-        return re.findall(r"<td[^>]*>(.*?)</td>", row)[1:5]
+        row = max(re.findall(r"<td>Hamlet</td>(.*?)</tr>", page), key=len)
+        return re.findall(r"<td[^>]*>(.*?)</td>", row)[2:7]
 
     assert cells(pages[None])[0] == "4"
-    assert cells(pages[5]) == ["–"] * 4
+    assert cells(pages[5]) == ["–"] * 5
     assert "Counts below 5 are masked" in pages[5]
     for mask, said in ((None, True), (5, False)):
         assert bool(re.search(r"Hamlet[^.<]*\b4 (cases|against)", prose(pages[mask]))) == said

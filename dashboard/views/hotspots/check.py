@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,17 +15,18 @@ from dashboard.plots.colours import INK
 from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
 from dashboard.views.hotspots import drawing
-from dashboard.views.hotspots.choice import chosen_rank
+from dashboard.views.hotspots.choice import CHECKED, Pin, chosen_rank
 from dashboard.views.hotspots.marking import MarkForm
-from dashboard.views.hotspots.table import Reviewed, p_column, recurrence_text, reviewed
-from dashboard.views.section import Actions, Progress, Scene, Section
+from dashboard.views.hotspots.table import Reviewed, interval_text, p_column, recurrence_text, reviewed
+from dashboard.views.section import Actions, Offer, Progress, Scene, Section
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import time_text
 from stmodels.hotspots import grading
 from stmodels.hotspots.checking import pooled_ratio
-from stmodels.hotspots.listing import cells_of_rank
+from stmodels.hotspots.listing import cells_of_rank, sign_of_rank
 from stmodels.hotspots.model import Hotspots
+from stmodels.hotspots.summary import where_and_when
 from stmodels.wording import counted, number
 
 MOST_DOTS = 3_000
@@ -33,15 +34,11 @@ _NOTHING = "There is no cluster to check under these settings."
 _SCAN_ALONE = "The scan finds it (p = {p})"
 _VERDICTS = {
     grading.SCAN_AND_MODEL: "Both the scan (p = {p}) and the risk model find it",
-    grading.SCAN_ONLY: "The scan finds it (p = {p}); the risk model, which can miss a brief rise, does not",
+    grading.SCAN_ONLY: "The scan finds it (p = {p}); the risk model is not sure that the risk passes the threshold",
     grading.MODEL_ONLY: "Only the risk model suggests it; the scan does not confirm it",
     grading.CHANCE: "Chance explains it (p = {p}), so it is not a hot spot",
     grading.TESTING: "It is still being tested",
 }
-
-
-def _rank_to_check(scene: Scene[Hotspots]) -> int:
-    return chosen_rank(scene) or min(scene.result.sizes["cluster"], 1)
 
 
 @dataclass(frozen=True)
@@ -58,8 +55,31 @@ class _Evidence:
 class _OneCluster(Section[Hotspots]):
     """A section about the chosen cluster, with the form for marking it."""
 
+    options = (CHECKED,)
     _form: MarkForm | None = None
+    _first: Pin | None = None
     _shown: tuple[Scene[Hotspots], Reviewed, int] | None = None
+
+    def offers(self, scene: Scene[Hotspots]) -> Mapping[str, Offer]:
+        return {CHECKED.name: Offer(applies=False)}
+
+    def _pin(self, scene: Scene[Hotspots]) -> Pin | None:
+        """The user's choice; until there is one, the cluster that the section first showed."""
+        return Pin.read(scene.options.checked) or self._first
+
+    def _rank(self, scene: Scene[Hotspots]) -> int:
+        if (pin := self._pin(scene)) is not None:
+            return pin.rank(scene)
+        return chosen_rank(scene) or min(scene.result.sizes["cluster"], 1)
+
+    def _absence(self, scene: Scene[Hotspots]) -> str:
+        if (pin := self._pin(scene)) is None:
+            return _NOTHING
+        if not scene.finished:
+            return f"Looking for {pin.label}."
+        return f"{pin.label} is not found under these settings." + " Choose another." * bool(
+            scene.result.sizes["cluster"]
+        )
 
     def widgets(self) -> Sequence[Any]:
         self._form = MarkForm(self.actions)
@@ -69,6 +89,8 @@ class _OneCluster(Section[Hotspots]):
 
     def _show_form(self, scene: Scene[Hotspots], review: Reviewed, rank: int) -> None:
         self._shown = (scene, review, rank)
+        if rank and scene.finished and self._first is None:
+            self._first = Pin.of(scene, rank)
         if self._form is not None:
             self._form.show(scene, review, rank)
 
@@ -79,22 +101,24 @@ class Check(_OneCluster):
 
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:
         super().__init__(data, actions)
-        self.map = SiteMap("Close-up", on_site=actions.pick_site)
+        self.map = SiteMap("Close-up")
         self.course = Curves.over_time(
             "Observed against expected", data.step.dated, on_click=actions.pick_time, help=drawing.COURSE_HELP
         )
         self.sites = TableCard(
             "Its places",
-            note="during its period",
+            note="" if data.timeless else "during its period",
             help="A circle takes in quiet places too. Look for who has the excess.",
         )
         self.cases = TableCard(
             "Its cases" if data.is_count else "Its readings", help="The rows of your data behind it."
         )
         self.cards = [self.map, self.course, self.sites, self.cases]
+        if data.timeless:
+            self.cards, self.layout = [self.map, self.sites, self.cases], ("a b", "a c")
 
     def derive(self, scene: Scene[Hotspots]) -> _Evidence:
-        model, result, rank = scene.model, scene.result, _rank_to_check(scene)
+        model, result, rank = scene.model, scene.result, self._rank(scene)
         review, colouring, nowhere = reviewed(scene), drawing.main_colouring(scene), np.zeros((0, 2))
         if not rank:
             course = model.steps.site_course(result, scene.site)
@@ -103,10 +127,13 @@ class Check(_OneCluster):
         names = {"name": "Place", "site": "Id", "site_observed": "Observed", "site_expected": "Expected"}
         names |= {"site_ratio": "O/E", "site_excess": "Excess", "site_risk": "Model risk"}
         sites = pd.DataFrame({label: course[name].values for name, label in names.items() if name in course.variables})
-        sites = sites.sort_values("Excess", ascending=False, kind="stable").dropna(axis=1, how="all")
+        sites = sites.sort_values("Excess", ascending=sign_of_rank(result, rank) < 0, kind="stable").dropna(
+            axis=1, how="all"
+        )
         sites = sites if self.data.is_count else sites.drop(columns="O/E", errors="ignore")
         times, position = np.unique(cases["time"].to_numpy(), return_inverse=True)
         cases["time"] = np.array([time_text(time) for time in times], dtype=object)[position]
+        cases = cases.drop(columns="time") if self.data.timeless else cases
         headings = {"time": "Time", "name": "Place"}
         if isinstance(self.data, SiteSeries):
             headings["value"] = "Cases" if self.data.is_count else "Reading"
@@ -130,7 +157,8 @@ class Check(_OneCluster):
         self.course.note = (
             counted(derived.course.sizes["site"], "place") + " together" if derived.rank else scene.site_name
         )
-        drawing.draw_course(self.course, scene, derived.course, recent=scene.settings.as_of is not None)
+        if not self.data.timeless:
+            drawing.draw_course(self.course, scene, derived.course, recent=scene.settings.as_of is not None)
         same = derived.rank and derived.sites["Place"].equals(derived.sites["Id"])
         self.sites.show(derived.sites.drop(columns="Id") if same else derived.sites, empty=_NOTHING)
         self.cases.note = counted(len(derived.cases), "row")
@@ -146,15 +174,15 @@ class Check(_OneCluster):
         else:
             self.map.title, self.map.note, self.map.help = "Observed / expected", row["period"], drawing.RAW_HELP
             ratios = pooled_ratio(scene.result, row["first_step"], row["last_step"] + 1)
-            self.map.show(scene.table, ratios, drawing.RATIO_SCALE)
+            drawing.draw_ratios(self.map, scene, ratios)
         if isinstance(self.data, Events):
             self.map.help += " Dots are its cases."
 
     def answer(self, scene: Scene[Hotspots], derived: _Evidence) -> str:
         if not derived.rank:
-            return _NOTHING
+            return self._absence(scene)
         row = derived.review.frame.loc[derived.rank]
-        lead = f"#{derived.rank} {row['place']}, {row['period']}: "
+        lead = f"#{derived.rank} {where_and_when(row)}: "
         if not scene.table.is_count:
             return f"{lead}readings averaged {number(row['observed'])} against {number(row['expected'])} expected."
         alone = row["grade"] == grading.SCAN_ONLY and not drawing.has_model(scene.result)
@@ -162,7 +190,9 @@ class Check(_OneCluster):
         if row["listed"] and np.isfinite(row["recurrence"]):
             verdict += f". Chance gives such a signal once in {recurrence_text(scene, row['recurrence'])}"
         expected = f"{row['expected']:,.0f}" if row["expected"] >= 100 else number(row["expected"])
-        return f"{lead}{counted(row['observed'], 'case')} against {expected} expected. {verdict}."
+        ratio = f"O/E {number(row['ratio'])} ({interval_text(row['ratio_lower'], row['ratio_upper'])})"
+        more = "; ".join(filter(None, (ratio, row["status"], row["remark"])))
+        return f"{lead}{counted(row['observed'], 'case')} against {expected} expected.\n{verdict}. {more}."
 
 
 @dataclass(frozen=True)
@@ -170,38 +200,46 @@ class _Survival:
     review: Reviewed
     rank: int
     rows: pd.DataFrame
+    complete: bool = False
 
 
 class Robustness(_OneCluster):
     title = "Other settings"
     layout = ("a", "a", "a", "a", "b")
-    slow = True
 
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:
         super().__init__(data, actions)
         self.rows = TableCard(
             "Is it still listed?",
             note="one setting changed at a time",
-            help="Each row is a whole new search. It counts if a listed hot spot overlaps this one in place and time.",
+            help="Each row is a whole new search. It counts if it lists a cluster at the same time that the same place "
+            "leads, or that holds much the same excess.",
         )
         advice = TextCard("Why check")
         advice.show(
-            "A p-value allows for every circle and period in one search. It does not allow for trying settings until "
-            "something shows. A real hot spot survives small changes of the step, the cells and the limits; one that "
+            "A p-value allows for every circle tried in one search. It does not allow for trying settings until "
+            "something shows. A real hot spot survives small changes of the settings; one that "
             "appears under a single choice may well be chance.",
             "To report a finding, choose the settings before looking, and say which others you tried.",
         )
         self.cards = [self.rows, advice]
 
+    def takes_a_while(self, scene: Scene[Hotspots]) -> bool:
+        return True
+
     def derive(self, scene: Scene[Hotspots]) -> Iterator[_Survival | Progress]:
-        review, rank = reviewed(scene), _rank_to_check(scene)
+        """The cluster is shown before its searches run, so that the form never stands for another one."""
+        survival = _Survival(reviewed(scene), self._rank(scene), pd.DataFrame())
+        yield survival
+        if not (scene.finished and survival.rank):
+            return
         rows: list[dict[str, Any]] = []
-        for row, share in scene.model.steps.sensitivity(scene.result, rank) if rank else ():
+        for row, share in scene.model.steps.sensitivity(scene.result, survival.rank):
             if row is None:
                 yield Progress("trying other settings", share)
             else:
                 rows.append(row)
-        yield _Survival(review, rank, pd.DataFrame(rows))
+        yield replace(survival, rows=pd.DataFrame(rows), complete=True)
 
     def draw(self, scene: Scene[Hotspots], derived: _Survival) -> None:
         names = {"setting": "Setting", "found": "Listed", "grade": "Grade", "place": "Place", "period": "Period"}
@@ -209,15 +247,22 @@ class Robustness(_OneCluster):
         frame = derived.rows.reindex(columns=list(names)).rename(columns=names)
         frame["p"] = p_column(derived.rows.reindex(columns=["p_value"])["p_value"])
         footnote = "These searches use fewer replicates, so their smallest p is larger." if scene.table.is_count else ""
-        self.rows.show(frame, empty=_NOTHING, footnote=footnote)
+        frame = frame.drop(columns="Period") if self.data.timeless else frame
+        self.rows.show(
+            frame, empty="Searching…" if derived.rank and not derived.complete else _NOTHING, footnote=footnote
+        )
         self._show_form(scene, derived.review, derived.rank)
 
     def answer(self, scene: Scene[Hotspots], derived: _Survival) -> str:
-        if not derived.rank or derived.rows.empty:
-            return _NOTHING
-        row, found = derived.review.frame.loc[derived.rank], derived.rows["found"].dropna()
+        if not derived.rank:
+            return self._absence(scene)
+        row = derived.review.frame.loc[derived.rank]
+        name = f"#{derived.rank} {where_and_when(row)}"
+        if not derived.complete:
+            return f"{name}: trying neighbouring settings."
+        found = derived.rows.reindex(columns=["found"])["found"].dropna()
+        if found.empty:
+            return f"{name}: these data allow no neighbouring setting."
         share = f"all {len(found)}" if found.all() else f"{int(found.sum())} of {len(found)}"
         caution = " Treat it with care." if row["listed"] and found.mean() < 0.6 else ""
-        return (
-            f"#{derived.rank} {row['place']}, {row['period']}, is listed under {share} neighbouring settings.{caution}"
-        )
+        return f"{name}{',' * bool(row['period'])} is listed under {share} neighbouring settings.{caution}"

@@ -9,28 +9,38 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from dashboard.plots.colours import GREY, INK, ORANGE, TEAL, Scale
+from dashboard.plots.colours import BLUE, GREY, INK, ORANGE, TEAL, Scale
 from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
 from dashboard.views.section import Scene
 from stmodels.hotspots.grading import FEWEST_CASES
 from stmodels.hotspots.model import Hotspots
+from stmodels.hotspots.ratios import ratio_of
 from stmodels.wording import number
 
 RATIO_SCALE = Scale(1 / 8, 8, "ratio", "Observed / expected")
 MOST_OUTLINES = 25
 MOST_POINTS = 1_500
 FEWEST_RECENT_STEPS = 40
+# A risk is in doubt where its 80% interval holds 1 and spans more than a factor of 1.5.
+_Z_80, _WIDE = 1.2816, 1.5
+_DOT, _PALE = "#6b757d", 0.3
 
 RISK_HELP = (
-    "The model's estimate of risk, relative to all places at that date. It pulls small places towards 1, so one or "
-    "two cases do not stand out. Outlines are the listed hot spots: bold while they last. A date with no case "
-    "anywhere has nothing to compare, and is grey."
+    "The model's estimate of observed over expected cases. It follows the counts where they are plentiful, and leans "
+    "on other dates and on neighbours where they are few. A dotted place could be either high or low. Outlines are the "
+    "listed clusters: bold while they last."
 )
-READINGS_HELP = "How far each reading lies above its local trend, in standard deviations. Rings are listed episodes."
+TIMELESS_RISK_HELP = (
+    "The model's estimate of observed over expected cases. It leans on neighbours where cases are few. A dotted place "
+    "could be either high or low. Outlines are the listed clusters."
+)
+READINGS_HELP = "How far each reading lies above its local trend, in standard deviations. Rings are those listed."
 EXCEEDANCE_HELP = "The model's probability that risk is above the threshold. Only outlined places are hot spots."
-RAW_HELP = f"Under {FEWEST_CASES} cases, observed and expected, a ratio is mostly chance, so the place is grey."
-COURSE_HELP = "The band holds 95% of the counts that chance gives in one step. Click to go to a date."
+SHORTFALL_HELP = "The model's probability that risk is under the reciprocal of the threshold."
+RAW_HELP = f"Under {FEWEST_CASES} cases, observed and expected, a ratio is mostly chance, so the place is pale."
+BAND_HELP = "The band holds 95% of the counts that chance gives in one step."
+COURSE_HELP = f"{BAND_HELP} Click to go to a date."
 
 
 @dataclass(frozen=True)
@@ -42,19 +52,44 @@ class Colouring:
     title: str
     help: str
     note: str = ""
+    doubtful: NDArray[np.bool_] | None = None
 
     def draw(self, card: SiteMap, scene: Scene[Hotspots], time: int | None = None) -> None:
         """Show the chosen date, which can play, or else a fixed `time`."""
-        date = "{date}" if time is None else scene.table.axis.label(time)
-        card.title, card.help, card.note = self.title, self.help, f"{self.note}, {date}" if self.note else date
+        date = "" if is_timeless(scene) else "{date}" if time is None else scene.table.axis.label(time)
+        card.title, card.help, card.note = self.title, self.help, ", ".join(filter(None, (self.note, date)))
         if time is None:
             card.show(scene.table, self.values, self.scale, scene.time)
         else:
             card.show(scene.table, self.values[time], self.scale)
+        card.colour_key.mapper.low_color = None
+        if self.doubtful is not None:
+            frames, row = (self.doubtful, scene.time) if time is None else (self.doubtful[[time]], 0)
+            _dot(card, scene, frames.view(np.uint8), row)
+
+
+def _dot(card: SiteMap, scene: Scene[Hotspots], frames: NDArray[np.uint8], time: int) -> None:
+    xy = scene.table.sites.xy
+    style = {"size": float(np.clip(40 / np.sqrt(len(xy)), 1.2, 3.5)), "fill_color": _DOT, "line_color": None}
+    layer = card.layer("doubt", lambda source: card.figure.scatter("x", "y", fill_alpha="on", source=source, **style))
+    layer.set(x=xy[:, 0].copy(), y=xy[:, 1].copy(), on=layer.at("on", frames, time) if len(frames) > 1 else frames[0])
+
+
+def draw_ratios(card: SiteMap, scene: Scene[Hotspots], ratios: tuple[NDArray[Any], NDArray[np.bool_]]) -> None:
+    """Raw ratios. Those that rest on few cases are pale, so that zero cases differ from the grey of no data."""
+    values, few = ratios
+    card.show(scene.table, values, RATIO_SCALE, opacity=np.where(few & ~np.isnan(values), _PALE, 1.0))
+    card.colour_key.mapper.low_color = BLUE  # the scale's own darkest blue turns grey when it is pale
+
+
+def is_timeless(scene: Scene[Hotspots]) -> bool:
+    """From the table, since a masked scene does not give out its data."""
+    return len(scene.table.axis) == 1 and not scene.table.axis.dated
 
 
 def risk_word(scene: Scene[Hotspots]) -> str:
-    return "risk" if scene.table.has_baseline else "density"
+    """With no population the permutation scan compares with each place's own record, and the others with none."""
+    return "risk" if scene.table.has_baseline or scene.settings.scan == "permutation" else "density"
 
 
 def has_model(result: xr.Dataset) -> bool:
@@ -73,19 +108,28 @@ def main_colouring(scene: Scene[Hotspots]) -> Colouring:
             "SDs",
         )
     if not has_model(result):
-        return Colouring(
-            result["ratio"].values, RATIO_SCALE, "Observed / expected", RAW_HELP, f"grey under {FEWEST_CASES} cases"
-        )
-    values = result["relative_risk"].values
-    title = "Relative risk" if scene.table.has_baseline else "Case density, not risk"
+        ratios = ratio_of(result["observed"].values, result["expected"].values)
+        few = np.isnan(result["ratio"].values) & ~np.isnan(ratios)
+        return Colouring(ratios, RATIO_SCALE, "Observed / expected", "As counted.", f"dotted under {FEWEST_CASES}", few)
+    values, word = result["relative_risk"].values, risk_word(scene)
+    title = "Relative risk" if word == "risk" else "Case density, not risk"
+    title = "Against its own record" if scene.settings.scan == "permutation" else title
+    doubtful = None
+    if "log_risk_sd" in result:
+        margin = _Z_80 * result["log_risk_sd"].values
+        doubtful = (2 * margin > np.log(_WIDE)) & (np.abs(np.log(values)) < margin)
     # The highs set the scale, but it is never so narrow that a risk of 1.3 looks alarming.
-    reach = float(2 ** np.clip(np.round(np.log2(np.fmax.reduce(values, axis=None))), 2, 4))
-    return Colouring(values, Scale(1 / reach, reach, "ratio", f"Relative {risk_word(scene)}"), title, RISK_HELP)
+    reach = float(2 ** np.clip(np.round(np.log2(np.fmax.reduce(values, axis=None, initial=1))), 2, 4))
+    help_text = TIMELESS_RISK_HELP if is_timeless(scene) else RISK_HELP
+    return Colouring(values, Scale(1 / reach, reach, "ratio", f"Relative {word}"), title, help_text, "", doubtful)
 
 
 def second_colouring(scene: Scene[Hotspots]) -> Colouring:
     """The probability that risk exceeds the threshold; with no model, the data themselves."""
     result, table = scene.result, scene.table
+    if has_model(result) and scene.settings.get("look_for") == "low":
+        title = f"Chance that {risk_word(scene)} < {number(1 / scene.settings.threshold, 2)}"
+        return Colouring(result["shortfall"].values, Scale(0, 1, "sequential", "Probability"), title, SHORTFALL_HELP)
     if has_model(result):
         title = f"Chance that {risk_word(scene)} > {number(scene.settings.threshold)}"
         return Colouring(result["exceedance"].values, Scale(0, 1, "heat", "Probability"), title, EXCEEDANCE_HELP)
@@ -144,7 +188,7 @@ def draw_course(
         begin = int(np.clip(middle - MOST_POINTS // 2, 0, len(axis) - MOST_POINTS))
         shown = slice(begin, begin + MOST_POINTS)
     times, observed = axis.starts[shown], course["observed"].values[shown]
-    if during.size:
+    if 0 < during.size < len(axis):
         half = (axis.edges[during[0] + 1] - axis.edges[during[0]]) / 2
         card.shade("period", axis.starts[during[0]] - half, axis.starts[during[-1]] + half)
     if is_count:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import panel_material_ui as pmui
 
 from dashboard.views.hotspots.choice import choose
-from dashboard.views.hotspots.table import Reviewed
+from dashboard.views.hotspots.table import Reviewed, reviewed
 from dashboard.views.section import Actions, Scene
 from stmodels.hotspots import marks
 from stmodels.hotspots.grading import CHANCE
 from stmodels.hotspots.model import Hotspots
+from stmodels.hotspots.summary import where_and_when
 
 _NO_MARK = "not reviewed"
 _LONGEST_NOTE = 2_000
@@ -37,10 +39,10 @@ class MarkForm:
 
     def show(self, scene: Scene[Hotspots], review: Reviewed, rank: int) -> None:
         entry, places = review.marks.get(rank, {}), review.frame[["place", "period", "grade"]].itertuples()
-        options = {
-            f"{number}. {'(Within chance) ' * (grade == CHANCE)}{place}, {period}": number
-            for number, place, period, grade in places
-        } or {"None": 0}
+        options = {} if rank else {"None": 0}
+        for number, place, period, grade in places:
+            name = where_and_when({"place": place, "period": period})
+            options[f"{number}. {'(Within chance) ' * (grade == CHANCE)}{name}"] = number
         self._shown, self._showing = (scene, review, rank), True
         try:
             if options != self._cluster.options:
@@ -54,7 +56,9 @@ class MarkForm:
 
     def _picked(self, event: Any) -> None:
         if not self._showing and self._shown is not None and event.new:
-            choose(self._actions, self._shown[0], event.new)
+            scene, review, _ = self._shown
+            self.show(scene, review, event.new)  # at once: a mark made before the next redraw is for this one
+            choose(self._actions, scene, event.new)
 
     def _edited(self, _event: Any) -> None:
         if self._showing or self._shown is None or not self._shown[2]:
@@ -64,4 +68,8 @@ class MarkForm:
             self._mark.value.removeprefix(_NO_MARK),
             [entry for entry in scene.reviews if marks.is_mark(entry)],
         )
-        self._actions.review(marks.with_mark(saved, review.footprints, rank, mark, self._note.value or ""))
+        scene = replace(
+            scene, reviews=tuple(marks.with_mark(saved, review.footprints, rank, mark, self._note.value or ""))
+        )
+        self._shown = (scene, reviewed(scene), rank)
+        self._actions.review(scene.reviews)

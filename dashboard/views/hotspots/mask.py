@@ -14,28 +14,41 @@ import xarray as xr
 from dashboard.views.mask import MASKED, Flags, Mask, blank, only, rounded
 from stmodels.hotspots.listing import COLUMNS, cells_of_rank
 from stmodels.hotspots.model import Hotspots
-from stmodels.results import settings_of
+from stmodels.results import is_finished, settings_of
 from stmodels.wording import counted, listed
 
 _OF_THE_SEARCH = ("clumping", "dispersion", "scan_level", "replicates_run")
-_FROM_BOTH = ("cluster_ratio", "cluster_excess", "log_likelihood_ratio")
+_OF_RATIOS = ("cluster_ratio", "cluster_ratio_lower", "cluster_ratio_upper", "cluster_inside_outside")
+_FROM_BOTH = (*_OF_RATIOS, "cluster_excess", "log_likelihood_ratio")
+_SMOOTHED = ["smoothed", "smoothed_lower", "smoothed_upper"]
+_OF_CHANGE = ["change", "change_lower", "change_upper", "p_rising", "p_ratio"]
 # An outline around sparse cells is widened to whole blocks of this many cells a side.
 _BLOCK = 3
 
 
 class HotspotsMask(Mask[Hotspots]):
-    sections = ("Overview", "As of a date")
+    sections = ("Overview", "As of a date", "Ask", "Places")
     harmless = ("steps.footprints",)
-    masked_calls = ("clusters", "course", "steps.site_course")
+    masked_calls = (
+        "clusters",
+        "course",
+        "places",
+        "steps.site_course",
+        "steps.inquiry_figures",
+        "steps.inquiry_course",
+    )
     counts = ("observed", "ratio")
-    estimates = ("relative_risk", "exceedance", "hot")
+    estimates = ("relative_risk", "exceedance", "shortfall", "hot")
     safe = (
         *("grade", "listed", "period", "status", "first_step", "last_step", "start", "end", "p_value", "recurrence"),
-        *(*_OF_THE_SEARCH, "components", "model_p_value"),
+        *(*_OF_THE_SEARCH, "components", "model_p_value", "direction", "listed_again", "settings_tried"),
+        *("inquired", "inquired_time", "knox_p_value", "interaction_p_value", "interaction_share"),
     )
-    sentences = ("^(Circles hold|Periods last|Only the \\d+ strongest|Left out of both)",)
-    safe_figures = _OF_THE_SEARCH
-    columns = (*(column for column, *_ in COLUMNS), "sites")
+    sentences = (
+        "^(Circles hold|Periods last|Only the \\d+ strongest|Left out of both|One population|The answer covers)",
+    )
+    safe_figures = (*_OF_THE_SEARCH, "settings_tried")
+    columns = (*(column for column, *_ in COLUMNS), "sites", "class", "lower", "upper", *_SMOOTHED, *_OF_CHANGE)
 
     def variable(self, name: str, values: xr.DataArray) -> xr.DataArray:
         observed, expected = self._shown_sums
@@ -47,7 +60,17 @@ class HotspotsMask(Mask[Hotspots]):
             )
         if name in ("cluster_risk", "cluster_exceedance"):
             return blank(rounded(values, 2), self._tiny)
-        if name in ("centre", "radius"):
+        if name in self.estimates and settings_of(self.original).get("risk_model") == "local":
+            # This model follows each cell's own count.
+            return blank(rounded(super().variable(name, values), 2), self.small)
+        if name.startswith("inquiry_"):
+            # A standardised rate is a weighted sum of the strata's counts, which may be small.
+            return blank(values, "rate" in name or not self._shows_inquiry)
+        if name.startswith("place_"):
+            return values.copy(data=np.array(self.places()[name.removeprefix("place_")].tolist()))
+        if name in ("close_pairs", "close_pairs_expected"):
+            return blank(values, self.original["close_pairs"].values < self.least)
+        if name in ("centre", "radius", "remark"):
             return blank(values, self._sparse)
         if name in ("member", "rank", "place"):
             return values.copy(data={"member": self._members, "rank": self._ranks, "place": self._places}[name])
@@ -55,12 +78,14 @@ class HotspotsMask(Mask[Hotspots]):
 
     def summary(self) -> str:
         sentence, result = self.original.attrs["summary"], self.original
-        if not result.sizes["cluster"]:
-            return self.without_small_counts(sentence)
+        if not result["listed"].values.any():  # A candidate that chance explains is no reason to point at cases.
+            return (
+                self.without_small_counts(sentence.partition("\n")[0]) if is_finished(result) else self.text(sentence)
+            )
         sentence = sentence.replace(str(result["place"].values[0]), self._places[0])
         cases = float(result["cluster_observed"][0])
         observed, expected = (shown[0] for shown in self._shown_sums)
-        if (observed and expected) or not result["listed"].values[0]:
+        if observed and expected:
             return self.without_small_counts(sentence)
         shown = max(np.nansum(self.table.values[self._cells[0]]), self.least)
         said = (
@@ -74,7 +99,8 @@ class HotspotsMask(Mask[Hotspots]):
         lists = {name: masked[name] for name in ("hotspots", "candidates")}
         for row in (row for rows in lists.values() for row in rows if not self._shown_sums[0][row["rank"] - 1]):
             row["observed"] = None
-        return super().figures(figures) | lists
+        extras = {name: masked[name] for name in ("inquiry", "places", "interaction") if name in masked}
+        return super().figures(figures) | lists | extras
 
     def opening(self, time: int, site: int) -> tuple[int, int]:
         if not (self.small[time, site] and len(self._members) and self._members[0].any()):
@@ -91,6 +117,33 @@ class HotspotsMask(Mask[Hotspots]):
     def site_course(self, site: int) -> xr.Dataset:
         members = np.arange(len(self.table.sites)) == site
         return self._course(self.model.steps.site_course(self.original, site), members)
+
+    def inquiry_figures(self) -> dict[str, Any]:
+        return self.model.steps.inquiry_figures(self.result)
+
+    def inquiry_course(self) -> xr.Dataset:
+        return self._course(self.model.steps.inquiry_course(self.original), self.original["inquired"].values)
+
+    def places(self) -> pd.DataFrame:
+        return self._site_rows.copy()
+
+    @cached_property
+    def _site_rows(self) -> pd.DataFrame:
+        """A site's trend is a weighted sum of its counts, and its expected cases one of the times' totals."""
+        frame = self.model.places(self.original)
+        self._shown_sums  # noqa: B018 - the clusters are asked for first
+        observed = self.may_show(list(np.arange(self.small.size).reshape(self.small.shape).T))
+        both = observed & (not self.withheld_totals.any())
+        frame[_SMOOTHED] = rounded(xr.DataArray(frame[_SMOOTHED].to_numpy()), 2).values
+        frame.loc[~observed, ["observed", "class"]] = np.nan, ""
+        frame.loc[~both, ["expected", "ratio", "lower", "upper", *_SMOOTHED]] = np.nan
+        frame.loc[~both | self.small.any(axis=0), _OF_CHANGE] = np.nan
+        return frame
+
+    @cached_property
+    def _shows_inquiry(self) -> bool:
+        self._shown_sums  # noqa: B018 - the clusters are asked for first
+        return all(self._may_show_sums(np.outer(self.original["inquired_time"], self.original["inquired"])))
 
     def _course(self, course: xr.Dataset, members: Flags) -> xr.Dataset:
         telling = self.withheld_totals | (not self._may_show_share(members))
@@ -117,12 +170,12 @@ class HotspotsMask(Mask[Hotspots]):
     @cached_property
     def _shown_sums(self) -> tuple[Flags, Flags]:
         """For each cluster, whether its observed and its expected cases may be shown."""
-        observed, expected = np.zeros((2, len(self._cells)), bool)
-        for index, cells in enumerate(self._cells):
-            observed[index] = self.may_show([cells])[0]
-            period = np.broadcast_to(cells.any(axis=1)[:, None], cells.shape)
-            expected[index] = observed[index] and self.may_show([period])[0] and self._may_show_share(cells.any(axis=0))
+        observed, expected = np.array([*map(self._may_show_sums, self._cells)], bool).reshape(-1, 2).T
         return observed, expected
+
+    def _may_show_sums(self, cells: Flags) -> tuple[bool, bool]:
+        observed, period = self.may_show([cells])[0], np.broadcast_to(cells.any(axis=1)[:, None], cells.shape)
+        return observed, observed and self.may_show([period])[0] and self._may_show_share(cells.any(axis=0))
 
     @cached_property
     def _tiny(self) -> Flags:

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
+import numpy as np
 import xarray as xr
 
 from dashboard.plots.cards import TableCard
 from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
 from dashboard.views.hotspots import drawing
-from dashboard.views.hotspots.choice import choose, chosen_rank
+from dashboard.views.hotspots.choice import choose, chosen_rank, pin
 from dashboard.views.hotspots.table import LIST_HELP, Listing, listing, reviewed
 from dashboard.views.section import Actions, Hint, Scene, Section
 from stmodels.data.events import Events
@@ -47,8 +48,8 @@ class Overview(Section[Hotspots]):
 
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:
         super().__init__(data, actions)
-        self.main = SiteMap("Risk", on_site=actions.pick_site, help=drawing.RISK_HELP)
-        self.second = SiteMap("Exceedance", on_site=actions.pick_site, help=drawing.EXCEEDANCE_HELP)
+        self.main = SiteMap("Risk", on_site=self._site_clicked, help=drawing.RISK_HELP)
+        self.second = SiteMap("Exceedance", on_site=self._site_clicked, help=drawing.EXCEEDANCE_HELP)
         course_help = drawing.COURSE_HELP if data.is_count else "Mean over the sites. Click to go to a date."
         self.course = Curves.over_time("Over time", data.step.dated, on_click=actions.pick_time, help=course_help)
         self.course.figure.xaxis[0].ticker.desired_num_ticks = 3
@@ -57,8 +58,11 @@ class Overview(Section[Hotspots]):
         list_help = LIST_HELP if data.is_count else "Neighbouring flagged readings, averaged. Click a row to check it."
         self.list = TableCard("Hot spots", on_click=self._row_clicked, note="click one to check it", help=list_help)
         self.cards = [self.main, self.second, self.course, self.list]
+        if data.timeless:
+            self.cards, self.layout = [self.main, self.second, self.list], ("a b",) * 4 + ("c c",) * 3
         self._drawn: tuple[Scene[Hotspots], list[int]] | None = None
         self._shown: tuple[Listing | None, int] = (None, 0)
+        self._coloured: tuple[xr.Dataset, tuple[drawing.Colouring, drawing.Colouring]] | None = None
         self._listed: tuple[Scene[Hotspots], Listing] | None = None
 
     def derive(self, scene: Scene[Hotspots]) -> _Picture:
@@ -68,7 +72,14 @@ class Overview(Section[Hotspots]):
             course, title = scene.model.course(scene.result, rank), f"#{rank} {scene.result['place'].values[rank - 1]}"
         else:
             course, title = scene.model.steps.site_course(scene.result, scene.site), scene.site_name
-        return _Picture(rows, rank, course, title, (drawing.main_colouring(scene), drawing.second_colouring(scene)))
+        return _Picture(rows, rank, course, title, self._colourings(scene))
+
+    def _colourings(self, scene: Scene[Hotspots]) -> tuple[drawing.Colouring, drawing.Colouring]:
+        """These too hold for every date."""
+        coloured = self._coloured
+        if coloured is None or coloured[0] is not scene.result:
+            coloured = self._coloured = (scene.result, (drawing.main_colouring(scene), drawing.second_colouring(scene)))
+        return coloured[1]
 
     def _listing(self, scene: Scene[Hotspots]) -> Listing:
         """A move of the date leaves the list as it is."""
@@ -89,7 +100,8 @@ class Overview(Section[Hotspots]):
             drawing.outline_listed(card, scene)
             if not derived.rank:
                 drawing.mark_chosen_site(card, scene)
-        drawing.draw_course(self.course, scene, derived.course)
+        if not self.data.timeless:
+            drawing.draw_course(self.course, scene, derived.course)
         self._finish(scene, derived)
 
     def _finish(self, scene: Scene[Hotspots], derived: _Picture) -> None:
@@ -98,6 +110,14 @@ class Overview(Section[Hotspots]):
             derived.listing.draw(self.list, derived.rank)
             self._shown = (derived.listing, derived.rank)
         self._drawn = (scene, derived.listing.ranks)
+
+    def _site_clicked(self, site: str) -> None:
+        """A click inside a cluster also makes that the one to check."""
+        if self._drawn is not None and site in (ids := self._drawn[0].table.sites.ids):
+            scene = replace(self._drawn[0], site=int(np.argmax(ids == site)))
+            if (rank := chosen_rank(scene)) in self._drawn[1]:
+                pin(self.actions, scene, rank)
+        self.actions.pick_site(site)
 
     def _row_clicked(self, position: int) -> None:
         if self._drawn is not None and position < len(self._drawn[1]):
@@ -109,6 +129,10 @@ class Replay(Overview):
     title = "As of a date"
     controls = ("as_of", "max_duration", "max_share", "scan", "level")
     in_report = False
+
+    @classmethod
+    def applies(cls, data: SiteSeries | Events) -> bool:
+        return not data.timeless
 
     def hints(self, scene: Scene[Hotspots]) -> Mapping[str, Hint]:
         if scene.settings.as_of is not None:
@@ -124,10 +148,7 @@ class Replay(Overview):
             return
         steps = len(scene.table.axis)
         if scene.table.is_count:
-            # Risk is relative to the other places, so a step with no case anywhere has none.
-            expected = scene.result["expected"].values
-            latest = next(step for step in reversed(range(steps)) if expected[step].any())
-            derived.maps[0].draw(self.second, scene, latest)
+            derived.maps[0].draw(self.second, scene, steps - 1)
             self._draw_recent(scene, derived.rank)
         else:
             for card, colouring in zip((self.main, self.second), derived.maps, strict=True):
@@ -138,16 +159,16 @@ class Replay(Overview):
         self._finish(scene, derived)
 
     def _draw_recent(self, scene: Scene[Hotspots], rank: int) -> None:
-        """The model is smooth in time and slow to see a fresh rise, so the latest cases lead."""
         axis = scene.table.axis
         first = int(scene.result["first_step"][rank - 1]) if rank else max(len(axis) - _RECENT_STEPS, 0)
-        self.main.title, self.main.note = "Recent O/E", f"since {axis.label(first)}, grey under {FEWEST_CASES}"
+        self.main.title, self.main.note = "Recent O/E", f"since {axis.label(first)}, pale under {FEWEST_CASES}"
         self.main.help = f"Observed over expected cases, up to the as-of date. {drawing.RAW_HELP}"
-        self.main.show(scene.table, pooled_ratio(scene.result, first, len(axis)), drawing.RATIO_SCALE)
+        drawing.draw_ratios(self.main, scene, pooled_ratio(scene.result, first, len(axis)))
 
     def answer(self, scene: Scene[Hotspots], derived: _Picture) -> str:
         if scene.settings.as_of is None:
             return (
-                "Move the As of slider, or play it, to see what was known on each date. This is still the whole period."
+                "This is still the whole period. Move or play the As of slider to compare places with one another on "
+                "each date. For a rise above past levels, see the Monitor tab."
             )
         return super().answer(scene, derived)

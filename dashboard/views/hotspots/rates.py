@@ -22,28 +22,36 @@ from stmodels.wording import number
 
 @dataclass(frozen=True)
 class _Ratios:
-    whole: NDArray[np.float32]
-    near: NDArray[np.float32]
+    whole: tuple[NDArray[np.float64], NDArray[np.bool_]]
+    near: tuple[NDArray[np.float64], NDArray[np.bool_]]
     near_period: str
     surface: xr.DataArray
+
+
+def _word(scene: Scene[Hotspots]) -> str:
+    """The surface compares with the population whatever the scan."""
+    return "risk" if scene.table.has_baseline else "density"
 
 
 class Rates(Section[Hotspots]):
     title = "Raw and smoothed"
     controls = ("date", "space_bandwidth", "time_bandwidth", "step")
-    layout = ("a c", "b c")
+    layout: tuple[str, ...] = ("a c", "b c")
     plays = "server"
 
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:
         super().__init__(data, actions)
         self.near = SiteMap("Observed / expected", help=f"Within two time bandwidths of the date. {drawing.RAW_HELP}")
-        self.whole = SiteMap("Whole period", help=drawing.RAW_HELP, note=f"grey under {FEWEST_CASES} cases")
+        self.whole = SiteMap("Whole period", help=drawing.RAW_HELP, note=f"pale under {FEWEST_CASES} cases")
         self.surface = SiteMap(
             "Kernel surface",
             help="Cases and expected cases, each spread by the same Gaussian kernel, then divided. It is blank where "
             "under one case is expected within two bandwidths.",
         )
         self.cards = [self.near, self.whole, self.surface]
+        if data.timeless:
+            self.whole.title = "Observed / expected"
+            self.cards, self.layout = [self.whole, self.surface], ("a b",)
 
     @classmethod
     def applies(cls, data: SiteSeries | Events) -> bool:
@@ -57,22 +65,23 @@ class Rates(Section[Hotspots]):
         return _Ratios(whole, near, axis.span_label(first, stop - 1), surface)
 
     def draw(self, scene: Scene[Hotspots], derived: _Ratios) -> None:
-        self.near.note = f"{derived.near_period}; grey under {FEWEST_CASES} cases"
-        self.near.show(scene.table, derived.near, drawing.RATIO_SCALE)
-        self.whole.show(scene.table, derived.whole, drawing.RATIO_SCALE)
+        self.near.note = f"{derived.near_period}; pale under {FEWEST_CASES} cases"
+        drawing.draw_ratios(self.near, scene, derived.near)
+        drawing.draw_ratios(self.whole, scene, derived.whole)
         x, y = derived.surface["x"].values, derived.surface["y"].values
         half_x, half_y = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
         bounds = (x[0] - half_x, y[0] - half_y, x[-1] + half_x, y[-1] + half_y)
-        label = f"Relative {drawing.risk_word(scene)}"
-        self.surface.note = f"{label.lower()}, {{date}}"
+        label = f"Relative {_word(scene)}"
+        self.surface.note = label.lower() + ", {date}" * (not self.data.timeless)
         self.surface.show_surface(scene.table, derived.surface.values, bounds, Scale(1 / 8, 8, "ratio", label))
         drawing.outline_listed(self.surface, scene)
 
     def answer(self, scene: Scene[Hotspots], derived: _Ratios) -> str:
-        date, values = scene.table.axis.label(scene.time), derived.surface.values
+        values = derived.surface.values
+        around = "" if self.data.timeless else f" around {scene.table.axis.label(scene.time)}"
         if np.isnan(values).all():
-            return f"Around {date} too few cases are expected to smooth. Widen the bandwidths, or choose another date."
+            return f"Too few cases are expected{around} to smooth. Widen the bandwidth."
         return (
-            f"Around {date} smoothed {drawing.risk_word(scene)} reaches {number(float(np.nanmax(values)), 2)} times "
+            f"Smoothed {_word(scene)}{around} reaches {number(float(np.nanmax(values)), 2)} times "
             "the average. These maps describe the data and test nothing: chance alone makes peaks."
         )

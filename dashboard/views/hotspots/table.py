@@ -10,17 +10,19 @@ import numpy as np
 import pandas as pd
 
 from dashboard.plots.cards import TableCard
-from dashboard.views.hotspots.drawing import has_model
+from dashboard.views.hotspots.drawing import has_model, is_timeless
 from dashboard.views.section import Scene
 from stmodels.hotspots import marks
 from stmodels.hotspots.grading import CHANCE, SCAN_ONLY, TESTING
 from stmodels.hotspots.model import Hotspots
-from stmodels.hotspots.summary import p_text
-from stmodels.wording import counted, number
+from stmodels.hotspots.result import AT_LIMIT
+from stmodels.hotspots.summary import p_text, where_and_when
+from stmodels.wording import counted, listed, number
 
 LIST_HELP = (
-    "Scan: a circle and a period with more cases than the best one found in simulated data with no hot spot. Model: "
-    "the risk map is confident there too. O/E runs high, since these places were picked for it."
+    "Scan: a circle that stands out more than the best one in simulated data with no hot spot. Model: the risk map "
+    "is confident there too. O/E and its 95% interval run high, since these places were picked for it. In/out is its "
+    "O/E over that of all the rest."
 )
 
 _HEADINGS = {
@@ -29,12 +31,15 @@ _HEADINGS = {
     "observed": "Observed",
     "expected": "Expected",
     "ratio": "O/E",
+    "inside_outside": "In/out",
     "excess": "Excess",
     "relative_risk": "Model risk",
     "grade": "Grade",
     "status": "Status",
+    "remark": "Remark",
 }
-_FOR_DOWNLOADS = ("start", "end", "p_value", "log_likelihood_ratio", "exceedance", "centre", "radius")
+_FOR_DOWNLOADS = ["start", "end", "p_value", "log_likelihood_ratio", "exceedance", "centre", "radius", "direction"]
+_FOR_DOWNLOADS += ["ratio_lower", "ratio_upper"]
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,13 @@ def reviewed(scene: Scene[Hotspots]) -> Reviewed:
 
 def p_column(p_values: Iterable[float]) -> list[str]:
     return ["–" if np.isnan(p) else "<0.0001" if p < 1e-4 else p_text(p) for p in p_values]
+
+
+def interval_text(lower: float, upper: float) -> str:
+    if np.isnan(lower):
+        return "–"
+    digits = 3 if upper < 2 * lower else 2
+    return f"{number(lower, digits)}–{number(upper, digits)}"
 
 
 def recurrence_text(scene: Scene[Hotspots], steps: float) -> str:
@@ -103,6 +115,7 @@ def listing(scene: Scene[Hotspots], review: Reviewed, *, candidates: bool = Fals
     ranks, rows = review.frame.index[shown], {name: column.to_numpy()[shown] for name, column in review.frame.items()}
     found = [review.marks.get(rank, {}) for rank in ranks]
     table: dict[str, Any] = {"#": ranks} | {heading: rows[name] for name, heading in _HEADINGS.items()}
+    table["Interval"] = list(map(interval_text, rows["ratio_lower"], rows["ratio_upper"]))
     table["p"] = p_column(rows["p_value"])
     table["Recurs every"] = [recurrence_text(scene, steps) for steps in rows["recurrence"]]
     table["Mark"] = [
@@ -114,14 +127,18 @@ def listing(scene: Scene[Hotspots], review: Reviewed, *, candidates: bool = Fals
     table["sites"] = [", ".join(sites) for sites in rows["sites"]]
 
     optional = {
-        "O/E": scene.table.is_count,
+        **dict.fromkeys(("O/E", "Interval", "In/out"), scene.table.is_count),
+        "Excess": not scene.table.is_count,
+        "Period": not is_timeless(scene),
+        "Status": any(rows["status"]),
         "Model risk": np.isfinite(rows["relative_risk"]).any(),
         "Recurs every": np.isfinite(rows["recurrence"]).any(),
         "Mark": any(table["Mark"]),
         "Note": any(table["Note"]),
     }
-    order = ["#", "Place", "Period", "Observed", "Expected", "O/E", "Excess", "Model risk", "p", "Recurs every"]
-    columns = [name for name in [*order, "Grade", "Status", "Mark", "Note"] if optional.get(name, True)]
+    order = ["#", "Place", "Period", "Status", "Observed", "Expected", "O/E", "Interval", "In/out", "Excess"]
+    order += ["p", "Recurs every", "Grade", "Model risk", "Mark", "Note"]
+    columns = [name for name in order if optional.get(name, True)]
     return Listing(pd.DataFrame(table), columns, _footnote(scene, review))
 
 
@@ -129,7 +146,8 @@ def _footnote(scene: Scene[Hotspots], review: Reviewed) -> str:
     settings, result = scene.settings, scene.result
     level = f"{number(100 * settings.level)}%"
     if not scene.table.is_count:
-        where = "a date's" if settings.as_of or settings.scope == "map" else "the"
+        by_date = (settings.as_of or settings.scope == "map") and not is_timeless(scene)
+        where = "a date's" if by_date else "the"
         text = f"On average at most {level} of {where} flagged readings are false; p is adjusted likewise."
     elif (review.frame["grade"] == TESTING).any():
         text = "These are candidates: chance alone always gives some."
@@ -143,13 +161,32 @@ def _footnote(scene: Scene[Hotspots], review: Reviewed) -> str:
         if not settings.clumps:
             text = text.replace("With no hot spot", "With no hot spot and no clumps")
         if has_model(result) and (review.frame["grade"] == SCAN_ONLY).any():
-            text += " A brief outbreak is often “Scan only”, since the risk model smooths it away."
+            text += " “Scan only” is an excess that the model cannot place beyond the risk threshold."
+    bounded = review.frame.index[review.frame["listed"] & review.frame["remark"].str.contains(AT_LIMIT)]
+    if len(bounded):
+        text += f" At a limit of the search, and perhaps larger: {listed(f'#{rank}' for rank in bounded)}."
     if settings.as_of is not None:
-        text += " Only what was active on the As of date is listed; clear that date for the whole period."
+        text = f"{_comparison(scene)} {text} Only what was active on the As of date is listed."
     if review.unmatched:
         text += f" Marked under other settings: {'; '.join(map(_mark_text, review.unmatched))}."
     return text
 
 
+def _comparison(scene: Scene[Hotspots]) -> str:
+    """What an as-of search compares, and so what it cannot see."""
+    settings = scene.settings
+    if not scene.table.is_count:
+        compared = "Each reading is compared with its local trend"
+    elif settings.scan == "permutation":
+        compared = "Each place's share of all cases is compared with its own earlier share"
+    elif settings.scan == "bernoulli":
+        compared = "Cases are compared with controls"
+    elif settings.time_trend:
+        compared = "Each place is compared with the other places on the same dates"
+    else:
+        return "Each place is compared with the average rate so far. For alarms that allow for seasons, see Monitor."
+    return f"{compared}, so a rise everywhere is not listed: the Monitor tab watches for that."
+
+
 def _mark_text(entry: Mapping[str, Any]) -> str:
-    return f"{entry['place']}, {entry['period']} ({': '.join(filter(None, (entry['mark'], entry['note'])))})"
+    return f"{where_and_when(entry)} ({': '.join(filter(None, (entry['mark'], entry['note'])))})"
