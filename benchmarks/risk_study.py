@@ -68,7 +68,7 @@ def deviance(_runs: int) -> Iterator[str]:
     for name, (data, step) in sets.items():
         steps = stmodels.Hotspots(data).steps
         table, scores = steps.table(steps.resolve({"step": step})), []
-        people, counts = table.population[0], table.zero_filled.astype(int)
+        people, counts = table.exposure().max(axis=0), table.zero_filled.astype(int)
         for rng in generators(name, SPLITS):
             training = rng.binomial(counts, TRAINING_SHARE)
             model, held = series(training, table.sites.xy, people, shapes=table.sites.shapes), counts - training
@@ -164,8 +164,8 @@ def nuisances(runs: int) -> Iterator[str]:
             counts[saturday : saturday + 2, late] = 0
         model = series(counts[2:], GRID, people, times=np.datetime64("2024-01-01") + np.arange(85))
         for label, weekday in (("", None), (", not allowed for", False)):
-            found = model.fit(as_of="2024-03-25", weekday=weekday, replicates=49)["listed"].any()
-            listed[f"A third of the regions report the weekend on Monday{label}"] += bool(found)
+            alarm = model.fit(as_of="2024-03-25", weekday=weekday, replicates=49)["listed"].any()
+            listed[f"A third of the regions report the weekend on Monday{label}"] += bool(alarm)
     yield from (f"| {name} | {runs} | {count} | |" for name, count in listed.items())
     found = silent = 0
     for rng in generators("growth", runs):
