@@ -81,7 +81,8 @@ def files_on_disk(
     for beside in [Path(file.path) for file in files]:
         for path in (beside.with_name(base_name(name)) for name in names_read):
             new = str(path) not in [file.path for file in files]
-            if new and path.stem.lower() == beside.stem.lower() and path.is_file():
+            belongs = path.stem.lower() == beside.stem.lower() or beside.suffix.lower() in (".prm", ".cas")
+            if new and belongs and path.is_file():
                 files.append(DataFile.on_disk(path, "companion"))
     distinct: list[DataFile] = []
     for file in files:

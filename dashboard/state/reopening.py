@@ -198,7 +198,12 @@ def _read_in_memory(analysis: Analysis, files: Mapping[str, DataFile]) -> Source
 def _settle(analysis: Analysis, source: Source) -> Reopened:
     """Say what has changed since the analysis was saved, and fix the settings that must not be chosen anew."""
     before = {file.sha256 for file in analysis.files}
-    altered = [file.name for file in source.files if before and file.sha256 not in before]
+    # A companion that the saving release did not look for, such as a parameter file, is no change of the data.
+    saved = [
+        file for file in source.files if file.role != "companion" or file.name in {one.name for one in analysis.files}
+    ]
+    compared = source.files if analysis.release == stmodels.__version__ else saved
+    altered = [file.name for file in compared if before and file.sha256 not in before]
     other_release, differs = analysis.release != stmodels.__version__, source.checksum != analysis.checksum
     # The same files can give another checksum in another release, if only through the rounding of a projection.
     changed = bool(altered) or (differs and not (other_release and before))

@@ -131,6 +131,8 @@ class PredictSteps(Steps):
             *summary.warnings(result, table, filling=settings.fill),
             *(() if self.data.timeless else map(str, refusals)),
         ]
+        if table.is_count and not settings.covariates:
+            notes += self.ignored_covariates("A prediction of counts")
         remedy = None
         if "site" in fitted and not settings.covariates and (unused := self._limits("covariates", settings).choices):
             notes.insert(

@@ -255,3 +255,17 @@ def test_an_archives_metadata_are_passed_over():
         archive.writestr("legend.csv", "code,meaning\n" + "".join(f"c{index},words\n" for index in range(9)))
         archive.writestr("readings.csv", stations(["2021-03-01", "2021-03-02"]).content)
     assert "Not read, as they seem to describe readings.csv" in notes_of(read(Upload("a.zip", packed.getvalue())))
+
+
+def test_a_satscan_parameter_file_leads_to_its_data(tmp_path):
+    contents = {
+        "run.prm": "[Input]\nCaseFile=C:\\my data\\flu.cas\nCoordinatesFile=../wards.geo\nCoordinatesType=0\n"
+        "PrecisionCaseTimes=2\nStartDate=2020/1/1\nEndDate=2020/4/30\n",
+        "flu.cas": "a 1 2020/1/15\na 2 2020/1/20\nb 4 2020/3/2\n",
+        "wards.geo": "a 10 20\nb 13 24\n",
+    }
+    for name, content in contents.items():
+        (tmp_path / name).write_text(content, encoding="utf-8")
+    source = read_source([str(tmp_path / "run.prm")], {})
+    assert (values_of(source.data, "a"), source.data.sites.diameter) == ([3, 0, 0, 0], 5)
+    assert sorted(file.name for file in source.files) == sorted(contents)

@@ -66,9 +66,15 @@ def gather(source: Any, side_sources: dict[str, Any], notes: Notes) -> Inputs:
     taken: list[File] = []
     built_in = None
     for option, item in side_sources.items():
-        if option == "regions" and isinstance(item, str) and not files.has(item) and names_a_set(item):
-            built_in = item
-            continue
+        if option == "regions" and isinstance(item, str) and not files.has(item):
+            if names_a_set(item):
+                built_in = item
+                continue
+            if re.fullmatch(r"[\w ]+", item):
+                raise InputError(
+                    f"{item!r} is neither a file nor a built-in set of regions. The sets are countries, US counties, "
+                    "and each country's states or provinces by its name."
+                )
         if not _is_file(item):
             sides[option] = _from_object(item, option, notes, side=True)
             continue
@@ -113,13 +119,18 @@ def gather(source: Any, side_sources: dict[str, Any], notes: Notes) -> Inputs:
 
 
 def _without_parameters(files: Files, notes: Notes) -> list[File]:
-    """Read the parameter file of a SaTScan case file, and return the other files."""
+    """Read the parameter file of a SaTScan case file, and return the other files with those that it lists."""
     cases = [file for file in files.given if file.suffix == ".cas"]
     given = [file for file in files.given if file.suffix == ".prm"]
-    parameters = (files.companion(cases[0], ".prm") or (given[0] if len(given) == 1 else None)) if cases else None
-    if parameters is not None:
-        satscan.read_parameters(parameters, notes)
-    return [file for file in files.given if file is not parameters]
+    parameters = given[0] if len(given) == 1 else files.companion(cases[0], ".prm") if cases else None
+    if parameters is None or not (cases or len(files.given) == 1):
+        return files.given
+    named = [files.sibling(parameters, name) for name in satscan.read_parameters(parameters, notes)]
+    rest = [file for file in files.given if file is not parameters]
+    rest += [file for file in named if file and all(file.suffix != other.suffix for other in rest)]
+    if not rest:
+        raise InputError(f"The case file that {parameters.name} names is not beside it. Give the .cas too.")
+    return rest
 
 
 def _without_metadata(parts: list[Table | Layer], packed: set[str], notes: Notes) -> list[Table | Layer]:

@@ -14,6 +14,7 @@ from stmodels.io.assembly.rows import Rows
 from stmodels.io.common.notes import Notes
 from stmodels.io.common.table import listing
 from stmodels.io.common.vocabulary import suggests
+from stmodels.io.parsing.values import code_question, missing_codes
 from stmodels.wording import counted, listed
 
 _FAR = 10  # times the range of the other values
@@ -21,7 +22,7 @@ _FAR = 10  # times the range of the other values
 
 def ask_about_odd_values(values: NDArray[np.float64], name: str, notes: Notes) -> None:
     """A true extreme seldom comes twice to the last digit; a code for missing does, whatever its number."""
-    answers = [part.strip() for answer in notes.given.get("missing", []) for part in answer.split(",")]
+    answers = missing_codes(notes)
     if "none" in answers:
         return
     sample = values[:: len(values) // 20_000 + 1]
@@ -44,14 +45,7 @@ def ask_about_odd_values(values: NDArray[np.float64], name: str, notes: Notes) -
             continue
         repeats = [int(np.count_nonzero(values == code)) for code in odd]
         if min(repeats) > 1 and np.abs(odd).min() >= 50 and not ((values > rest[-1]) & (values < odd[-1])).any():
-            text = f"{odd[0]:.8g}"
-            raise AmbiguousInputError(
-                f"{name!r} has {text} in {counted(repeats[0], 'row')}, far from its other values ({rest[0]:g} to "
-                f"{rest[-1]:g}). Is it a code for missing, or a real value ('none')?",
-                "missing",
-                (",".join([*answers, text]), ",".join([*answers, "none"])),
-                unasked="none",
-            )
+            raise code_question(name, f"{odd[0]:.8g}", repeats[0], rest, answers)
 
 
 def doubt_angles(values: NDArray[np.float64], name: str, notes: Notes) -> None:

@@ -82,7 +82,11 @@ class Files:
 
     def companion(self, file: File, suffix: str) -> File | None:
         """The file with the same stem and another ending, in whatever letter case."""
-        wanted = str(PurePosixPath(file.name).with_suffix(suffix)).lower()
+        return self.sibling(file, PurePosixPath(file.name).with_suffix(suffix).name)
+
+    def sibling(self, file: File, name: str) -> File | None:
+        """The file of this name beside another, in whatever letter case."""
+        wanted = str(PurePosixPath(file.name).parent / name).lower()
         for other in self._known:
             if (other.name.lower(), other.folder, other.archive) == (wanted, file.folder, file.archive):
                 return other

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -34,10 +35,13 @@ LAYOUTS = {
 }
 
 
-def read_parameters(file: File, notes: Notes) -> None:
-    """Take from a parameter file the kind of coordinates, the precision of times and the study period."""
+def read_parameters(file: File, notes: Notes) -> list[str]:
+    """Take from a parameter file the kind of coordinates, the precision of times and the study period.
+
+    Return the names, without their folders, of the data files that it lists.
+    """
     notes.files.append(file.name)
-    found = dict(re.findall(r"(?m)^\s*(\w+)\s*=[ \t]*(\S+)", to_utf8(file, notes).decode()))
+    found = dict(re.findall(r"(?m)^\s*(\w+)\s*=[ \t]*(\S.*?)\s*$", to_utf8(file, notes).decode()))
     precision = found.get("PrecisionCaseTimes", "")
     options: dict[str, Any] = {"crs": "planar"} if found.get("CoordinatesType") == "0" else {}
     options |= _PRECISIONS.get(precision, {})
@@ -48,6 +52,8 @@ def read_parameters(file: File, notes: Notes) -> None:
         notes.given |= taken
         said = (f"{option} is {value[0] if option == 'time' else value}" for option, value in taken.items())
         notes.correct(f"By {file.name}, {listed(said)}.")
+    paths = [PureWindowsPath(found.get(f"{kind}File", "")) for kind in ("Case", "Control", "Population", "Coordinates")]
+    return [path.name for path in paths if path.suffix.lower() in LAYOUTS]
 
 
 def read_satscan(file: File, notes: Notes) -> Table:

@@ -56,7 +56,7 @@ def read_values(table: Table, name: str, notes: Notes, *, likely_counts: bool) -
 
 def _without_codes(values: Array, name: str, notes: Notes, likely_counts: bool) -> Array:
     """Blank the codes that the user named; query an extreme that looks like one and stands apart from the rest."""
-    answers = [part.strip() for answer in notes.given.get("missing", []) for part in answer.split(",")]
+    answers = missing_codes(notes)
     try:
         codes = [float(answer) for answer in answers if answer != "none"]
     except ValueError:
@@ -80,14 +80,23 @@ def _without_codes(values: Array, name: str, notes: Notes, likely_counts: bool) 
             extreme < 0 <= rest.min()
             or np.abs(rest - extreme).min() > np.ptp(rest) + 0.5 * abs(extreme) * (extreme > 0)
         ):
-            raise AmbiguousInputError(
-                f"{name!r} has {text} in {counted((values == extreme).sum(), 'row')}, unlike its other values "
-                f"({rest.min():g} to {rest.max():g}). Is it a code for missing, or a real value ('none')?",
-                "missing",
-                (",".join([*answers, text]), ",".join([*answers, "none"])),
-                unasked="none",
-            )
+            raise code_question(name, text, int((values == extreme).sum()), rest, answers)
     return values
+
+
+def missing_codes(notes: Notes) -> list[str]:
+    """What the user has said so far about codes for missing: numbers as typed, and perhaps 'none'."""
+    return [part.strip() for answer in notes.given.get("missing", []) for part in answer.split(",")]
+
+
+def code_question(name: str, code: str, rows: int, rest: Array, answers: list[str]) -> AmbiguousInputError:
+    return AmbiguousInputError(
+        f"{name!r} has {code} in {counted(rows, 'row')}, unlike its other values ({rest.min():g} to {rest.max():g}). "
+        "Is it a code for missing, or a real value ('none')?",
+        "missing",
+        (",".join([*answers, code]), ",".join([*answers, "none"])),
+        unasked="none",
+    )
 
 
 def as_new_cases(
