@@ -127,6 +127,11 @@ class Figure:
         return setting.clamp(number)
 
 
+def switch(name: str, label: str, help: str) -> Setting:
+    """A slider from 0 to 1 that starts at 0. The figure's `labels` word its two ends."""
+    return Setting(name, label, help, "int", 0, 0, 1)
+
+
 def mark_axis(axis: Any, *ticks: float) -> None:
     """Label an axis at these positions only."""
     axis.ticker = FixedTicker(ticks=list(ticks))
