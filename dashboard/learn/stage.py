@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from bokeh.models import CustomJS
+
 from dashboard.learn.figures.figure import Figure
 from dashboard.page.frames import CardGrid
 from dashboard.plots.maps import SiteMap
@@ -11,6 +13,9 @@ from dashboard.plots.maps import SiteMap
 DESK_PIXELS, PROJECTOR_PIXELS = 14, 19
 LEAST_HEIGHT = 320
 """Lower than a view's, since a figure must fit a projector of 1280 × 720 under its text."""
+
+# The theme overwrites the size of a colour bar's labels, and no CSS variable reaches them. It leaves the width alone.
+_KEEP_LABEL_SIZE = "cb_obj.major_label_text_font_size = `${cb_obj.width + 1}px`"
 
 
 def type_styles(pixels: int) -> dict[str, str]:
@@ -23,7 +28,7 @@ def type_styles(pixels: int) -> dict[str, str]:
 
 
 def colour_bar_style(pixels: int) -> dict[str, Any]:
-    return {"width": round(0.75 * pixels), "major_label_text_font_size": f"{0.9 * pixels:.0f}px"}
+    return {"width": pixels - 3, "major_label_text_font_size": f"{pixels - 2}px"}
 
 
 class Stage(CardGrid):
@@ -32,10 +37,13 @@ class Stage(CardGrid):
         self.figure = figure
         self._styles["min-height"] = f"{LEAST_HEIGHT}px"
         self.dim(False)
+        self._bars = [card.colour_key.bar for card in figure.cards if isinstance(card, SiteMap)]
+        for bar in self._bars:
+            bar.js_on_change("major_label_text_font_size", CustomJS(code=_KEEP_LABEL_SIZE))
 
     def fit_type(self, pixels: int) -> None:
         """Size what `type_styles` does not reach."""
         for frame in self.frames:
             frame.heading.height = round(2.5 * pixels)
-            if isinstance(frame.card, SiteMap):
-                frame.card.colour_key.bar.update(**colour_bar_style(pixels))
+        for bar in self._bars:
+            bar.update(**colour_bar_style(pixels))

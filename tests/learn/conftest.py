@@ -3,6 +3,9 @@ import pytest
 from dashboard.learn.lessons import load_lessons
 from dashboard.learn.place import Place
 
+#: The draw that a lesson shows, and others that played no part in writing it.
+FEW, SEVERAL, MANY = ((1, *range(101, 100 + count)) for count in (5, 10, 20))
+
 
 @pytest.fixture(scope="session")
 def lessons():

@@ -10,8 +10,7 @@ from scipy import stats
 
 import stmodels
 from stmodels.results import settings_of
-
-FEW, SEVERAL, MANY = ((1, *range(101, 100 + count)) for count in (5, 10, 20))
+from tests.learn.conftest import FEW, MANY, SEVERAL
 
 
 class TestBandwidth:

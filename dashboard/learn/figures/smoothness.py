@@ -115,7 +115,7 @@ class ChangingField(Figure):
         for result in stmodels.Matern(data).stages():
             moves = [
                 f"{symbol} from {result[name].values[0]:.{digits}f} to {result[name].values[-1]:.{digits}f} "
-                f"(truth {ends[name][0]:g} to {ends[name][1]:g})"
+                f"(truth {ends[name][0]:g}\u00a0to\u00a0{ends[name][1]:g})"
                 for name, symbol, digits in (("alpha", "α", 1), ("nu", "ν", 2))
             ]
             finished = is_finished(result)
