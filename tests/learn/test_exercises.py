@@ -1,5 +1,7 @@
 """A student who opens their data in the full view, and changes nothing, gets an answer that the key accepts."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -24,9 +26,10 @@ def test_the_outbreak_can_be_found(student):
 @pytest.mark.parametrize("student", STUDENTS)
 def test_the_weather_can_be_tracked(student):
     mystery = MysteryWeather.mystery(student)
-    result = next(stmodels.Spectral(mystery.data).stages())
+    result = stmodels.Spectral(mystery.data).fit()
     assert abs((result["direction"] - mystery.truth["direction"] + 180) % 360 - 180) < 15
-    assert float(result["speed"]) == pytest.approx(mystery.truth["speed"], rel=0.25)
+    stated = re.search(r"([\d.]+) hours .* per 100 km", result.attrs["summary"])
+    assert float(stated[1]) == pytest.approx(mystery.truth["hours"], rel=0.25)
 
 
 @pytest.mark.parametrize("figure", MYSTERIES)

@@ -4,7 +4,9 @@ from dashboard.learn.figures.bandwidth import BiasAndVariance, CrossValidation
 from dashboard.learn.figures.components import LocalEpidemics, RecoveredMaps, RecoveredPatterns
 from dashboard.learn.figures.figure import Figure
 from dashboard.learn.figures.hot_spots import PlantedCluster, PureNoise
+from dashboard.learn.figures.kriging import KrigedMap, KrigingCovariate, KrigingError
 from dashboard.learn.figures.mysteries import MYSTERIES
+from dashboard.learn.figures.small_places import LeagueTable, Shrinking, Standardising
 from dashboard.learn.figures.smoothness import ChangingField, MaternField
 from dashboard.learn.figures.travel import PairCoherence, TravellingPattern
 from dashboard.learn.figures.wind import WindCoherence, WindDelays, WindEstimates, WindSeasons, WindSeries
@@ -23,6 +25,12 @@ FIGURES: dict[str, type[Figure]] = {
         RecoveredMaps,
         PureNoise,
         PlantedCluster,
+        LeagueTable,
+        Shrinking,
+        Standardising,
+        KrigedMap,
+        KrigingError,
+        KrigingCovariate,
         WindSeries,
         WindSeasons,
         WindCoherence,

@@ -115,11 +115,12 @@ class MysteryWeather(MysteryFigure):
         data, _ = stmodels.simulate_spectral(
             sites=20, times=2000, direction=direction, speed=speed, seed=int(random.integers(2**31))
         )
+        hours = 24 * 100 / speed
         return Mystery(
             data,
-            {"direction": direction, "speed": speed},
-            f"towards {direction}°, {compass(direction)} (± 15°), at {speed} km a day "
-            f"(accept {0.75 * speed:.0f} to {1.25 * speed:.0f})",
+            {"direction": direction, "hours": hours},
+            f"towards {direction}°, {compass(direction)} (± 15°); peaks come {hours:.1f} hours later per 100 km "
+            f"(accept {0.75 * hours:.1f} to {1.25 * hours:.1f}), which is {speed} km a day",
         )
 
     def draw(self, outcome: Outcome) -> None:

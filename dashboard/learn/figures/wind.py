@@ -191,7 +191,7 @@ class WindDelays(_WindFigure):
         names = pairs["name"].values
         yield Outcome(
             f"Cycles of {number(values.period, 2)} days reach {names[lead.argmax()]} first and {names[lead.argmin()]} "
-            f"last, {np.ptp(lead):.0f} hours later. The fitted speed is {number(float(pairs['speed']), 2)} km a day.",
+            f"last, {np.ptp(lead):.0f} hours later. Peaks move at {number(float(pairs['speed']), 2)} km a day.",
             {"lead": lead, "delays": downstream_delays(pairs), "speed": float(pairs["speed"])},
             _model().data,
             site=_MIDLANDS,
@@ -236,7 +236,7 @@ class WindEstimates(_WindFigure):
         rows = [(label, paper, factor * result[name].values[at]) for label, name, at, factor, paper in PUBLISHED]
         direction = float(result["direction"])
         yield Outcome(
-            f"With a span of {values.span}, the wind's patterns travel towards {direction:.0f}° (east is 90°) at about "
+            f"With a span of {values.span}, the wind's peaks travel towards {direction:.0f}° (east is 90°) at about "
             f"{number(float(result['speed']), 2)} km a day.",
             {
                 "table": pd.DataFrame(rows, columns=["Coefficient", "Published", "Here"]).set_index("Coefficient"),

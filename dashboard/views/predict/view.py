@@ -17,6 +17,5 @@ VIEW = View(
     mask=PredictMask,
     paragraph=paragraph,
     appendix=all_scores,
-    has_lesson=False,
     code=("table = model.table(result)",),
 )
