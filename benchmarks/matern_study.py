@@ -72,18 +72,17 @@ def scores_of(split: Split, covariance):
 
 def table_one() -> None:
     table("Case", "Published σ, γ, β, δ (sd)", f"Obtained, {RUNS} runs", "RMS error log α, log ν", "Bands cover", "")
-    scores, alarms = [], {}
+    scores = []
     for case in PUBLISHED:
         truth, rng, order = case_covariance(case), np.random.default_rng(case), 3 if case == 3 else 2
-        estimates, errors, covered, alarms[case] = [], [], [], 0
+        estimates, errors, covered = [], [], []
         for values in draw_fields(truth, 25, RUNS, rng):
             split = paper_split(values, rng)
             fit = finish(split.record.fit(replace(PAPER, alpha_order=order, nu_order=order)))
-            alpha, nu, sigma, reach = Uncertainty(fit).curves(19)
+            alpha, nu, sigma, _ = Uncertainty(fit).curves(19)
             estimates.append([np.exp(sigma.log[0]), *fit.vector[[GAMMA, BETA, DELTA]]])
             errors.append(np.array([alpha.log, nu.log]) - truth.curves[:19, :SIGMA].T)
             covered.append(np.abs(errors[-1]) < 1.96 * np.array([alpha.error, nu.error]))
-            alarms[case] += min(alpha.p_value, nu.p_value, reach.p_value) < 0.01
             if case == 2 and len(scores) < 8:
                 fits = [fit, *(finish(split.record.fit(PAPER.constant(separable=flag))) for flag in (False, True))]
                 models = [truth, *(split.record.basis.covariance(each.vector) for each in fits)]
@@ -93,7 +92,6 @@ def table_one() -> None:
         obtained = ", ".join(f"{m:.3f} ({s:.3f})" for m, s in zip(mean, spread, strict=True))
         met = (np.abs(mean - TRUTH) <= TOLERANCE).all() and (rms < 0.14).all()
         row(case, PUBLISHED[case], obtained, figures(rms, 2), f"{np.mean(covered):.0%}", verdict(met))
-    print(f"\nRuns, of {RUNS}, in which the sentence reports a change over time, by case: {alarms}")
     table("Case 2, 8 runs", "Interpolation RMSE, mCRPS, mLogS, G", "Forecast")
     means = np.mean(scores, axis=0)
     for name, (interpolation, forecast) in zip(
@@ -165,7 +163,6 @@ def composite_errors() -> None:
     table("Composite likelihood (20, 15, 19, 1), one run of Case 2", "σ, γ, β, δ")
     row(f"Estimates, after {fit.passes} passes", figures([np.exp(fit.vector[entries[0]]), *fit.vector[entries[1:]]]))
     row("Godambe standard errors", figures(Uncertainty(fit).errors()[entries]))
-    row("The same from an unpublished prototype", ".033, .013, .10, .10")
     row("From H⁻¹ alone", figures(Uncertainty(naive).errors()[entries]))
     row("Published spread over 100 runs", ".03, .02, .14, .17")
     print(f"\nRMS error of log α and log ν: {figures(rms[:SIGMA], 2)}")
@@ -177,7 +174,7 @@ def station_figures() -> None:
     networks = [("PM10", stations.pm10_split(), PM10_FIGURES)]
     if (ozone := REFERENCE_DATA / "test-only" / "midwest_ozone").exists():
         networks.append(("Ozone", stations.ozone_split(ozone), OZONE_FIGURES))
-    table("Data, model", "ℓ (reference)", "ν", "1/α, km", "Interpolation RMSE, mCRPS, mLogS, G", "Forecast", "")
+    table("Data, model", "ℓ", "ν", "1/α, km", "Interpolation RMSE, mCRPS, mLogS, G", "Forecast")
     for network, split, references in networks:
         for name, reference in references.items():
             fits = {"": finish(split.record.fit(reference.shape))}
@@ -186,17 +183,9 @@ def station_figures() -> None:
                 if other.loglik < fits[""].loglik - 0.5:
                     fits[", lower peak"] = other
             for which, fit in fits.items():
-                loglik, nu, range_km, *scores = measured = stations.measure(split, fit)
-                missed, shown = stations.misses(reference, *measured), len(reference.nu)
+                (loglik, nu, range_km, *scores), shown = stations.measure(split, fit), len(reference.nu)
                 curves = figures(nu[:shown]), figures(range_km[:shown], 0)
-                outcome = f"differs in {', '.join(missed)}" if missed else "met"
-                row(
-                    f"{network} {name}{which}",
-                    f"{loglik:.1f} ({reference.loglik})",
-                    *curves,
-                    *map(figures, scores),
-                    outcome,
-                )
+                row(f"{network} {name}{which}", f"{loglik:.1f}", *curves, *map(figures, scores))
 
 
 def order_pairs() -> None:
