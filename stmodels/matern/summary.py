@@ -33,7 +33,7 @@ _LEAST_RESOLVED = 0.25
 _CLAIMS = {
     "changes": "The map is patchier {} than {}.",
     "noise": "Neighbours are less alike {} than {}, but changing noise can explain it.",
-    "lasting": "The map looks patchier {} than {}, but lasting differences between places can explain it.",
+    "lasting": "The map looks patchier {} than {}, but lasting local differences can explain it.",
     "steady": "No clear change over time in how patchy the map is.",
     "untestable": "There are too few times to tell whether the patchiness of the map changes.",
     "held": "Range and smoothness are held constant.",
