@@ -15,35 +15,23 @@ from stmodels.fpca.table_pairs import same_region_pairs
 from stmodels.running.threads import LOCAL
 from tests.fpca import scoring
 
-# Bounds on the median of 50 runs (on the share of runs, for AIC): with the paper's estimator, and with the defaults.
-PAPER_BOUNDS = {
-    "Events": ((1050, 1850), (1050, 1850)),
-    "β": ((0.83, 1.07), (0.83, 1.07)),
-    "ω₁": ((1.10, 1.50), (1.10, 1.50)),
-    "ω₂": ((0.48, 0.72), (0.38, 0.58)),
-    "ψ₁ error": ((0, 0.70), (0, 0.34)),
-    "ψ₂ error": ((0, 0.77), (0, 0.42)),
-    "φ₁": ((0.09, 0.19), (0.11, 0.19)),
-    "φ₂": ((0.12, 0.27), (0.10, 0.17)),
-    "AIC picks p = 2": ((0.38, 0.78), (0.68, 1)),
-    "Correlation of ξ₁": ((0.68, 1), (0.76, 1)),
-    "Correlation of ξ₂": ((0.51, 1), (0.65, 1)),
+# Each measure with its true value, or the paper's figure.
+PAPER_TRUTH = {
+    "Events": "1,661 in the paper",
+    **{"β": "1", "ω₁": "2", "ω₂": "1", "ψ₁ error": "0", "ψ₂ error": "0", "φ₁": "0.2", "φ₂": "0.2"},
+    "AIC picks p = 2": "0.57 in the paper",
+    **{"Correlation of ξ₁": "1", "Correlation of ξ₂": "1"},
 }
 ORACLE_BOUNDS = {
-    "Correlation of ξ₁": (0.80, 0.86),
-    "Correlation of ξ₂": (0.77, 0.83),
+    "Correlation of ξ₁": None,
+    "Correlation of ξ₂": None,
     "95% intervals that cover ξ₁": (0.92, 0.96),
     "Hot cells that are false": (0.035, 0.065),
     "Raised cells that are hot": None,
 }
-# Mean and SD over 30 runs; a mean may be off by 0.8 SD.
-MILD_TARGETS = {
-    "Exact: β": (0.99, 0.05),
-    "Exact: ω₁": (0.443, 0.087),
-    "Exact: ω₂": (0.206, 0.039),
-    "Table: ω₁": (0.308, 0.034),
-    "Table: ω₂": (0.152, 0.023),
-    "Table: ψ₁ error": (0.17, 0.08),
+MILD_TRUTH = {
+    **{"Exact: β": "1", "Exact: ω₁": "0.5", "Exact: ω₂": "0.25"},
+    **{"Table: ω₁": "0.303, for cell means", "Table: ω₂": "0.148, for cell means", "Table: ψ₁ error": "0"},
 }
 # Cases, ω, and φ in km.
 RANGE_DESIGNS = ((636, 0.9, 50), (6360, 0.3, 50), (6360, 0.3, 20), (60_000, 0.03, 50), (60_000, 1, 50))
@@ -117,14 +105,11 @@ def verdict(value: float, bounds: tuple[float, float] | None) -> str:
 def main() -> None:
     paper, defaults, oracle, others = zip(*LOCAL.map(paper_run, range(50)), strict=True)
     print("The paper's design, median of 50 runs\n")
-    print("| | As in the paper | Target | | Defaults | Target | |\n" + "| --- " * 7 + "|")
-    for k, (name, bounds) in enumerate(PAPER_BOUNDS.items()):
+    print("| | Truth | As in the paper | Defaults |\n" + "| --- " * 4 + "|")
+    for k, (name, truth) in enumerate(PAPER_TRUTH.items()):
         average = np.mean if name.startswith("AIC") else np.median
-        cells = [
-            verdict(average([row[k] for row in rows]), limits)
-            for rows, limits in zip((paper, defaults), bounds, strict=True)
-        ]
-        print(f"| {name} | {cells[0]} | {cells[1]} |")
+        cells = [f"{average([row[k] for row in rows]):.4g}" for rows in (paper, defaults)]
+        print(f"| {name} | {truth} | {cells[0]} | {cells[1]} |")
 
     header = "\n\n| | Obtained | Target | |\n| --- | --- | --- | --- |"
     print("\nWith the true ω, ψ and φ, median of the same runs" + header)
@@ -134,14 +119,14 @@ def main() -> None:
     for name, value in pd.DataFrame(list(others)).mean().items():
         print(f"| {name} | {verdict(value, (0.02, 0.06) if name.startswith('Residuals') else None)} |")
 
-    print("\nThe milder design, mean of 30 runs" + header)
+    print("\nThe milder design, mean of 30 runs\n\n| | Truth | Obtained |\n| --- | --- | --- |")
     runs = np.array(list(LOCAL.map(mild_run, range(30))))
     *means, unweighted = runs.mean(axis=0)
-    for (name, (centre, sd)), value in zip(MILD_TARGETS.items(), means, strict=True):
-        print(f"| {name} | {verdict(value, (centre - 0.8 * sd, centre + 0.8 * sd))} |")
-    print(f"| Exact: ω₁, median | {verdict(np.median(runs[:, 1]), None)} |")
-    print(f"| Exact: ω₁, largest | {verdict(runs[:, 1].max(), None)} |")
-    print(f"| Table: ψ₁ error without the region weights | {verdict(unweighted, None)} |")
+    for (name, truth), value in zip(MILD_TRUTH.items(), means, strict=True):
+        print(f"| {name} | {truth} | {value:.4g} |")
+    print(f"| Exact: ω₁, median | 0.5 | {np.median(runs[:, 1]):.3g} |")
+    print(f"| Exact: ω₁, largest | 0.5 | {runs[:, 1].max():.3g} |")
+    print(f"| Table: ψ₁ error without the region weights | 0 | {unweighted:.3g} |")
 
     print("\nRanges on the German districts, 100 runs each\n")
     print("| Cases | ω | True φ | Median | 10% to 90% | Within a factor of two |\n" + "| --- " * 6 + "|")

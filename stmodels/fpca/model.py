@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from stmodels.errors import SettingError, ThinDataError
+from stmodels.errors import ThinDataError
+from stmodels.extras import with_extras
 from stmodels.fpca import checks
 from stmodels.fpca.covariance import fit_eigensystem
 from stmodels.fpca.defaults import most_splines
@@ -20,7 +21,7 @@ from stmodels.fpca.scores import LogPosterior
 from stmodels.fpca.settings import ADDED, EXTRAS
 from stmodels.fpca.steps import FpcaSteps
 from stmodels.model import Model
-from stmodels.results import is_finished, settings_of
+from stmodels.results import settings_of
 from stmodels.running.chunks import chunk_generator
 from stmodels.settings import Setting, Settings
 
@@ -150,20 +151,11 @@ class Fpca(Model[FpcaSteps]):
         )
 
     def _stages(self, settings: Settings) -> Iterator[xr.Dataset]:
-        if unknown := [name for name in settings.include if name not in EXTRAS]:
-            raise SettingError(f"There is no {unknown[0]!r} to include. There are: {', '.join(EXTRAS)}.", "include")
-        for result in self.steps.stages(settings):
-            if is_finished(result) and settings.include:
-                yield result.assign_attrs(stage="adding what was included", progress=0.95)
-                result = result.assign(
-                    {k: v for name in settings.include for k, v in self._extra(name, result).items()}
-                )
-            yield result
+        makers = dict(zip(EXTRAS, (self.diagnostics, self.cross_validate, self._last_chain), strict=True))
+        return with_extras(self.steps.stages(settings), settings.include, makers)
 
-    def _extra(self, name: str, result: xr.Dataset) -> xr.Dataset:
-        if name != "sample_scores":
-            return getattr(self, name)(result)
-        return deque(self.sample_scores(result), maxlen=1)[0].rename(score="sampled_score", score_sd="sampled_score_sd")
+    def _last_chain(self, result: xr.Dataset) -> xr.Dataset:
+        return deque(self.sample_scores(result), maxlen=1)[0]
 
     def _count_settings(self, result: xr.Dataset, what: str) -> Settings:
         if not self.data.is_count:

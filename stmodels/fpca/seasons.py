@@ -61,6 +61,8 @@ class Clock:
         """As in "around May 2005". A spline often peaks at its very end, which says nothing about that one date."""
         if not self.bins.periodic and position in (0, POSITIONS.size - 1):
             return f"{'late' if position else 'early'} in {self.span}"
+        if not self.folded and self.axis.dated and np.ptp(ticks(self.when)) > 4 * YEAR_SECONDS:
+            return f"around {pd.Timestamp(self.when[position]):%Y}"
         return f"around {self.label(position)}"
 
 

@@ -14,6 +14,7 @@ from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.errors import SettingError, ThinDataError
+from stmodels.extras import extra_table
 from stmodels.fpca import defaults
 from stmodels.fpca.covariance_fit import CovarianceFit
 from stmodels.fpca.field_fit import FieldFit
@@ -102,7 +103,9 @@ class FpcaSteps(Steps):
         return self.stamped(*answer[:4], stage=stage, progress=progress, verdict=answer.verdict, remedy=answer.remedy)
 
     def main_table(self, result: xr.Dataset) -> pd.DataFrame:
-        """A row per place, with a column for each component's score."""
+        """A row per place, with a column for each component's score; or the table of what was last included."""
+        if (included := extra_table(result)) is not None:
+            return included
         frame = pd.DataFrame({name: result[name].values for name in ("site", "name")})
         for name, values in result.items():
             if values.dims == ("site",):

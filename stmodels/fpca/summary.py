@@ -90,7 +90,7 @@ def _shape(table: SiteTable, clock: Clock, result: xr.Dataset, index: int, subje
     if crosses:
         return f"in {subject} {clock.around(peak)}; other times are uncertain{highest}"
     # The two dates are the best of many, so the band must miss itself by a margin.
-    apart = values[peak] - values[trough] > 1.3 * (values[peak] - lower[peak] + upper[trough] - values[trough])
+    apart = values[peak] - values[trough] > 1.5 * (values[peak] - lower[peak] + upper[trough] - values[trough])
     if apart and values[trough] < 0.6 * values[peak]:
         return f"in {subject}, more {clock.around(peak)} than {clock.around(trough)}{highest}"
     return f"in {subject}{f', all through {clock.span}' * bool(np.nanmin(lower) > 0)}{highest}"

@@ -6,7 +6,7 @@ None of it depends on a bandwidth or on the seed, so the verdict cannot be dragg
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 from scipy.spatial import KDTree
 
 from stmodels.running.chunks import chunk_generator
@@ -30,6 +30,12 @@ FEWEST_DATES = 5
 SPIKY = 2.0
 #: or if one rise tends to follow another with this correlation. In autoregressive noise it is negative.
 SMOOTH = 0.4
+#: Averaging a random walk gives its rises a correlation of 0.25, so averages need more than that.
+SMOOTH_AVERAGES = 0.55
+#: A jump that lasts is this many times the usual rise.
+JUMPS = 7.0
+#: Averages that follow one another with this correlation wander too far to be called steady.
+WANDERING = 0.7
 _MOST_BLOCKS = 45
 _NEIGHBOURS = 6
 
@@ -44,8 +50,8 @@ class Evidence:
         The likeliest cycle, which `has_cycle` says is beyond chance.
     has_waves
         Whether the level moves in epidemics or other short waves, apart from that cycle.
-    changes
-        Whether it changes apart from that cycle: by the test, or in waves that noise would not make.
+    changes, may_change
+        Whether it changes apart from that cycle, by the test or as noise would not; and whether that is in doubt.
     change_p_value
         Against a steady level with autoregressive noise, apart from that cycle. NaN with too few dates.
     site_scores
@@ -56,6 +62,7 @@ class Evidence:
     cycle: Cycle | None
     has_waves: bool
     changes: bool
+    may_change: bool
     change_p_value: float
     place_p_value: float
     site_scores: Floats
@@ -77,20 +84,35 @@ def weigh(study: Study) -> Evidence:
     pooled = rest = Pooled.of(study)
     places = _place_test(pooled, study.one_case)
     if np.isfinite(pooled.levels).sum() < FEWEST_DATES:
-        return Evidence(pooled, None, False, False, np.nan, *places)
+        return Evidence(pooled, None, False, False, False, np.nan, *places)
     cycle = find_cycle(pooled, study.axis.step, _is_spiky(pooled))
     if cycle is not None and cycle.p_value < CYCLE_LEVEL:
         shape = shared_shape(pooled, cycle)
         rest = replace(pooled, levels=pooled.levels / shape if pooled.is_count else pooled.levels - shape)
     series = rest.levels[np.isfinite(rest.levels)]
     if np.ptp(series) <= 10 * pooled.network.noise_floor:
-        return Evidence(pooled, cycle, False, False, 1.0, *places)
+        return Evidence(pooled, cycle, False, False, False, 1.0, *places)
     has_waves, series = _is_spiky(rest) or _is_smooth(series), np.sqrt(series) if pooled.is_count else series
     p_value = _change_test(series)
     # An autoregression can mimic waves. In measurements, high dates may be skewed noise unless they come in runs.
     in_runs = lag_one_correlation((series - series.mean())[:, None]) > 3 / np.sqrt(len(series) + 9)
     changes = p_value <= CHANGE_LEVEL or (has_waves and (pooled.is_count or in_runs)) or _has_episode(rest)
-    return Evidence(pooled, cycle, has_waves, bool(changes), p_value, *places)
+    slow = _block_means(series, _MOST_BLOCKS)
+    may_change = p_value <= DOUBTFUL or lag_one_correlation((slow - slow.mean())[:, None]) > WANDERING
+    return Evidence(pooled, cycle, has_waves, bool(changes or _outruns_noise(series)), may_change, p_value, *places)
+
+
+def _outruns_noise(series: Floats) -> bool:
+    """Whether the series moves as not even a random walk does: smoothly over long stretches, or in a few great jumps.
+
+    The test of change misses these when they turn more often than its cosines, and so pass for noise.
+    """
+    if len(series) < 2 * _MOST_BLOCKS:
+        return False
+    slow, fine = _block_means(series, _MOST_BLOCKS), _block_means(series, 3 * _MOST_BLOCKS)
+    steady = ndimage.median_filter(fine, 5, mode="mirror")  # which keeps a jump, and drops a spike
+    jumps = np.abs(steady[2:] - steady[:-2]).max() > JUMPS * 1.4826 * np.median(np.abs(fine[2:] - fine[:-2])) > 0
+    return bool(jumps) or _is_smooth(slow, SMOOTH_AVERAGES) or _is_smooth(fine, SMOOTH_AVERAGES)
 
 
 def _is_spiky(pooled: Pooled) -> bool:
@@ -109,9 +131,9 @@ def _usual_spread(pooled: Pooled) -> float:
     return float(max(robust, np.sqrt(np.nanmedian(pooled.noise)), pooled.network.noise_floor))
 
 
-def _is_smooth(series: Floats) -> bool:
+def _is_smooth(series: Floats, least: float = SMOOTH) -> bool:
     rises = np.diff(series)
-    return lag_one_correlation((rises - rises.mean())[:, None]) > max(SMOOTH, 3 / np.sqrt(len(rises)))
+    return lag_one_correlation((rises - rises.mean())[:, None]) > max(least, 3 / np.sqrt(len(rises)))
 
 
 def _change_test(series: Floats) -> float:

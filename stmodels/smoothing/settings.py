@@ -40,7 +40,6 @@ SETTINGS = (
     *TABLE_SETTINGS,
     TRANSFORM,
     Setting("population_weights", "Weight by population", "Let larger populations count for more.", "bool", True),
-    AS_IN_PAPER,
     Setting("covariates", "Covariates", "Variables with a linear effect beside the smooth trend.", "names", default=()),
     Setting(
         "season",
@@ -140,6 +139,7 @@ SETTINGS = (
         choice_labels=("each map", "the whole record"),
     ),
     Setting("two_sided", "Flag low values too", "Test for falls as well as rises.", "bool", False),
+    AS_IN_PAPER,
     Setting("include", "Include", f"More to add to the result: {', '.join(EXTRAS)}.", "names", default=()),
     SEED,
 )

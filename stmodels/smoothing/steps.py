@@ -15,7 +15,7 @@ from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.tabulation import tabulate
 from stmodels.data.transforms import Transform
-from stmodels.results import Verdict
+from stmodels.results import Verdict, settings_of
 from stmodels.running.cache import cached
 from stmodels.running.work import Run, Work, finish, relay
 from stmodels.settings import TABLE_NAMES, Limits, Settings
@@ -49,6 +49,12 @@ MEAN = (*STUDY, "time_bandwidth", "space_bandwidth")
 COVARIANCE = (*MEAN, "covariance_time_bandwidth", "covariance_space_bandwidth")
 REFIT = (*COVARIANCE, "rounds", "refit_time_bandwidth", "refit_space_bandwidth")
 _TESTED = (*REFIT, "gap", "two_sided")
+_OWN_ROWS = {
+    "scores": ("score",),
+    "prediction_errors": ("mspe", "mape"),
+    "surface": ("surface",),
+    "correlation": ("network_correlation", "network_autocorrelation"),
+}
 _ABOUT_TIME = (
     *("as_in_paper", "season", "selector", "gap", "three_step", "covariance", "neighbourhood"),
     *("false_discovery_rate", "scope", "two_sided"),
@@ -347,7 +353,14 @@ class SmoothingSteps(Steps):
         return self.stamped(found.assign_attrs(doubt=doubt), tested, sentence, notes)
 
     def main_table(self, result: xr.Dataset) -> pd.DataFrame:
-        """A row per date and site, or per observation, with all that was included about them."""
+        """A row per date and site, or per observation, with all that was included about them.
+
+        If the last thing included has rows of its own, such as lags or pixels, those are given instead.
+        """
+        last = "".join(settings_of(result).get("include", ())[-1:])
+        if names := [name for name in _OWN_ROWS.get(last, ()) if name in result]:
+            frame = result[names].to_dataframe().reset_index()
+            return frame.rename(columns={"easting": "x", "northing": "y"}).dropna(subset=names, how="all")
         dims = result["level"].dims
         kept = result[[name for name, values in result.items() if values.dims and set(values.dims) <= set(dims)]]
         frame = kept.drop_vars(["x", "y"] if "site" in dims else []).to_dataframe(dims).reset_index()

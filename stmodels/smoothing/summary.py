@@ -13,7 +13,7 @@ from stmodels.settings import Settings
 from stmodels.smoothing.bands import SHORTEST_WINDOW, pointwise_band
 from stmodels.smoothing.choosing import highest_peak
 from stmodels.smoothing.cycles import Cycle, shared_shape
-from stmodels.smoothing.evidence import DOUBTFUL, Evidence
+from stmodels.smoothing.evidence import Evidence
 from stmodels.smoothing.networks import FixedSites
 from stmodels.smoothing.pooling import as_network, smoothed
 from stmodels.smoothing.result import LINGERING
@@ -55,7 +55,7 @@ def describe(study: Study, trend: xr.Dataset, evidence: Evidence, season: bool) 
         claim, verdict = "covers too few dates to tell a change from chance", "unclear"
     elif evidence.has_cycle:
         claim, verdict = "hides a cycle that is in the data", "unclear"
-    elif evidence.change_p_value <= DOUBTFUL:
+    elif evidence.may_change:
         claim, verdict = "may change over time, but slow swings of the noise could look the same", "unclear"
     else:
         claim, verdict = f"shows no clear overall change in time{'' if places else ' or between places'}", "none"

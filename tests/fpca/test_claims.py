@@ -94,10 +94,10 @@ def test_what_the_sections_show_can_be_included_and_tabled(tmp_path):
     model = Fpca(series(*regional(side=5, steps=12)))
     result = model.fit(components=1, include=("diagnostics", "cross_validate", "sample_scores"))
     result.to_netcdf(tmp_path / "all.nc")
-    assert {"half_eigenfunction", "loglik"} <= set(result)
-    table = model.steps.main_table(result)
-    assert len(table) == 25 and {"site", "name", "mean_risk", "residual"} <= set(table)
-    np.testing.assert_allclose(table["sampled_score_1"], table["score_1"], atol=0.05)
+    assert {"diagnostics_half_eigenfunction", "cross_validate_loglik"} <= set(result)
+    sampled, table = model.steps.main_table(result), model.steps.main_table(model.fit(components=1))
+    assert len(table) == 25 and {"site", "name", "mean_risk"} <= set(table)
+    np.testing.assert_allclose(sampled["score"], table["score_1"], atol=0.05)
 
     stored = {name: value for name, value in settings_of(result).items() if name not in ("lone_values", "include")}
     assert model.diagnostics(result.assign_attrs(settings=json.dumps(stored))).equals(model.diagnostics(result))

@@ -74,6 +74,15 @@ def test_influenza_peaks_when_and_as_high_as_its_cases_do(settings):
     assert not result.attrs["warnings"]
 
 
+@pytest.mark.parametrize("turns", [1, 2, 5, 9])
+@pytest.mark.parametrize("shape", [np.asarray, np.sign])
+def test_a_plain_swing_is_found_however_often_it_turns(turns, shape):
+    rng, xy = layout(0, 12)
+    swing = shape(np.sin(2 * np.pi * turns * (np.arange(600) / 600) ** 1.2))
+    result = fitted(2 * swing[:, None] + noise(rng, xy, 600, 0.5), xy)[1]
+    assert "peaks around" in result.attrs["summary"] or "highest at" in result.attrs["summary"]
+
+
 def test_noise_seldom_gets_a_verdict():
     found = []
     for seed, (_, make) in enumerate(8 * [*NOISES.values()]):
@@ -148,6 +157,8 @@ def test_what_the_sections_show_can_be_included_and_tabled():
     assert list(table.columns[:3]) == ["time", "site", "name"] and len(table) == 72
     assert_close(table.query("site == '3'")["upper"], model.series(result, "3")["upper"])
     assert table["kriging_error"].notna().all()
+    by_lag = model.steps.main_table(model.fit(**WIDE, include="correlation"))
+    assert by_lag.query("lag == 0")["network_autocorrelation"].tolist() == pytest.approx([1] * 8)
 
 
 def test_a_result_stored_before_these_settings_existed_still_serves():
