@@ -93,7 +93,12 @@ class HotspotsSteps(Steps):
             details: dict[str, Any] = {"stage": found.name, "progress": found.progress}
             verdict = found.verdict if found.progress == 1 else "unclear"
             yield self.stamped(
-                found.dataset, found.settings, found.sentence, found.warnings, verdict=verdict, **details
+                found.dataset,
+                found.settings,
+                found.sentence,
+                [*found.warnings, *self.ignored_covariates("A search for episodes")],
+                verdict=verdict,
+                **details,
             )
 
     def _of_counts(self, settings: Settings, preview: bool) -> Iterator[xr.Dataset]:
@@ -126,6 +131,8 @@ class HotspotsSteps(Steps):
         if settings.weekday and not weekday_applies(self.table(settings), settings.scan):
             settings = settings.replace(weekday=False)
             warnings += ("Weekdays were not allowed for: that needs a step of one day, and no Bernoulli scan.",)
+        if self.data.covariates is not None and not settings.covariates:
+            warnings += (f"Hot spots ignore {listed(self.data.covariates.names, 3)}, unless chosen as covariates.",)
         details: dict[str, Any] = {"stage": stage.name, "progress": stage.progress}
         details["verdict"] = summary.verdict(findings, finished, contagious)
         return self.stamped(result, settings, summary.sentence(findings, finished, contagious), warnings, **details)

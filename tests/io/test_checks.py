@@ -269,3 +269,13 @@ def test_a_satscan_parameter_file_leads_to_its_data(tmp_path):
     source = read_source([str(tmp_path / "run.prm")], {})
     assert (values_of(source.data, "a"), source.data.sites.diameter) == ([3, 0, 0, 0], 5)
     assert sorted(file.name for file in source.files) == sorted(contents)
+
+
+@pytest.mark.parametrize("value", ["cases", "level"])
+def test_hot_spots_name_a_covariate_that_they_ignore(value):
+    keys = [list("abcdef"), pd.date_range("2021-01-04", periods=40, freq="7D")]
+    table = pd.MultiIndex.from_product(keys, names=["region", "date"]).to_frame(index=False)
+    table[value] = np.random.default_rng(0).poisson(30, len(table))
+    table = table.assign(lon=table["region"].map(ord) / 10, lat=50 + table["region"].map(ord) % 2)
+    data = read(table.assign(altitude=table["lon"] * 7), value=value, covariate_columns="altitude")
+    assert any("ignore" in said and "altitude" in said for said in stmodels.Hotspots(data).fit().attrs["warnings"])
