@@ -36,6 +36,6 @@ class SpectralMask(Mask[Spectral]):
         *("suggested_k1", "suggested_k2", "suggested_k3", "effective_blocks", "share_under_floor", "pairs_used"),
     )
     attributes = ("summary", "step", "times", "estimator", "misfit", "counting_noise", "travel")
-    sentences = ("counting noise dominates", "takes no covariates")
+    sentences = ("counting noise dominates", "takes no covariates", "^The fits use")
     safe_figures = (*_PARAMETERS, *_TESTS, *_MEANINGS, "v", "estimator")
     columns = ("period",)
