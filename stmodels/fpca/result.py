@@ -153,7 +153,7 @@ def station_result(observations: Observations, settings: Settings, tested: bool)
     system = curves.eigensystem()
     relative = system.values / system.values[0]
     floor, bands = observations.curve_tests(settings.only(*CURVES, "seed")) if tested else (None, None)
-    wanted = settings.components or max(supported_components(relative, floor and floor.floor()), 1)
+    wanted = settings.components or max(supported_components(relative, None if floor is None else floor.floor()), 1)
     kept = system.leading(min(wanted, int(np.count_nonzero(relative > 1e-9))))
     scores, units = curves.scores(kept), Transform(settings.transform).units(table.units)
 

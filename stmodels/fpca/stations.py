@@ -46,7 +46,7 @@ class Curves:
         def refit(weights: Floats) -> Eigensystem:
             return decompose(np.cov(coefficients.T, aweights=weights[groups], ddof=0), self.periodic, self.busy)
 
-        return eigenfunction_bands(self.eigensystem(), refit, groups.max() + 1, seed)
+        return eigenfunction_bands(self.eigensystem(), refit, int(groups.max()) + 1, seed)
 
     def floor(self, values: Floats, bins: Bins, seed: int) -> NoiseFloor:
         """What noise that lasts as theirs does would give, as multiples of the first eigenvalue of these `values`."""

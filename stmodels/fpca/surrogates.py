@@ -3,7 +3,7 @@
 import numpy as np
 
 from stmodels.fpca.noise_floor import REPLICATES, NoiseFloor
-from stmodels.fpca.splines import Bins, Floats, spline_basis
+from stmodels.fpca.splines import Bins, Flags, Floats, spline_basis
 from stmodels.running.chunks import chunk_generator
 
 #: Noise is modelled on averages, about this many to a spline. Its slow part is what makes false patterns.
@@ -66,7 +66,7 @@ def _after_smoothing(basis: Floats) -> tuple[Floats, Floats]:
     return np.maximum.accumulate(products / variances), variances / size
 
 
-def _seen_correlations(left: Floats, seen: Floats) -> tuple[Floats, float]:
+def _seen_correlations(left: Floats, seen: Flags) -> tuple[Floats, float]:
     """Each site's autocorrelation, drawn towards the average as far as chance explains, and that average's error."""
     squares, pairs = (left**2).sum(axis=0), (seen[1:] & seen[:-1]).sum(axis=0)
     unit = left / np.sqrt(np.maximum(squares, 1e-300))

@@ -33,7 +33,7 @@ def network_correlation(study: Study, residuals: Floats, longest_lag: int) -> xr
         return np.r_[np.vdot(early, late), by_ring]
 
     lags = np.arange(min(longest_lag, network.n_steps - 1) + 1)
-    found, plain = np.array([ratio(sums(scaled, lag), sums(seen, lag)) for lag in lags]), {"units": "1"}
+    found, plain = np.array([ratio(sums(scaled, lag), sums(seen, lag)) for lag in lags.tolist()]), {"units": "1"}
     return xr.Dataset(
         {
             "network_autocorrelation": ("lag", found[:, 0], plain),

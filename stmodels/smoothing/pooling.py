@@ -53,7 +53,9 @@ class Pooled:
         noise = ratio((errors**2).sum(axis=1), totals**2)
         if is_count:
             levels = np.maximum(levels, 0.0)
-            noise = np.maximum(noise, ratio(study.one_case * (levels + ratio(study.one_case / 2, totals)), totals))
+            noise = np.maximum(
+                noise, ratio(study.one_case * (levels + study.one_case / 2 * ratio(np.ones(1), totals)), totals)
+            )
         reporting = network.observed.sum(axis=1)
         usual = reporting >= np.median(reporting[reporting > 0]) / 4
         return cls(network, is_count, np.where(usual, levels, np.nan), effects, noise)
