@@ -48,7 +48,7 @@ def against_lasting_noise(
         for step in range(1, len(basis)):
             noise[step] += lasting * noise[step - 1]
         maxima[replicate] = _first_eigenvalue(basis, noise * seen)
-    typical = float(np.interp(np.median(correlations) - 2 * error, expected, _CORRELATIONS))
+    typical = float(np.interp(np.median(correlations) - error / 2, expected, _CORRELATIONS))
     return _first_eigenvalue(basis, values), NoiseFloor(maxima), typical
 
 
