@@ -21,6 +21,7 @@ from tornado.process import task_id
 from dashboard.assets import ASSETS
 from dashboard.compat.patches import apply_patches
 from dashboard.shell.app import FIRST_SAMPLE, Shell
+from dashboard.state.holding import Holding
 from dashboard.state.workspace import Choices, Source
 from dashboard.views.predict import upload  # noqa: F401 (a page must know every component as it loads)
 from dashboard.warm_up import warm_up
@@ -52,7 +53,10 @@ def serve(
     prefix = "/" + prefix.strip("/") if prefix and prefix.strip("/") else ""
     port = free_port(address, port)
     hosts = [*(f"{host}:{port}" for host in _own_names(address)), *_checked_origins(origins or ())]
-    server = start_server(source, scheduler, address=address, port=port, prefix=prefix, origins=hosts, **options)
+    private = address in LOOPBACK and not origins
+    server = start_server(
+        source, scheduler, address=address, port=port, prefix=prefix, origins=hosts, private=private, **options
+    )
     signal.signal(signal.SIGTERM, lambda *_: server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop))
     if task_id() is not None:
         # This is one of several forked processes: it needs its own cluster connection, and must not outlive its parent.
@@ -71,12 +75,18 @@ def serve(
     server.io_loop.start()
 
 
-def start_server(source: Source | None, scheduler: str | None, *, origins: Sequence[str], **options: Any) -> Any:
-    """Listen on this thread's event loop, which the caller runs. `options` go to `panel.serve`."""
+def start_server(
+    source: Source | None, scheduler: str | None, *, origins: Sequence[str], private: bool = True, **options: Any
+) -> Any:
+    """Listen on this thread's event loop, which the caller runs. `options` go to `panel.serve`.
+
+    A `private` server is one that only this computer can reach.
+    """
+    holding = Holding(private)
 
     def page() -> Any:
         apply_patches("page", pn.state.curdoc)
-        return Shell(source, scheduler).page
+        return Shell(source, scheduler, holding).page
 
     pn.config.notifications = True
     server = pn.serve(

@@ -1,6 +1,6 @@
-// The Keep menu and the cards' download menus. It also writes the address bar, and keeps notes over a reload.
+// The Keep menu and the cards' download menus. It also writes the address bar, and keeps the tab's work over a reload.
 const CHUNK_BYTES = 2 ** 21
-const STORE = "stmodels"
+const STORE = "stmodels", TICKETS = "stmodels-tickets", MASK = "stmodels-mask"
 const FORMATS = {png: "Image (PNG)", svg: "Drawing (SVG)", csv: "Numbers (CSV)", geojson: "Map (GeoJSON)", gpkg: "Map (GeoPackage)", tif: "Map (GeoTIFF)"}
 
 const LAYOUT = `
@@ -18,8 +18,14 @@ const LAYOUT = `
   <section>
     <h3>Pass it on</h3>
     <p class="hint">A report is one file that opens offline and prints. Each card has its own download button.</p>
+    <details id="cover">
+      <summary>Title, author and your own text</summary>
+      <input name="title" placeholder="Title" aria-label="Title of the report" maxlength="200">
+      <input name="author" placeholder="Author" aria-label="Author of the report" maxlength="200">
+      <textarea name="text" rows="3" placeholder="Text for the top of the report" aria-label="Text of the report" maxlength="5000"></textarea>
+    </details>
     <div class="line" id="views" role="group" aria-label="Views in the report"></div>
-    <div class="line"><button data-do="report">Report (HTML)</button><button data-do="result">Whole result (NetCDF)</button></div>
+    <div class="line"><button data-do="report">Report (HTML)</button><button data-do="page">First page only</button><button data-do="result">Whole result (NetCDF)</button></div>
     <div id="masking">
       <div class="line">
         <label><input id="mask" type="checkbox">Mask counts below</label>
@@ -44,7 +50,11 @@ export function render({model}) {
   const root = Object.assign(document.createElement("div"), {innerHTML: LAYOUT})
   const part = (id) => root.querySelector(`#${id}`)
   const element = (tag, properties) => Object.assign(document.createElement(tag), properties)
-  const stored = () => { try { return JSON.parse(sessionStorage.getItem(STORE)) ?? {} } catch { return {} } }
+  const stored = (key) => { try { return JSON.parse(sessionStorage.getItem(key)) } catch { return null } }
+  const store = (key, value) => {
+    try { sessionStorage.setItem(key, JSON.stringify(value)) } catch { /* full or forbidden: the warning on leaving remains */ }
+  }
+  const coverFields = [...part("cover").querySelectorAll("[name]")]
   const leftOut = new Set()
   let timer, received, working = false, connected = true
 
@@ -55,19 +65,23 @@ export function render({model}) {
     words.textContent = text
     bar.hidden = !busy
     button.textContent = busy ? "Cancel" : "Close"
-    box.classList.toggle("error", error)
+    box.classList.toggle("failed", error)
     box.togglePopover(Boolean(text))
     if (!error && !busy) timer = setTimeout(() => box.togglePopover(false), 4000)
   }
-  const lost = () => say(
-    "The connection to stmodels is lost. Reload the page: your settings and notes will come back" +
-    (model.uploaded ? " when you open your data files again." : "."), {error: true})
+  const lost = () => say("The connection to stmodels is lost. This page will reconnect by itself, with your work.", {error: true})
   const masking = () => part("mask").checked
+  const storeMask = () => store(MASK, masking() ? part("least").value : null)
+  const maskBelow = (least) => {
+    part("mask").checked = true
+    part("least").value = least
+    storeMask()
+  }
   const ask = (message) => {
     if (!connected) return lost()
     say("Preparing…", {busy: true})
     const views = [...part("views").querySelectorAll(":checked")].map((box) => box.value)
-    model.send_msg({...message, views, mask: masking() ? part("least").value : null})
+    model.send_msg({...message, views, mask: masking() ? part("least").value || "0" : null})
   }
   const copy = async (text, what) => {
     try {
@@ -78,7 +92,8 @@ export function render({model}) {
     }
   }
 
-  const describe = ({views, counts, linkable}) => {
+  const describe = ({views, counts, linkable, cover}) => {
+    for (const field of coverFields) if (!field.matches(":focus")) field.value = cover[field.name] ?? ""
     part("views").replaceChildren(...views.map(([name, title]) => {
       const box = element("input", {type: "checkbox", value: name, checked: !leftOut.has(name)})
       box.onchange = () => box.checked ? leftOut.delete(name) : leftOut.add(name)
@@ -95,10 +110,11 @@ export function render({model}) {
     root.querySelector(".keep").classList.toggle("unsaved", model.unsaved)
     part("risk").textContent = [
       model.unsaved ? "Your review notes are not saved yet." : "",
-      model.uploaded ? "Your data are held for this tab only; a reload or a lost connection drops them." : "",
+      model.uploaded ? model.promise : "",
     ].join(" ").trim() || "One small file holds the settings of every view and your notes."
   }
 
+  const mayOpen = () => !model.unsaved || confirm("Your review notes are not saved. Open another analysis all the same?")
   const upload = async (files) => {
     if (files.reduce((total, file) => total + file.size, 0) > model.most_bytes) {
       return say(`These files pass the limit of ${model.most_bytes.toLocaleString("en-US")} bytes.`, {error: true})
@@ -137,7 +153,9 @@ export function render({model}) {
     if (message.menu) describe(message.menu)
     if (message.progress) working && say(message.progress, {busy: true})
     if (message.error) say(message.error, {error: true})
+    if (message.confirm) mayOpen() ? ask({do: "open"}) : model.send_msg({do: "cancel"})
     if (message.opened) {
+      if (message.mask) maskBelow(Math.max(message.mask, masking() ? part("least").value : 0))
       part("menu").togglePopover(false)
       say("The analysis is open.")
     }
@@ -161,9 +179,9 @@ export function render({model}) {
   part("menu").addEventListener("toggle", (event) => event.newState === "open" && connected && model.send_msg({do: "menu"}))
   part("link").onclick = () => copy(location.href, "The link")
   part("copy").onclick = () => copy(part("code").textContent, "The text")
-  part("open").onclick = () => {
-    if (!model.unsaved || confirm("Your review notes are not saved. Open another analysis all the same?")) part("files").click()
-  }
+  part("open").onclick = () => { if (mayOpen()) part("files").click() }
+  part("masking").oninput = storeMask
+  part("cover").oninput = ({target}) => model.send_msg({do: "cover", name: target.name, text: target.value})
   part("files").onchange = ({target}) => {
     const files = [...target.files]
     target.value = ""
@@ -179,16 +197,22 @@ export function render({model}) {
     if (theme) query.set("theme", theme)
     history.replaceState(history.state, "", `?${query}`)
   })
-  model.on("memory", () => {
-    try { sessionStorage.setItem(STORE, JSON.stringify({...stored(), ...JSON.parse(model.memory)})) } catch { /* full or forbidden: the warning on leaving remains */ }
-  })
+  model.on("memory", () => store(STORE, {...stored(STORE), ...JSON.parse(model.memory)}))
   model.on("unsaved", showRisk)
   model.on("uploaded", showRisk)
   addEventListener("beforeunload", (event) => connected && (model.unsaved || model.uploaded) && event.preventDefault())
   addEventListener("stmodels-download", offerFormats)
-  Bokeh.documents[0]?.on_event("connection_lost", () => { connected = false; lost() })
-  Bokeh.documents[0]?.on_event("client_reconnected", () => { connected = true; say("") })
+  addEventListener("pagehide", () => {
+    if (!connected || model.survives_reload) return
+    store(TICKETS, [])
+    model.send_msg({do: "leave"})
+  })
+  reconnectWhenLost(model, () => { connected = false; lost() })
+  if (stored(MASK) !== null) maskBelow(stored(MASK))
   showRisk()
-  model.send_msg({do: "recall", memory: stored()})
+  // A page that was loaded only briefly may not have claimed the upload, so a few earlier tickets are kept too.
+  const tickets = stored(TICKETS) ?? []
+  store(TICKETS, [model.ticket, ...tickets].slice(0, 4))
+  model.send_msg({do: "recall", memory: stored(STORE) ?? {}, tickets})
   return root
 }

@@ -11,9 +11,9 @@ import bokeh
 from bokeh.core.json_encoder import serialize_json
 from bokeh.document import Document
 
-from dashboard.export.hatching import mark_masked
+from dashboard.export.hatching import mark_masked, name_masked
 from dashboard.export.masking import MaskedModel, UnmaskableError
-from dashboard.plots.cards import Card
+from dashboard.plots.cards import Card, TableCard
 from dashboard.plots.plot import Plot
 from dashboard.views import load_view
 from dashboard.views.mask import Mask
@@ -68,9 +68,11 @@ def draw_anew(section: Section, scene: Scene, mask: Mask | None) -> Generator[Pr
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "All-NaN|Mean of empty", RuntimeWarning)  # a whole series may be masked
         section.redraw(scene, derived)
-    for plot in (card for card in section.cards if isinstance(card, Plot)):
-        if mark_masked(plot, mask, scene.time, scene.site):
-            plot.note = " · ".join(filter(None, [plot.note, "lilac is masked"]))
+    for card in section.cards:
+        if isinstance(card, TableCard):
+            name_masked(card, mask.headings)
+        elif isinstance(card, Plot) and mark_masked(card, mask, scene.time, scene.site):
+            card.note = " · ".join(filter(None, [card.note, "lilac is masked"]))
     return Drawing(section, scene, mask.without_small_counts(section.answer(scene, derived)))
 
 

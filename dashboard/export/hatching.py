@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import html
+import itertools
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from bokeh.models import CDSView, IndexFilter, LinearColorMapper
 
+from dashboard.plots.cards import TableCard
 from dashboard.plots.curves import Curves
 from dashboard.plots.heat_map import SiteTimeMap
 from dashboard.plots.maps import SiteMap
@@ -55,3 +60,17 @@ def mark_masked(plot: Plot, mask: Mask[Any], time: int, site: int) -> bool:
             plot.layers["masked"].renderer.glyph.marker = "square"
         return bool(blank.any())
     return False
+
+
+def name_masked(card: TableCard, headings: Sequence[str]) -> None:
+    """Write "masked" for a blank under these headings, and flag its row for a download."""
+    if not (held := [name for name in headings if name in card.frame]):
+        return
+    card.frame = card.frame.assign(masked=card.frame[held[0]].isna())
+    shown = [html.unescape(re.sub("<[^>]*>", "", cell)) for cell in re.findall("<th[ >].*?</th>", card.body)]
+    position = itertools.cycle(shown)
+
+    def named(cell: re.Match[str]) -> str:
+        return f"{cell[1]}<i>masked</i></td>" if next(position) in held and cell[2] == "–" else cell[0]
+
+    card.body = re.sub("(<td[^>]*>)(.*?)</td>", named, card.body, flags=re.S)

@@ -51,7 +51,7 @@ class Rows:
     def placed(cls, frame: pd.DataFrame, table: SiteTable, result: xr.Dataset | None = None) -> Rows:
         """Place rows by ``x`` and ``y`` in the plane, else by the id in ``site``, else by the list in ``sites``."""
         sites, xy, shapes = table.sites, None, None
-        own = np.append(shapely.points(sites.xy) if sites.shapes is None else sites.shapes, None)
+        own = np.append(shapely.points(sites.xy) if sites.shapes is None else sites.shapes, np.array([None]))
         ids = pd.Index(sites.ids)
         if {"x", "y"} <= set(frame):
             xy, frame = frame[["x", "y"]].to_numpy(float), frame.drop(columns=["x", "y"])

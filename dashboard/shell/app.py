@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -20,9 +21,10 @@ from dashboard.shell.switches import Switches
 from dashboard.shell.theme import PAGE_STYLE, TAB_STYLE, THEMES
 from dashboard.state import moved
 from dashboard.state.address import UPLOADED, address, choices_from, correct
-from dashboard.state.reopening import read_again, uploaded_source
+from dashboard.state.holding import Holding
+from dashboard.state.reopening import as_uploads, read_again, uploaded_source
 from dashboard.state.selection import open_view
-from dashboard.state.shelf import LESSON, SERVED, Shelf
+from dashboard.state.shelf import LESSON, OWN, SERVED, Shelf
 from dashboard.state.workspace import Choices, Source, Workspace, sample_source
 from dashboard.views import TITLES, load_view
 from stmodels.errors import StmodelsError
@@ -39,8 +41,7 @@ _TABS = TITLES | {LEARN: "Learn"}
 _NARROW_TABS = {"@media (max-width: 1150px)": {"& .MuiTab-root": {"fontSize": "14px", "px": 0.9}}}
 _SILENT_ON_DATA = {"view", "section", "theme"}
 _ADDRESS_DELAY_SECONDS = 0.5
-_HELD_BRIEFLY = "Your data are held for this tab only: after a reload or a lost connection, open the files again."
-_NOT_HELD = "Uploaded data are not kept over a reload. Open the same files again, and your settings and notes return."
+_NOT_HELD = "Your upload is no longer held. Open the same files again, and your settings and notes return."
 
 Opening = tuple[Source, Choices, Sequence[str]]
 
@@ -48,17 +49,25 @@ Opening = tuple[Source, Choices, Sequence[str]]
 class Shell:
     """One browser tab. `source` holds data that the server was started with, if any."""
 
-    def __init__(self, source: Source | None = None, scheduler: str | None = None) -> None:
+    def __init__(
+        self, source: Source | None = None, scheduler: str | None = None, holding: Holding | None = None
+    ) -> None:
+        self._holding, self._ticket = holding or Holding(private=False), Holding.new_ticket()
         self.workspace = Workspace(scheduler=scheduler, listeners=[self._changed])
         self.presenter = Presenter(self.workspace, self._follow_link)
         self.presenter.on_reread = self._reread
         self._switches = Switches(self._reread)
         self._document = pn.state.curdoc
+        self._loop = event_loop_of(self._document)
         self._shelf = Shelf(source)
-        self._keep = KeepMenu(self.presenter, self._shelf, self._open_saved)
+        self._keep = KeepMenu(self.presenter, self._shelf, self._open_saved, self._heard)
+        self._keep.button.param.update(
+            ticket=self._ticket, promise=self._holding.promise, survives_reload=self._holding.private
+        )
         self._loading = Latest(lambda show: show(), self._failed)
         self._learn: LearnTab | None = None
         self._changes = 0
+        self._told_reviews: Sequence[Mapping[str, Any]] = []
 
         self._query = {
             name: [value.decode(errors="replace") for value in values] for name, values in pn.state.session_args.items()
@@ -71,7 +80,10 @@ class Shell:
         self._build(key)
         if self.learning:
             pn.state.onload(self.show_lesson)
-        pn.state.onload(lambda: self._load(lambda: self._first_opening(key, source, notices), self._open_in_view))
+        self._first = lambda: self._first_opening(key, source, notices)
+        # A link to an upload waits for the browser's ticket as well.
+        self._awaited = {"load", "recall"} if self._last("data") == UPLOADED else {"load"}
+        pn.state.onload(lambda: self._arrived("load"))
         pn.state.on_session_destroyed(lambda _context: self.close())
 
     def open(
@@ -87,9 +99,12 @@ class Shell:
         self._chose_data |= source.sample is None
         key = self._shelf.put(source, choices, key)
         self.workspace.source, self.workspace.choices = source, choices
+        self._hold_upload()
         with pn.io.hold():
-            self._data_menu.param.update(options=self._shelf.menu, value=key)
+            self._list_data(key)
             self._switches.show(source)
+            uploaded = [file for file in source.files if file.content is not None]
+            self._importer.offer_again(*as_uploads(uploaded, source.options))
             self.presenter.start_over(notices, reminders)
             if not self.learning:
                 self.show_view(choices.view, again=True)
@@ -138,7 +153,44 @@ class Shell:
         self._keep.stop()
         self.presenter.close()
         self._shelf.clear()
+        self._holding.wait_for_return(self._ticket, self._loop)
         self.workspace.source = None
+
+    def _heard(self, message: Mapping[str, Any]) -> None:
+        """Take up what the browser kept over a reload, or let go of an upload as the tab leaves."""
+        if message["do"] == "leave":
+            self._holding.drop(self._ticket)
+            return
+        choices = self.workspace.choices
+        before = list(choices.reviews)
+        self._shelf.recall(message.get("memory"))
+        claims = (self._holding.claim(str(ticket)) for ticket in message.get("tickets") or ())
+        if (held := next(filter(None, claims), None)) is not None:
+            self._shelf.put(*held)
+            self._hold_upload()
+            if self.workspace.source is not None:
+                self._list_data(self._data_menu.value)
+        if self.workspace.source is not None and choices.reviews != before:
+            self.presenter.review(choices.reviews)
+        self._arrived("recall")
+
+    def _arrived(self, what: str) -> None:
+        awaited, self._awaited = self._awaited, self._awaited - {what}
+        if awaited != {what}:
+            return
+        if self._last("data") == UPLOADED and (held := self._shelf.get(OWN)) is not None:
+            self.open(*held)
+        else:
+            self._load(self._first, functools.partial(self._open_in_view, linked=True))
+
+    def _hold_upload(self) -> None:
+        if (own := self._shelf.get(OWN)) is not None:
+            self._holding.keep(self._ticket, *own)
+
+    def _list_data(self, key: str) -> None:
+        self._data_menu.param.update(options=self._shelf.menu, value=key)
+        # The browser knows the value by its label, which changes when another upload takes the same key.
+        self._data_menu.param.trigger("value")
 
     def _last(self, name: str) -> str | None:
         return self._query[name][-1] if self._query.get(name) else None
@@ -187,8 +239,10 @@ class Shell:
             sizing_mode="stretch_width",
             margin=(16, 16, 4, 16),
         )
-        self._data_menu.param.watch(lambda event: self._choose_data(event.new), "value")
-        self._importer = ImportDialog(self._imported)
+        self._data_menu.param.watch(
+            lambda event: self._choose_data(event.new) if event.new != event.old else None, "value"
+        )
+        self._importer = ImportDialog(self._imported, self._keep.open)
         self._data_box = pn.Column(
             self._data_menu,
             self._switches.menus,
@@ -291,15 +345,15 @@ class Shell:
 
         self._loading.request(stream)
 
-    def _open_in_view(self, source: Source, choices: Choices, notices: Sequence[str]) -> None:
+    def _open_in_view(self, source: Source, choices: Choices, notices: Sequence[str], linked: bool = False) -> None:
         """Stay in the view that the user is in by now, unless the link's section has moved from it."""
         if choices.view != "predict" or (self.workspace.choices.view, self._last("section")) not in moved.SECTIONS:
             choices.view = self.workspace.choices.view
-        self._shelf.restore_notes(source, choices)
+        self._shelf.restore(source, choices, linked=linked)
         self.open(source, choices, notices)
 
     def _open_upload(self, source: Source, choices: Choices, notices: Sequence[str]) -> None:
-        self.open(source, self._shelf.earlier_choices(source) or choices, notices, reminders=[_HELD_BRIEFLY])
+        self.open(source, self._shelf.earlier_choices(source) or choices, notices, reminders=[self._holding.promise])
 
     def _failed(self, message: str) -> None:
         self.complain(message)
@@ -307,7 +361,16 @@ class Shell:
             self._data_menu.value = self._shelf.key_of(self.workspace.source)
 
     def _imported(self, data: Any, uploads: Sequence[Upload], options: Mapping[str, Any]) -> None:
-        self._load(lambda: (uploaded_source(data, uploads, options), Choices("data"), ()), self._open_upload)
+        if not self._importer.reads_again:
+            self._load(lambda: (uploaded_source(data, uploads, options), Choices("data"), ()), self._open_upload)
+            return
+        choices = copy.deepcopy(self.workspace.choices)
+
+        def read_again() -> Opening:
+            source = uploaded_source(data, uploads, options)
+            return source, choices, correct(source, choices)
+
+        self._load(read_again, self.open)
 
     def _open_saved(self, source: Source, choices: Choices, notices: Sequence[str]) -> None:
         self._leave_lesson()
@@ -319,10 +382,11 @@ class Shell:
         self.open(Source(data), choices, key=LESSON)
 
     def _changed(self) -> None:
-        """Tell the browser once a drag pauses, not at each of its steps."""
+        """Tell the browser once a drag pauses, not at each of its steps; but tell it of a note at once."""
         self._changes += 1
-        loop = event_loop_of(self._document)
-        loop.call_soon_threadsafe(loop.call_later, _ADDRESS_DELAY_SECONDS, self._paused, self._changes)
+        reviews, self._told_reviews = self._told_reviews, self.workspace.choices.reviews
+        delay = _ADDRESS_DELAY_SECONDS if reviews == self._told_reviews else 0
+        self._loop.call_soon_threadsafe(self._loop.call_later, delay, self._paused, self._changes)
 
     def _paused(self, after_changes: int) -> None:
         if after_changes == self._changes:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import base64
 import copy
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import param
 
 from dashboard.assets import asset_text
 from dashboard.export.jobs import Jobs, Reply
-from dashboard.export.settings import MASK
+from dashboard.export.settings import COVER, MASK
 from dashboard.page.components import Component
 from dashboard.page.latest import Latest
 from dashboard.page.presenter import Presenter
@@ -27,7 +28,7 @@ from stmodels.io.formats.files import Upload
 
 
 class KeepButton(Component):
-    """`address` goes to the address bar, and `memory` (JSON) to storage that lasts as long as the browser tab.
+    """`address` goes to the address bar, and `memory` (JSON) and `ticket` to storage that lasts as long as the tab.
 
     While there are `unsaved` notes or `uploaded` data, the browser asks before it leaves the page.
     """
@@ -36,18 +37,29 @@ class KeepButton(Component):
     memory = param.String("{}")
     unsaved = param.Boolean(False)
     uploaded = param.Boolean(False)
+    ticket = param.String()
+    promise = param.String(doc="How long an upload is held, in words.")
+    survives_reload = param.Boolean(False)
     most_bytes = param.Integer(LIMITS["bytes"])
 
-    _esm = asset_text("scripts/downloads.js", "scripts/keep_menu.js")
+    _esm = asset_text("scripts/downloads.js", "scripts/reconnecting.js", "scripts/keep_menu.js")
     _stylesheets = [asset_text("styles/keep_menu.css")]  # noqa: RUF012
 
 
 class KeepMenu:
-    """`on_open` gets the data, the choices and the notices of a saved analysis that has been read in full."""
+    """`on_open` gets the data, the choices and the notices of a saved analysis that has been read in full.
+
+    `on_tab` gets the browser's messages ``recall``, as the page loads, and ``leave``.
+    """
 
     def __init__(
-        self, presenter: Presenter, shelf: Shelf, on_open: Callable[[Source, Choices, list[str]], None]
+        self,
+        presenter: Presenter,
+        shelf: Shelf,
+        on_open: Callable[[Source, Choices, list[str]], None],
+        on_tab: Callable[[Mapping[str, Any]], None],
     ) -> None:
+        self._on_tab = on_tab
         self._presenter, self._workspace, self._shelf, self._on_open = presenter, presenter.workspace, shelf, on_open
         self.button = KeepButton(self._asked, sizing_mode="fixed", width=72, height=32, align="center", margin=(0, 4))
         self._work = Latest(self._reply, lambda message: self.button.send({"error": message}))
@@ -58,11 +70,21 @@ class KeepMenu:
         self._work.cancel()
         self._arriving, self._caveats = {}, (None, ())
 
+    def open(self, uploads: Sequence[Upload]) -> None:
+        """Open a saved analysis that was dropped on the page. The browser asks first, if notes would be lost."""
+        self._arriving = {index: (upload.name, bytearray(upload.content)) for index, upload in enumerate(uploads)}
+        self.button.send({"confirm": True})
+
     def _asked(self, message: Mapping[str, Any]) -> None:
         try:
             match message.get("do"):
-                case "recall":
-                    self._recall(message.get("memory"))
+                case "recall" | "leave":
+                    self._on_tab(message)
+                case "cover" if message.get("name") in COVER:
+                    self._workspace.choices.cover[message["name"]] = str(message.get("text"))
+                    self._workspace.announce()
+                case "ping":
+                    self.button.send({"pong": True})
                 case "menu":
                     self._describe()
                 case "cancel":
@@ -78,18 +100,11 @@ class KeepMenu:
         except StmodelsError as error:
             self.button.send({"error": str(error)})
 
-    def _recall(self, memory: Any) -> None:
-        choices = self._workspace.choices
-        before = list(choices.reviews)
-        self._shelf.recall(memory)
-        if self._workspace.source is not None and choices.reviews != before:
-            self._presenter.review(choices.reviews)
-
     def _describe(self) -> None:
         if (source := self._workspace.source) is not None:
             views = [[view, TITLES[view]] for view in self._workspace.choices.views if view != "data"]
             menu = {"views": views, "counts": source.data.is_count, "linkable": self._shelf.outlives_tab(source)}
-            self.button.send({"menu": menu})
+            self.button.send({"menu": menu | {"cover": self._workspace.choices.cover}})
 
     def _receive(self, index: int, name: str, content: bytes) -> None:
         self._arriving.setdefault(index, (name, bytearray()))[1].extend(content)
@@ -113,14 +128,16 @@ class KeepMenu:
             raise StmodelsError("The data are still opening. Try again in a moment.")
         MASK.check(mask := MASK.parse(message.get("mask")))
         caveats = self._caveats[1] if self._caveats[0] is source else ()
-        jobs = Jobs(source, copy.deepcopy(choices), self._presenter.results(), mask, self._workspace.scheduler, caveats)
+        chosen = replace(copy.deepcopy(choices), mask=mask if source.data.is_count else None)
+        jobs = Jobs(source, chosen, self._presenter.results(), mask, self._workspace.scheduler, caveats)
         match message.get("do"):
             case "save":
                 return jobs.save()
             case "bundle":
                 return jobs.bundle()
-            case "report":
-                return jobs.report([view for view in choices.views if view in message.get("views", ())])
+            case "report" | "page" as extent:
+                views = [view for view in choices.views if view in message.get("views", ())]
+                return jobs.report(views, one_page=extent == "page")
             case "result":
                 return jobs.result()
             case "python" | "command" as language:
@@ -139,7 +156,7 @@ class KeepMenu:
             self._caveats = (reopened.source, reopened.notices)
             self._on_open(reopened.source, reopened.choices, [*reopened.notices, *corrections])
             self._shelf.mark_saved(reopened.source, reopened.choices.reviews)
-            self.button.send({"opened": True})
+            self.button.send({"opened": True, "mask": reopened.choices.mask})
         else:
             if "saved" in outcome:
                 self._shelf.mark_saved(*outcome.pop("saved"))

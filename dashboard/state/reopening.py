@@ -186,13 +186,19 @@ def _refuse_remote(path: str) -> None:
 def _read_in_memory(analysis: Analysis, files: Mapping[str, DataFile]) -> Source:
     """Given uploads, the reader opens nothing on disk, whatever the options name."""
     held = {name: replace(file, path="", content=file.read()) for name, file in _in_order(analysis, files).items()}
-    options, unpacked = dict(analysis.options), {}
+    options = dict(analysis.options)
     for option in (option for option in FILE_OPTIONS if option in options):
         name, sheet = split_sheet(options[option])
-        name = held[name].name if name in held else name
-        options[option], unpacked[option] = name + sheet, re.sub(r"\.(gz|bz2|xz)$", "", name) + sheet
-    uploads = [Upload(file.name, file.read()) for file in held.values()]
-    return Source(stmodels.read(uploads, **options | unpacked), files=list(held.values()), options=options)
+        options[option] = (held[name].name if name in held else name) + sheet
+    uploads, reading = as_uploads(list(held.values()), options)
+    return Source(stmodels.read(uploads, **reading), files=list(held.values()), options=options)
+
+
+def as_uploads(files: Sequence[DataFile], options: Mapping[str, Any]) -> tuple[list[Upload], dict[str, Any]]:
+    """Files and options as the reader takes them from memory, where a compressed file goes by its inner name."""
+    named = {option: split_sheet(options[option]) for option in FILE_OPTIONS if option in options}
+    unpacked = {option: re.sub(r"\.(gz|bz2|xz)$", "", name) + sheet for option, (name, sheet) in named.items()}
+    return [Upload(file.name, file.read()) for file in files], dict(options) | unpacked
 
 
 def _settle(analysis: Analysis, source: Source) -> Reopened:

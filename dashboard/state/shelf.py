@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dashboard.state.saved_analysis import choices_as_json, choices_from_json
+from dashboard.state.selection import selection_of, share_selection
 from dashboard.state.workspace import Choices, Source
 from stmodels.errors import StmodelsError
 from stmodels.samples import SAMPLES
@@ -74,24 +75,32 @@ class Shelf:
 
     @property
     def memory(self) -> str:
-        """All choices about an upload; for other data the notes alone, since the address bar has the rest."""
-        kept = {
-            _identity(source): choices_as_json(choices if key == OWN else Choices(reviews=choices.reviews))
-            for key, (source, choices) in self._entries.items()
-            if key != LESSON
-        }
+        entries = (entry for key, entry in self._entries.items() if key != LESSON)
+        kept = {_identity(source): choices_as_json(choices) for source, choices in entries}
         return json.dumps(kept)
 
     def recall(self, memory: Any) -> None:
         for identity, saved in memory.items() if isinstance(memory, dict) else ():
             with contextlib.suppress(StmodelsError):
                 self._remembered[identity] = choices_from_json(saved if isinstance(saved, dict) else {})
-        for source, choices in self._entries.values():
-            self.restore_notes(source, choices)
+        for key, (source, choices) in self._entries.items():
+            if key != OWN:
+                self.restore(source, choices)
 
-    def restore_notes(self, source: Source, choices: Choices) -> None:
-        if (earlier := self._remembered.get(_identity(source))) is not None and not choices.reviews:
-            choices.reviews = list(earlier.reviews)
+    def restore(self, source: Source, choices: Choices, *, linked: bool = True) -> None:
+        """Fill in what was chosen before the reload. If `linked`, the address has settled the open view."""
+        if (earlier := self._remembered.get(_identity(source))) is None:
+            return
+        choices.reviews, choices.cover = choices.reviews or list(earlier.reviews), earlier.cover | choices.cover
+        if not linked:
+            choices.date, choices.site = earlier.date, earlier.site
+        for view in (view for view in earlier.views if not (linked and view == choices.view)):
+            choices.settings[view] = earlier.settings[view] | choices.settings[view]
+            choices.options[view] = earlier.options[view] | choices.options[view]
+            if view in earlier.sections:
+                choices.sections.setdefault(view, earlier.sections[view])
+        if selection_of(source.data, choices, choices.view) != selection_of(source.data, earlier, choices.view):
+            share_selection(source.data, choices, choices.views)
 
     def earlier_choices(self, source: Source) -> Choices | None:
         """What this tab last chose about the same data."""

@@ -35,7 +35,7 @@ MASKED = "[masked]"
 # No checksum is among these: with one, a reader could test guesses of a few hidden counts.
 _ATTRIBUTES = ("format_version", "method", "plane", "settings", "stage", "progress", "verdict", "remedy", "suitable")
 _KEYS = ("time", "site", "name", "x", "y")
-_NUMBERS = r"\d(?:[\d.,:-]*\d)?"
+_NUMBERS = r"(?<!\d)(?<!\d[.,])(?<!per )\d(?:[\d.,:-]*\d)?"
 _DATE_OR_NUMBER = rf"(?:\b\d\d? )?\b(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec) \d+|{_NUMBERS}"
 
 
@@ -68,6 +68,8 @@ class Mask(Generic[OwnModel]):
     columns
         Columns of the main table that stay, beyond its keys and those named after a variable. That table is made
         from the masked result and the masked table of counts.
+    headings
+        Columns of the cards' tables in which a blank is masked, not missing.
     """
 
     least: int
@@ -86,6 +88,7 @@ class Mask(Generic[OwnModel]):
     sentences: ClassVar[tuple[str, ...]] = ()
     safe_figures: ClassVar[tuple[str, ...]] = ()
     columns: ClassVar[tuple[str, ...]] = ()
+    headings: ClassVar[tuple[str, ...]] = ("Observed", "Expected", "O/E", "Excess")
 
     @property
     def note(self) -> str:
@@ -107,6 +110,9 @@ class Mask(Generic[OwnModel]):
         if by_cell := [one for name, one in original.items() if name in self.counts and one.dims == ("time", "site")]:
             meaning = {"units": "1", "long_name": "the count is masked, not missing"}
             masked["masked"] = (("time", "site"), self.like(by_cell[0], self.small), meaning)
+        if "site" in masked.indexes and not np.isin(self.table.sites.ids, masked["site"]).all():
+            # A model that leaves out empty sites would show which of the sparse ones have a case.
+            masked = masked.isel(site=~np.isin(masked["site"], self.table.sites.ids[self.sparse_sites]))
         masked.attrs = {name: value for name, value in original.attrs.items() if name in _ATTRIBUTES + self.attributes}
         warnings = [*map(self.text, original.attrs["warnings"])]
         return masked.assign_attrs(summary=self.summary(), warnings=warnings, mask=self.least)
@@ -145,7 +151,12 @@ class Mask(Generic[OwnModel]):
 
     def summary(self) -> str:
         sentence = self.original.attrs["summary"]
-        return self.without_small_counts(sentence) if "summary" in self.attributes else self.text(sentence)
+        return self.without_small_counts(sentence) if "summary" in self.attributes else self.undeclared(sentence)
+
+    def undeclared(self, summary: str) -> str:
+        """A summary without its numbers and places. A later line that has any holds little else, and is left out."""
+        first, *rest = self.text(summary).split("\n")
+        return "\n".join([first, *(line for line in rest if MASKED not in line)])
 
     def text(self, sentence: str) -> str:
         """A sentence that was written from the unmasked data."""
@@ -266,7 +277,9 @@ def only(answer: xr.Dataset, hidden: Mapping[str, Any]) -> xr.Dataset:
 
 
 def blank(values: xr.DataArray, hidden: Any) -> xr.DataArray:
-    nothing = {"b": False, "U": "", "O": "", "T": "", "M": np.datetime64("NaT", "s")}.get(values.dtype.kind, np.nan)
+    nothing: Any = {"b": False, "U": "", "O": "", "T": "", "M": np.datetime64("NaT", "s")}.get(
+        values.dtype.kind, np.nan
+    )
     return values.copy(data=np.where(hidden, nothing, values.values))
 
 
@@ -276,5 +289,6 @@ def rounded(values: xr.DataArray, figures: int = 3) -> xr.DataArray:
         return values
     numbers = values.values.astype(float)
     size = np.where(np.isfinite(numbers) & (np.abs(numbers) > 1e-300), np.abs(numbers), 1)
-    unit = 10 ** (np.floor(np.log10(size)) + 1 - figures)
-    return values.copy(data=(np.round(numbers / unit) * unit).astype(np.float32))
+    digits = figures - 1 - np.floor(np.log10(size))
+    up, down = 10 ** digits.clip(0), 10 ** (-digits).clip(0)
+    return values.copy(data=(np.round(numbers * up / down) * down / up))

@@ -298,14 +298,16 @@ class SmoothingSteps(Steps):
         transform = Transform() if self.data.is_count else Transform.chosen(settings.transform)
         return self._prepared(settings.only(*TABLE_NAMES), transform, settings.population_weights)
 
+    def tabulated(self, choices: Settings) -> SiteTable:
+        """The table that every fit starts from. Masking puts another in its place."""
+        return tabulate(self.data, **choices)
+
     @cached
     def _prepared(self, table: Settings, transform: Transform, population_weights: bool) -> Study:
         if isinstance(self.data, SiteSeries) and has_moving_sites(self.data, table):
             return study_of_rows(self.data, table, transform)
         of_events = isinstance(self.data, Events)
-        return study_of_table(
-            tabulate(self.data, **table), of_events, transform, population_weights, self.data.timeless
-        )
+        return study_of_table(self.tabulated(table), of_events, transform, population_weights, self.data.timeless)
 
     def _limits(self, name: str, earlier: Settings) -> Limits:
         if name == "include":

@@ -1,5 +1,7 @@
 import json
+import re
 import struct
+import zlib
 from urllib.parse import parse_qsl, urlparse
 
 from playwright.sync_api import expect
@@ -30,6 +32,12 @@ def downloaded(app, folder, action):
         action()
     download.value.save_as(path := folder / download.value.suggested_filename)
     return path
+
+
+def has_no_blank_page(pdf):
+    """Whether a PDF from Chromium has as many streams that set text as it has pages."""
+    streams = (zlib.decompressobj().decompress(part) for part in re.findall(rb"stream\n(x\x9c.*?)endstream", pdf, re.S))
+    return sum(b"\nBT\n" in stream for stream in streams) >= len(re.findall(rb"/Type /Page\b", pdf)) > 1
 
 
 def card_file(app, folder, position, label):
@@ -93,6 +101,8 @@ def test_a_bundle_opens_is_passed_on_and_a_damaged_file_changes_nothing(app, tmp
 
     app.page.get_by_role("button", name="Keep", exact=True).click()
     app.page.get_by_label("Mask counts below").check()
+    app.page.get_by_text("Title, author and your own text").click()
+    app.page.get_by_label("Title of the report").fill("Cases <in> the wards")
     report = downloaded(app, tmp_path, lambda: press(app, "Report (HTML)"))
     assert '"Hamlet","Sep 2021",""' in card_file(app, tmp_path, 3, "Numbers (CSV)").read_text(encoding="utf-8")
     assert "theme=dark" in app.page.url
@@ -109,24 +119,11 @@ def test_a_bundle_opens_is_passed_on_and_a_damaged_file_changes_nothing(app, tmp
     assert min(map(min, frames)) > 150
     expect(app.page.get_by_text("Counts below 5 are masked")).to_be_visible()
     assert dialogs == ["beforeunload"]
-
-
-def test_after_a_reload_the_same_upload_gets_its_settings_back(app):
-    def upload():
-        files = [VERSION_1 / "cases.csv", VERSION_1 / "wards.geojson"]
-        app.page.get_by_label("Data files").set_input_files(files)
-        app.page.get_by_role("button", name="Open the data").click()
-        expect(app.page.locator(".warnings:visible")).to_contain_text("held for this tab only")
-        return app.settle()
-
-    app.page.on("dialog", lambda dialog: dialog.accept())
-    app.open(sample="meningococcal", view="data")
-    before = upload().choose("step", "quarter").fingerprint()
-    app.page.wait_for_function("sessionStorage.stmodels.includes('quarter')")
-    assert urlparse(app.page.url).query == "data=uploaded&view=data"
-    app.page.reload()
-    expect(app.page.locator(".warnings:visible")).to_contain_text("Open the same files again")
-    assert upload().fingerprint() == before
+    expect(app.page.get_by_role("heading", level=1)).to_have_text("Cases <in> the wards")
+    app.page.emulate_media(media="print")
+    # In inches: the height of Letter, less the margins.
+    assert app.page.locator(".first").bounding_box()["height"] / 96 < 9.9
+    assert all(has_no_blank_page(app.page.pdf(format=paper)) for paper in ("A4", "Letter"))
 
 
 def test_explore_embeds_the_page_on_data_in_memory(browser):

@@ -6,6 +6,7 @@ import time
 import psutil
 import pytest
 from bokeh.server.util import check_allowlist, create_hosts_allowlist
+from playwright.sync_api import expect
 
 from dashboard.server import _checked_origins, free_port
 from stmodels import StmodelsError
@@ -16,14 +17,14 @@ import sys, weakref
 from dashboard.cli import main
 from dashboard.shell.app import Shell
 
-imported = Shell._imported
+open_upload = Shell._open_upload
 
-def watched(self, data, uploads, options):
-    for name, held in (("data", data), ("file", uploads[0])):
+def watched(self, source, *rest):
+    for name, held in (("data", source.data), ("file", source.files[0])):
         weakref.finalize(held, print, name, "freed", flush=True)
-    imported(self, data, uploads, options)
+    open_upload(self, source, *rest)
 
-Shell._imported = watched
+Shell._open_upload = watched
 sys.exit(main())
 """
 
@@ -86,11 +87,16 @@ def test_nobody_sees_anothers_upload(app, browser):
     assert sorted(set(own) - set(others)) == [title for title in own if "private" in title] != []
 
 
-def test_a_closed_tab_frees_its_upload(browser):
-    with running_server(command=(sys.executable, "-c", REPORTING_FREED_DATA, "serve")) as server:
+def test_on_a_shared_server_a_tab_that_leaves_frees_its_upload(browser):
+    with running_server(
+        command=(sys.executable, "-c", REPORTING_FREED_DATA, "serve", "--origin", "localhost")
+    ) as server:
         app = App(browser, server.url)
         upload_a_file(app)
         assert app.settle().plotted() and "freed" not in server.log()
+        app.page.on("dialog", lambda dialog: dialog.accept())
+        app.page.reload()
+        expect(app.page.locator(".warnings:visible")).to_contain_text("Open the same files again", timeout=60_000)
         app.close()
         deadline = time.monotonic() + PATIENCE_SECONDS
         while "data freed" not in server.log() or "file freed" not in server.log():

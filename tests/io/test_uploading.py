@@ -27,7 +27,7 @@ class AtOnce:
 @pytest.fixture
 def importer(monkeypatch):
     monkeypatch.setattr(dialog, "Latest", AtOnce)
-    return dialog.ImportDialog(on_import=lambda *imported: None)
+    return dialog.ImportDialog(on_import=lambda *imported: None, on_saved=lambda uploads: None)
 
 
 def send(importer, name, content, size):

@@ -45,8 +45,8 @@ def upload(path, name=None):
     return Upload(name or path.name, path.read_bytes())
 
 
-def report(source, choices, views, mask=None):
-    return list(report_stages(source, choices, views, {}, mask=mask))[-1].decode()
+def report(source, choices, views, mask=None, results=None):
+    return list(report_stages(source, choices, views, results or {}, mask=mask))[-1].decode()
 
 
 def prose(page):
@@ -100,7 +100,10 @@ def drawn(source, choices, view, title="Overview", mask=None):
     section = next(kind for kind in declared.sections if kind.title == title)(source.data, Actions())
     focus = {"date": choices.date, "site": choices.site, "reviews": choices.reviews}
     scene, _ = stage_scene(declared, section, model, result, **focus)
-    drawing = draw_anew(section, scene, mask and mask(model, result))
+    return finish(draw_anew(section, scene, mask and mask(model, result)))
+
+
+def finish(drawing):
     try:
         while True:
             next(drawing)

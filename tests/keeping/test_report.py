@@ -7,7 +7,7 @@ import pytest
 import stmodels
 from dashboard.export.report.methods import REFERENCES
 from dashboard.state.workspace import Choices, Source, sample_source
-from tests.keeping.driving import HOSTILE, embedded, prose, report
+from tests.keeping.driving import HOSTILE, VERSION_1, command, embedded, figures, prose, report
 
 
 @pytest.fixture(scope="module")
@@ -55,3 +55,18 @@ def test_measurements_get_their_own_methods_and_are_never_masked():
 def test_data_with_no_dates_and_no_files_get_a_report():
     data = stmodels.SiteSeries.from_arrays(np.arange(12.0).reshape(4, 3), np.eye(3, 2))
     assert len(embedded(report(Source(data), Choices("data"), []))) == 3
+
+
+def test_the_first_page_stands_alone_and_a_saved_analysis_keeps_its_cover_and_its_mask(tmp_path):
+    cover = ("--title", "Ward <7>", "--author", "A. Nalyst", "--text", "For the board.")
+    run = ("run", VERSION_1 / "analysis.json", "--view", "hotspots", "--mask", 5, *cover)
+    assert command(*run, "--save", tmp_path / "a.json")[0] == 0
+    assert command("run", tmp_path / "a.json", "--report", tmp_path / "r.html", "--one-page")[0] == 0
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    text = html.unescape(prose(page))
+    expected = ["<h1>Ward <7></h1>", "A. Nalyst", "For the board.", "beyond chance", "Counts below 5 are masked"]
+    assert [part for part in expected if part not in text] == []
+    assert "Ask the <b>lab</b>" in text.partition("Reviewer's notes")[2]
+    assert (len(embedded(page)), text.count("<table>"), "<h2>" in text) == (2, 1, False)
+    assert figures("run", tmp_path / "a.json", "--view", "data", "--no-mask")["rows_read"] == 600
+    assert figures("run", tmp_path / "a.json", "--view", "data")["rows_read"] is None

@@ -11,8 +11,9 @@ from dashboard.export.drawing import Drawing, draw_anew
 from dashboard.export.masking import UnmaskableError, mask_of
 from dashboard.state.workspace import Choices, Source
 from dashboard.views import TITLES, load_view
+from dashboard.views.analysed import what_was_analysed
 from dashboard.views.mask import Mask
-from dashboard.views.section import Actions, Progress
+from dashboard.views.section import Actions, Progress, Scene
 from dashboard.views.staging import stage_scene
 from stmodels.data.table import SiteTable
 from stmodels.errors import InputError, StmodelsError, ThinDataError
@@ -32,6 +33,11 @@ class Chapter:
     mask: Mask | None = None
     drawings: list[Drawing] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+
+    @property
+    def analysed(self) -> str:
+        """The line on the period, the step and the sites."""
+        return "" if self.result is None else what_was_analysed(Scene(self.model, self.result, self.table))
 
     @property
     def table(self) -> SiteTable:
@@ -65,7 +71,8 @@ def chapters(
         given, known = choices.settings.get(name, {}), results.get(name)
         if name == "data" and first is not None:
             # Counts by one set of steps and cells can be taken from those by another, so the data follow the method.
-            given, known = dict(settings_of(first.original).only(*TABLE_NAMES)), None
+            followed = settings_of(first.original).only(*TABLE_NAMES)
+            given, known = {name: value for name, value in followed.items() if value not in (None, ())}, None
         chapter = Chapter(name, model, given)
         written.append(chapter)
         try:

@@ -74,6 +74,7 @@ def _chapter(chapter: Chapter, taken: Sequence[Card]) -> str:
         said.add(chapter.result.attrs["summary"])
         parts += [
             claim(chapter.result.attrs["summary"]),
+            tag("p", chapter.analysed, "small"),
             bullets(chapter.result.attrs["warnings"], "warnings"),
         ]
     for position, drawing in enumerate(chapter.drawings):

@@ -9,6 +9,7 @@ from html import escape
 
 import stmodels
 from dashboard.export.drawing import Drawing
+from dashboard.export.hatching import name_masked
 from dashboard.export.masking import LIMITS, advice
 from dashboard.export.report.chapters import Chapter
 from dashboard.export.report.markup import FULL_WIDTH, HALF_WIDTH, bullets, claim, figure, tag
@@ -21,7 +22,7 @@ from dashboard.views import QUESTIONS, load_view
 from stmodels.wording import counted
 
 _MOST_ROWS = 5
-_PLOT_HEIGHT = 290
+_PLOT_HEIGHT = 270
 _NO_SCRIPT = (
     '<noscript><p class="notice">The maps and plots need JavaScript. Open this file in a browser.</p></noscript>'
 )
@@ -48,6 +49,7 @@ class FirstPage:
             _NO_SCRIPT,
             tag("h3", "Findings" if self.title == QUESTIONS[lead.view] else QUESTIONS[lead.view]),
             claim(_answer(lead)),
+            tag("p", lead.analysed, "small"),
         ]
         drawing = next((one for one in lead.drawings if self._front.section in ("", one.section.title)), None)
         if drawing is not None:
@@ -62,10 +64,11 @@ class FirstPage:
         entries = []
         for chapter in (chapter for chapter in self._written if chapter is not self._lead):
             count = 0 if chapter.result is None else len(chapter.result.attrs["warnings"])
+            answer = _answer(chapter) if alone else _answer(chapter).splitlines()[0]
             link = f' <a href="#{chapter.view}">{counted(count, "warning")}</a>' if count else ""
             cautions = bullets(chapter.result.attrs["warnings"], "small") if alone and chapter.result else ""
             entries.append(
-                f"{tag('dt', QUESTIONS[chapter.view])}<dd>{escape(_answer(chapter))}{cautions if alone else link}</dd>"
+                f"{tag('dt', QUESTIONS[chapter.view])}<dd>{escape(answer)}{cautions if alone else link}</dd>"
             )
         return f'<dl class="findings">{"".join(entries)}</dl>'
 
@@ -81,6 +84,8 @@ class FirstPage:
                 footnote, table = table.body.partition("</table>")[2], copy.copy(table)
                 table.show(table.frame, columns=columns)
                 table.body += footnote
+                if self._lead.mask is not None:
+                    name_masked(table, self._lead.mask.headings)
             elif len(table.frame) <= _MOST_ROWS:
                 self.taken.append(table)
             html += f'<div class="long">{figure(drawing, table, FULL_WIDTH, 0, _MOST_ROWS)}</div>'
@@ -90,7 +95,7 @@ class FirstPage:
         mask = self._lead.mask
         if mask is None:
             return tag("p", f"Counts below {self._mask} are masked.", "notice") if self._mask else ""
-        looks = "Masked is lilac in maps and plots, and a dash in tables; missing is grey. Estimates are rounded."
+        looks = "Masked is lilac, or is named; missing is grey or a dash. Estimates are rounded."
         if self._lead.view == "hotspots" and mask.true_table.cell_size:
             looks += " Outlines around sparse cells are widened."
         return tag("p", " ".join([mask.note, looks, *advice(mask)]), "notice") + tag(

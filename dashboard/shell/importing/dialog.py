@@ -15,6 +15,7 @@ from dashboard.shell.importing.attempt import Attempt, attempts
 from dashboard.shell.importing.form import FILTER_COLUMN, FILTER_VALUE, chip, form
 from dashboard.shell.importing.preview import error_notice, preview
 from dashboard.shell.importing.upload import FileDrop
+from dashboard.state.saved_analysis import holds_analysis
 from stmodels.io.formats.files import Upload
 from stmodels.io.options import FILE_OPTIONS, OPTION_BY_NAME
 
@@ -44,10 +45,14 @@ class ImportDialog:
     """`button` takes files, and opens `dialog` on them.
 
     ``on_import(data, uploads, options)`` is called on the event loop; ``read(uploads, **options)`` gives `data` again.
+    `reads_again` then tells whether the user came by way of "Change how they are read". Files among which is a saved
+    analysis go to `on_saved` instead.
     """
 
-    def __init__(self, on_import: Callable[[Any, list[Upload], dict[str, Any]], None]) -> None:
-        self._on_import = on_import
+    def __init__(
+        self, on_import: Callable[[Any, list[Upload], dict[str, Any]], None], on_saved: Callable[[list[Upload]], None]
+    ) -> None:
+        self._on_import, self._on_saved, self.reads_again = on_import, on_saved, False
         self._uploads: list[Upload] = []
         self._options: dict[str, Any] = {}
         self._imported: tuple[list[Upload], dict[str, Any]] = ([], {})
@@ -64,6 +69,10 @@ class ImportDialog:
             on_reopen=self._reopen,
         )
 
+    def offer_again(self, uploads: list[Upload], options: dict[str, Any]) -> None:
+        """Name the files of the data that are open; none, if they were not uploaded."""
+        self._imported, self.button.reopens = (uploads, options), bool(uploads)
+
     def _show_progress(self, received: int, total: int) -> None:
         said = f"Uploading: {received / 1e6:.0f} of {max(total / 1e6, 1):.0f} MB"
         self._turn += 1
@@ -74,10 +83,16 @@ class ImportDialog:
     def _add(self, uploads: list[Upload]) -> None:
         """Files that arrive while the dialog is open join the others, replacing any of the same name."""
         self._uploads = list({upload.name: upload for upload in (*self._uploads, *uploads)}.values())
-        self._read()
+        if any(map(holds_analysis, uploads)):
+            together = self._uploads
+            self._close()
+            self._on_saved(together)
+        else:
+            self._read()
 
     def _reopen(self) -> None:
         self._uploads, self._options = list(self._imported[0]), dict(self._imported[1])
+        self.reads_again = True
         self._read()
 
     def _read(self) -> None:
@@ -124,10 +139,8 @@ class ImportDialog:
         elif action == "cancel":
             self._close()
         elif action == "open" and self.dialog.state == "ready":
-            data, self._imported = self._attempt.data, (self._uploads, self._options)
+            self._on_import(self._attempt.data, self._uploads, self._options)
             self._close()
-            self.button.reopens = True
-            self._on_import(data, *self._imported)
         elif action == "answer" and 0 <= index < len(self._attempt.choices):
             name = self._attempt.option
             self._change(FILTER_VALUE if name == "filter" else name, [self._attempt.choices[index]])
@@ -162,4 +175,5 @@ class ImportDialog:
         self.button.abandon()
         self._uploads, self._options, self._attempt = [], {}, Attempt()
         self._preview = self._filter_column = ""
+        self.reads_again = False
         self.dialog.param.update(html="", state="closed", status="")

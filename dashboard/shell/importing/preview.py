@@ -45,7 +45,7 @@ def preview(attempt: Attempt, drawn: Attempt, options: dict[str, Any]) -> str:
 
 
 def error_notice(message: str) -> str:
-    return f'<div class="notice error" role="alert">{escape(message)}</div>'
+    return f'<div class="notice failed" role="alert">{escape(message)}</div>'
 
 
 def _notice(attempt: Attempt) -> str:

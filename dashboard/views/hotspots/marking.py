@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import panel_material_ui as pmui
+from panel.util import edit_readonly
 
 from dashboard.views.hotspots.choice import choose
 from dashboard.views.hotspots.table import Reviewed, reviewed
@@ -20,7 +21,7 @@ _LONGEST_NOTE = 2_000
 
 
 class MarkForm:
-    """Shows one cluster's mark and note, and saves each change at once."""
+    """Shows one cluster's mark and note, and saves each change at once: a note as it is typed."""
 
     def __init__(self, actions: Actions) -> None:
         self._actions = actions
@@ -34,8 +35,9 @@ class MarkForm:
         self._shown: tuple[Scene[Hotspots], Reviewed, int] | None = None
         self._showing = False
         self._cluster.param.watch(self._picked, "value")
-        for widget in (self._mark, self._note):
-            widget.param.watch(self._edited, "value")
+        self._typed: tuple[Any, set[str]] = (None, set())
+        self._mark.param.watch(self._edited, "value")
+        self._note.param.watch(self._edited, "value_input")
 
     def show(self, scene: Scene[Hotspots], review: Reviewed, rank: int) -> None:
         entry, places = review.marks.get(rank, {}), review.frame[["place", "period", "grade"]].itertuples()
@@ -49,10 +51,17 @@ class MarkForm:
                 self._cluster.param.update(options=options, value=rank)
             self._cluster.value = rank
             self._mark.param.update(value=entry["mark"] if entry.get("mark") in marks.MARKS else _NO_MARK)
-            self._note.value = entry.get("note", "")
+            self._show_note(review.footprints[rank - 1] if rank else None, entry.get("note", ""))
             self._mark.disabled = self._note.disabled = not rank
         finally:
             self._showing = False
+
+    def _show_note(self, subject: Any, note: str) -> None:
+        """A redraw lags behind the keys, so a text that came from this box is not put back into it."""
+        if subject != self._typed[0] or note.strip() not in self._typed[1]:
+            self._typed = (subject, {note.strip()})
+            with edit_readonly(self._note):
+                self._note.param.update(value=note, value_input=note)
 
     def _picked(self, event: Any) -> None:
         if not self._showing and self._shown is not None and event.new:
@@ -68,8 +77,8 @@ class MarkForm:
             self._mark.value.removeprefix(_NO_MARK),
             [entry for entry in scene.reviews if marks.is_mark(entry)],
         )
-        scene = replace(
-            scene, reviews=tuple(marks.with_mark(saved, review.footprints, rank, mark, self._note.value or ""))
-        )
+        note = self._note.value_input or ""
+        self._typed[1].add(note.strip())
+        scene = replace(scene, reviews=tuple(marks.with_mark(saved, review.footprints, rank, mark, note)))
         self._shown = (scene, reviewed(scene), rank)
         self._actions.review(scene.reviews)

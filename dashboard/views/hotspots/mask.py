@@ -47,6 +47,7 @@ class HotspotsMask(Mask[Hotspots]):
     sentences = (
         "^(Circles hold|Periods last|Only the \\d+ strongest|Left out of both|One population|The answer covers)",
     )
+    headings = (*Mask.headings, "Interval", "In/out", "Its interval", "Smoothed", "Smoothed interval")
     safe_figures = (*_OF_THE_SEARCH, "settings_tried")
     columns = (*(column for column, *_ in COLUMNS), "sites", "class", "lower", "upper", *_SMOOTHED, *_OF_CHANGE)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +15,6 @@ from dashboard.views.mask import Flags, Mask, blank, only, rounded
 from stmodels.results import settings_of
 from stmodels.smoothing.model import Smoothing
 
-# The trend is a weighted sum of counts, so it can be solved for them unless a single case is lost in its rounding.
-_FIGURES = 2
 _CASES_PER_LEAST = 10
 # A trend that takes more than this share from its own cell all but repeats the count.
 _OWN_SHARE = 0.25
@@ -34,49 +33,69 @@ class SmoothingMask(Mask[Smoothing]):
     sentences = ("^The suggested bandwidths",)
 
     @cached_property
-    def thin(self) -> Flags:
-        """Where a hidden count is in reach, and the cases nearby are few.
+    def blocks(self) -> Any:
+        """Each cell's number in fixed blocks of one bandwidth. The edge of a moving window would trace single cases."""
+        settings, xy = settings_of(self.original), np.nan_to_num(self.table.sites.xy)
+        places = np.unique(np.floor(xy / settings.space_bandwidth), axis=0, return_inverse=True)[1].ravel()
+        periods = np.arange(len(self.table.axis)) // max(int(settings.time_bandwidth), 1)
+        return np.add.outer(periods * (places.max() + 1), places)
 
-        They are counted in fixed blocks of one bandwidth: the edge of a moving window would trace single cases.
-        """
-        settings, table = settings_of(self.original), self.true_table
-        xy, steps = self.table.sites.xy, max(int(settings.time_bandwidth), 1)
-        places = np.unique(np.floor(np.nan_to_num(xy) / settings.space_bandwidth), axis=0, return_inverse=True)[
-            1
-        ].ravel()
-        blocks = np.add.outer(np.arange(len(table.axis)) // steps * (places.max() + 1), places)
-        few = np.bincount(blocks.ravel(), table.zero_filled.ravel())[blocks] < _CASES_PER_LEAST * self.least
+    @cached_property
+    def thin(self) -> Flags:
+        """Where a hidden count is in reach, and the cases in the block are too few to make up for it."""
+        settings, table, xy = settings_of(self.original), self.true_table, np.nan_to_num(self.table.sites.xy)
+        few = np.bincount(self.blocks.ravel(), table.zero_filled.ravel())[self.blocks] < _CASES_PER_LEAST * self.least
         in_time = maximum_filter1d(table.values < self.least, 2 * int(np.ceil(settings.time_bandwidth)) - 1, axis=0)
         radii, own_shares = self.model.steps.influence(settings)
-        near = KDTree(np.nan_to_num(xy)).query_ball_point(np.nan_to_num(xy), radii)
+        near = KDTree(xy).query_ball_point(xy, radii)
         in_reach = np.column_stack([in_time[:, sites].any(axis=1) for sites in near])
         return (few & in_reach) | (self.small & (own_shares > _OWN_SHARE))
 
+    @cached_property
+    def blurred(self) -> tuple[Smoothing, xr.Dataset]:
+        """The model and its fit when each block's small counts are replaced by shares of their rounded total.
+
+        The true trend is a weighted sum of the counts, and even when rounded it can be solved for them.
+        """
+        table, small = self.true_table, self.true_table.values < self.least
+        if not small.any():
+            return self.model, self.original
+        blocks, sizes, values = self.blocks[small], table.exposure()[small], table.values.copy()
+        totals = np.round(np.bincount(blocks, values[small]) / (2 * self.least)) * 2 * self.least
+        values[small] = totals[blocks] * sizes / np.maximum(np.bincount(blocks, sizes), 1e-300)[blocks]
+        model, blurred = Smoothing(self.model.data), replace(table, values=values)
+        model.steps.tabulated = lambda choices: blurred  # type: ignore[method-assign]
+        return model, model.fit(**settings_of(self.original))
+
+    @cached_property
+    def result(self) -> xr.Dataset:
+        result = super().result
+        blurring = (
+            "For masking, small counts were pooled and rounded before smoothing, which alters the trend a little."
+        )
+        return result.assign_attrs(warnings=result.attrs["warnings"] + [blurring] * (self.blurred[0] is not self.model))
+
     def variable(self, name: str, values: xr.DataArray) -> xr.DataArray:
         if name in ("mean", "level"):
-            return blank(self._coarse(values), self.like(values, self.thin))
+            return blank(self.blurred[1][name], self.like(values, self.thin))
         return super().variable(name, values)
 
     def summary(self) -> str:
         sentence = self.original.attrs["summary"]
-        return self.text(sentence) if self.thin.any() or self.sparse_sites.any() else sentence
+        return self.undeclared(sentence) if self.thin.any() or self.sparse_sites.any() else sentence
 
     def series(self, site: str) -> xr.Dataset:
-        series, column = self.model.series(self.original, site), self.table.sites.index_of([site])[0]
+        series, column = self.blurred[0].series(self.blurred[1], site), self.table.sites.index_of([site])[0]
         hidden = dict.fromkeys(("level", "lower", "upper"), self.thin[:, column])
-        series = series.assign({name: self._coarse(series[name]) for name in hidden})
         shown = only(series, hidden | {"observed": self.small[:, column]})
         return shown.assign_attrs(warnings=[*map(self.text, series.attrs["warnings"])])
 
     def surface(self, time: Any, **details: Any) -> xr.Dataset:
-        date, table = self.model.surface(self.original, time, **details), self.table
+        date, table = self.blurred[0].surface(self.blurred[1], time, **details), self.table
         row = table.axis.locate(np.array([time]))[0]
         pixels = np.stack(np.meshgrid(date["easting"].values, date["northing"].values), axis=-1)
         located = np.flatnonzero(np.isfinite(table.sites.xy[:, 0]))
         thin, nearest = self.thin[row], located[KDTree(table.sites.xy[located]).query(pixels)[1]]
-        date = date.assign({name: self._coarse(date[name]) for name in ("level", "surface", "radius")})
+        date = date.assign(radius=rounded(date["radius"], 2))
         hidden = {"observed": self.small[row], "level": thin, "surface": thin[nearest]}
         return only(date, hidden | {"share_reached": np.False_, "radius": np.False_})
-
-    def _coarse(self, values: xr.DataArray) -> xr.DataArray:
-        return rounded(values, _FIGURES) if self.small.any() else values

@@ -18,7 +18,6 @@ _TESTS = ("symmetry_p_value", "constant_gamma_p_value", "separability_p_value")
 
 
 class SpectralMask(Mask[Spectral]):
-    sections = ("Overview", "Curves", "Checks")
     harmless = ("at_period", "diagnostics")
     estimates = ("spectrum_raw", "gamma_raw", "theta_raw", "level", "noise", "noise_floor")
     safe = (
@@ -39,3 +38,8 @@ class SpectralMask(Mask[Spectral]):
     sentences = ("counting noise dominates", "takes no covariates", "^The fits use")
     safe_figures = (*_PARAMETERS, *_TESTS, *_MEANINGS, "v", "estimator")
     columns = ("period",)
+
+    @property
+    def sections(self) -> tuple[str, ...]:  # type: ignore[override]
+        """The fit leaves out sites with no case, so its maps and pairs would point at those with one or two."""
+        return () if self.sparse_sites.any() else ("Overview", "Curves", "Checks")

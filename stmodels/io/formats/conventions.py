@@ -72,5 +72,5 @@ def _grid_mapping(plane: Plane) -> dict[str, Any]:
     for parameter in system.coordinate_operation.params if system.coordinate_operation else ():
         for side in ("easting", "northing"):
             if side in parameter.name.lower() and f"false_{side}" in mapping:
-                mapping[f"false_{side}"] = parameter.value * parameter.unit_conversion_factor / 1000
+                mapping[f"false_{side}"] = float(parameter.value) * parameter.unit_conversion_factor / 1000
     return mapping
