@@ -31,15 +31,20 @@ GSTAT = """
 suppressMessages({{library(gstat); library(sp); library(spacetime)}})
 sites <- read.csv("{folder}/sites.csv", header = FALSE)
 days <- as.POSIXct("2005-01-01", tz = "UTC") + 86400 * 0:364
-known <- as(STFDF(SpatialPoints(sites), days, data.frame(z = scan("{folder}/values.csv", quiet = TRUE))), "STSDF")
+values <- matrix(scan("{folder}/values.csv", quiet = TRUE), nrow(sites))
+observed <- function(rows) {{
+    cells <- which(!is.na(values[rows, , drop = FALSE]), arr.ind = TRUE)
+    places <- SpatialPoints(as.matrix(sites)[rows[cells[, 1]], ])
+    STIDF(places, days[cells[, 2]], data.frame(z = values[cbind(rows[cells[, 1]], cells[, 2])]))
+}}
 model <- vgmST("sumMetric", space = vgm(16, "Sph", 67), time = vgm(9, "Exp", 1), joint = vgm(90, "Sph", 1000, 7),
                stAni = 185)
 attr(model, "temporal unit") <- "days"
 count <- 0
 taken <- system.time(for (site in round(seq(1, nrow(sites), length.out = {stations}))) {{
-    wanted <- known[site, , drop = FALSE]
-    krigeST(z ~ 1, known[-site, ], wanted, model, nmax = 50, stAni = 185 / 86400, computeVar = TRUE, progress = FALSE)
-    count <- count + nrow(wanted@index)
+    known <- observed(seq_len(nrow(sites))[-site]); wanted <- observed(site)
+    krigeST(z ~ 1, known, wanted, model, nmax = 50, stAni = 185 / 86400, computeVar = TRUE, progress = FALSE)
+    count <- count + length(wanted)
 }})
 cat("", (taken[["user.self"]] + taken[["sys.self"]]) / count)
 """

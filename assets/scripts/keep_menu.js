@@ -26,6 +26,7 @@ const LAYOUT = `
     </details>
     <div class="line" id="views" role="group" aria-label="Views in the report"></div>
     <div class="line"><button data-do="report">Report (HTML)</button><button data-do="page">First page only</button><button data-do="result">Whole result (NetCDF)</button></div>
+    <div class="line"><button data-do="csv">Table (CSV)</button><button data-do="xlsx">Table (Excel)</button><button data-do="gpkg">Table (GeoPackage)</button></div>
     <div id="masking">
       <div class="line">
         <label><input id="mask" type="checkbox">Mask counts below</label>

@@ -13,7 +13,7 @@ import xarray as xr
 from dashboard.cli.printing import print_json, print_summary, print_warnings, show_progress
 from dashboard.export.masking import NOTES_WITHHELD, advice, mask_of
 from dashboard.export.settings import COVER, MASK
-from dashboard.export.tables import Rows, writer_for
+from dashboard.export.tables import main_rows, writer_for
 from dashboard.state.reopening import read_source, reopen_path
 from dashboard.state.saved_analysis import analysis_bytes
 from dashboard.state.workspace import Choices, Source, declared_settings, model_class, sample_source
@@ -23,6 +23,7 @@ from stmodels.io.formats.atomic import check_writable, replacing
 from stmodels.io.formats.result_file import write_result
 from stmodels.model import Model
 from stmodels.overview import describe
+from stmodels.predict.settings import is_typed
 from stmodels.results import settings_of
 from stmodels.running.executors import executor_for
 
@@ -128,9 +129,7 @@ def _deliver(
     if arguments.out:
         write_result(result, arguments.out)
     if arguments.table:
-        frame = model.steps.main_table(fitted) if mask is None else mask.main_table()
-        table = model.steps.table(settings_of(fitted)) if mask is None else mask.table
-        _write(arguments.table, writer_for(arguments.table)(Rows.placed(frame, table, result)))
+        _write(arguments.table, writer_for(arguments.table)(main_rows(model, fitted, mask)))
     if arguments.save:
         details: dict[str, Any] = {"folder": Path(arguments.save).parent, "bundle": _is_bundle(arguments.save)}
         _write(arguments.save, analysis_bytes(source, choices, {choices.view: fitted}, **details))
@@ -179,7 +178,8 @@ def _outputs(arguments: argparse.Namespace) -> list[str]:
 
 def _check_outputs(arguments: argparse.Namespace, source: Source) -> None:
     taken = [file.path for file in source.files if file.path]
-    taken += filter(None, [getattr(arguments, "settings", {}).get("at", "")[:250]])
+    if (at := getattr(arguments, "settings", {}).get("at")) and not is_typed(at):
+        taken.append(at)
     if arguments.command == "run" and not (arguments.save and _is_same(arguments.save, arguments.analysis)):
         taken.append(arguments.analysis)
     for path in _outputs(arguments):

@@ -15,6 +15,7 @@ from stmodels.data.summary import CHECK
 from stmodels.wording import listed, number
 
 MOST_ITEMS, MOST_HOT_SPOTS = 8, 20
+_SCORES = ("crps", "rmse", "mae", "coverage")
 _HOT_SPOT_HEADINGS = {
     "rank": "#",
     "observed": "Observed",
@@ -44,6 +45,8 @@ def print_summary(figures: Mapping[str, Any], sentence: str = "") -> None:
         elif name == "places":
             classes = Counter(row["class"] or "masked" for row in value)
             lines.append(f"{name:<{width}}  {_brief(dict(classes))}; --json and --table list them")
+        elif name == "scores":
+            lines += _score_lines(value)
         elif name == "candidates":
             lines += [f"{name:<{width}}  {len(value)} that chance explains; --json lists them"] if value else []
         elif isinstance(value, list) and value and isinstance(value[0], dict):
@@ -67,6 +70,14 @@ def _hot_spot_lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
     more = f"and {len(rows) - MOST_HOT_SPOTS:,} more. " if len(rows) > MOST_HOT_SPOTS else ""
     return [*lines, f"{more}--json and --report list every place of every hot spot.", ""]
+
+
+def _score_lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    lines = ["", f"{'task':<7}{'model':<13}" + "".join(f"{name:>10}" for name in _SCORES)]
+    for row in rows:
+        figures = f"  {row['reason']}" if row["reason"] else "".join(f"{_brief(row[name]):>10}" for name in _SCORES)
+        lines.append(f"{row['task']:<7}{row['model']:<13}{figures}")
+    return lines
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

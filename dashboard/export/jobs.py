@@ -14,6 +14,7 @@ from dashboard.export.downloads import card_bytes, file_stem, titled_figure
 from dashboard.export.drawing import Drawing, draw_again, draw_anew
 from dashboard.export.masking import mask_of
 from dashboard.export.report.chapters import finished_result
+from dashboard.export.tables import WRITERS, main_rows
 from dashboard.plots.formats import formats_of
 from dashboard.plots.plot import Plot
 from dashboard.state.saved_analysis import analysis_bytes
@@ -56,11 +57,15 @@ class Jobs:
         for stage in report_stages(self.source, self.choices, views, self.results, one_page=one_page, **details):
             yield stage if isinstance(stage, Progress) else self._file("report", "html", stage)
 
-    def result(self) -> Iterator[Progress | Reply]:
+    def result(self, ending: str = "nc") -> Iterator[Progress | Reply]:
+        """The whole result as NetCDF or, by any other ending, its main table."""
         view = self.choices.view
         model = self.source.model(model_class(view), self.scheduler)
         result = yield from finished_result(model, self.choices.settings[view], self.results.get(view))
         mask = mask_of(self.mask, model, result)
+        if ending != "nc":
+            yield self._file(TITLES[view], ending, WRITERS[ending](main_rows(model, result, mask)))
+            return
         result = result if mask is None else mask.result
         result = result.assign_attrs(warnings=[*self.notices, *result.attrs["warnings"]])
         yield self._file(TITLES[view], "nc", result_bytes(result))

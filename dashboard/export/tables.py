@@ -18,10 +18,13 @@ import xarray as xr
 
 from dashboard.export.rasters import bands_of, geotiff_bytes, require_rasterio
 from dashboard.export.shapes import in_degrees, in_input_system
+from dashboard.views.mask import Mask
 from stmodels.data.plane import Plane
 from stmodels.data.positions import DEGREES, input_crs, is_in_degrees, to_input
 from stmodels.data.table import SiteTable
 from stmodels.errors import StmodelsError
+from stmodels.model import Model
+from stmodels.results import settings_of
 from stmodels.wording import listed
 
 _EXCEL_ROWS = 1_048_575
@@ -84,6 +87,13 @@ class Rows:
             return self.flat
         names = ("longitude", "latitude") if is_in_degrees(self.plane) else ("x", "y")
         return self.flat.assign(**dict(zip(names, to_input(self.plane, self.xy).T.round(7), strict=True)))
+
+
+def main_rows(model: Model, result: xr.Dataset, mask: Mask | None) -> Rows:
+    """The main table of a result, masked if there is a `mask`."""
+    if mask is not None:
+        return Rows.placed(mask.main_table(), mask.table, mask.result)
+    return Rows.placed(model.steps.main_table(result), model.steps.table(settings_of(result)), result)
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:

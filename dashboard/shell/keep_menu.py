@@ -140,6 +140,8 @@ class KeepMenu:
                 return jobs.report(views, one_page=extent == "page")
             case "result":
                 return jobs.result()
+            case "csv" | "xlsx" | "gpkg" as ending:
+                return jobs.result(ending)
             case "python" | "command" as language:
                 return jobs.code(language)
         drawn = self._presenter.drawn()

@@ -29,6 +29,7 @@ from stmodels.io.parsing.numbers import is_numeric, read_numbers
 from stmodels.io.parsing.tidying import tidy
 from stmodels.io.roles.columns import coordinate_columns
 from stmodels.predict.covariates import WITHOUT
+from stmodels.predict.settings import is_typed
 from stmodels.predict.study import Study
 from stmodels.prediction import Array
 from stmodels.wording import listed, number
@@ -50,11 +51,6 @@ class Points:
     covariates: Array
     distances: Array
     flags: np.ndarray
-
-
-def is_typed(text: str) -> bool:
-    """Whether text is meant as points, and not as the name of a file."""
-    return bool(re.search(r"[,;\t\n]|^[\d\s.+-]*$", text)) and not re.search(r"\.[A-Za-z]\w{1,6}$", text)
 
 
 def read_points(source: Any, data: DataSet) -> str:

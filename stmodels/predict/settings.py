@@ -79,3 +79,8 @@ SETTINGS = (
 
 STUDY_NAMES = (*TABLE_NAMES, "transform", "covariates", "cycle")
 TRIAL_NAMES = (*STUDY_NAMES, "neighbours", "hidden_values", "seed")
+
+
+def is_typed(text: str) -> bool:
+    """Whether text is meant as points, and not as the name of a file."""
+    return bool(re.search(r"[,;\t\n]|^[\d\s.+-]*$", text)) and not re.search(r"\.[A-Za-z]\w{1,6}$", text)

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from stmodels.data.coarsening import Plenty
+from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import parse_period
 from stmodels.errors import Remedy, SettingError, ThinDataError
 from stmodels.predict import jobs, summary
@@ -19,10 +20,18 @@ from stmodels.predict.covariates import WITHOUT
 from stmodels.predict.distributions import Estimates
 from stmodels.predict.hiding import FEWEST_STEPS
 from stmodels.predict.jobs import Elsewhere, Fitted
-from stmodels.predict.points import FLAGS, Points, is_typed, parse_points, point_warnings, read_points
+from stmodels.predict.points import FLAGS, Points, parse_points, point_warnings, read_points
 from stmodels.predict.result import forecast_part, map_part, point_part, record_part, rows_of, score_part, score_rows
 from stmodels.predict.scoreboard import Choice, choose, run_trials
-from stmodels.predict.settings import LONGEST_HORIZON, SETTINGS, STUDY_NAMES, TASKS, TRIAL_NAMES, USUAL_HORIZON
+from stmodels.predict.settings import (
+    LONGEST_HORIZON,
+    SETTINGS,
+    STUDY_NAMES,
+    TASKS,
+    TRIAL_NAMES,
+    USUAL_HORIZON,
+    is_typed,
+)
 from stmodels.predict.study import Study, study_of
 from stmodels.prediction import Index
 from stmodels.results import settings_of
@@ -42,7 +51,7 @@ class PredictSteps(Steps):
     name = "predict"
     declared = SETTINGS
     _needs_time = False
-    _plenty = Plenty(mean_count=0, least_sites=25, most_sites=100)
+    _plenty = Plenty(mean_count=1, least_times=48, least_sites=25, most_sites=100)
 
     def stages(self, settings: Settings) -> Iterator[xr.Dataset]:
         settings = settings.replace(transform=self.study(settings).transform.name)
@@ -267,6 +276,11 @@ class PredictSteps(Steps):
                 "covariates",
             ).offering(WITHOUT)
         return grid, np.flatnonzero(grid.inside)[usable], study.design.columns(values[usable])
+
+    def _suggest(self, name: str, earlier: Settings) -> Any:
+        if name == "step" and isinstance(self.data, SiteSeries):
+            return str(self.data.step)
+        return super()._suggest(name, earlier)
 
     def _limits(self, name: str, earlier: Settings) -> Limits:
         if name == "covariates":

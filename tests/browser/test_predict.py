@@ -1,6 +1,7 @@
 """Hovering, typing, clicking and uploading in the Predict view."""
 
 import numpy as np
+import pandas as pd
 
 SHORT = {"sample": "german_pm10", "end": "2005-02"}
 
@@ -31,6 +32,11 @@ def test_points_come_by_click_and_by_upload(app, tmp_path):
     (path := tmp_path / "points.csv").write_text("name;lat;lon\n<b>Kassel</b>;51,31;9,5\n")
     app.page.get_by_label("Points file").set_input_files(path)
     app.page.locator(".answer", has_text="The prediction at <b>Kassel</b>").wait_for()
+    app.page.get_by_role("button", name="Keep", exact=True).click()
+    with app.page.expect_download() as download:
+        app.page.get_by_role("button", name="Table (CSV)").click()
+    table = pd.read_csv(download.value.path())
+    assert (len(table), table["site"][0], table["latitude"][0]) == (59, "<b>Kassel</b>", 51.31)
     path.write_text("name,street\nhome,High St\n")
     app.page.get_by_label("Points file").set_input_files(path)
     app.page.get_by_text("points.csv has no positions").wait_for()

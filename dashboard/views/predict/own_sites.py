@@ -75,7 +75,7 @@ class Forecast(_OverTime):
             data.step.dated,
             help="The interval is as wide as the errors of forecasts made in the second half of the record call for.",
         )
-        self.values = TableCard("Forecasts")
+        self.values = TableCard("Forecasts", help="Set the steps ahead and click Keep for a table of every site.")
         self.cards = [self.level, self.series, self.chance, self.values]
 
     def is_reported(self, result: xr.Dataset) -> bool:
@@ -147,7 +147,7 @@ class Gaps(_OverTime):
             "Record at a site", data.step.dated, on_click=actions.pick_time, help="Orange values were missing."
         )
         self.values = TableCard(
-            "Filled values", help="The Keep menu's table has the whole record, with its gaps marked."
+            "Filled values", help="Click Keep for a table of the whole record, with its gaps marked."
         )
         self.cards = [self.map, self.series, self.values]
 

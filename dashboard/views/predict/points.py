@@ -44,7 +44,7 @@ class Points(Section[Predict]):
         self.values = TableCard(
             "Values",
             on_click=lambda row: actions.change(point=row + 1),
-            help="Click a row to see that point over time. The Keep menu's table has every date.",
+            help="Click a row to see that point over time. Click Keep for a table of every date.",
         )
         self.cards = [self.map, self.series, self.values]
         self._scene: Scene[Predict] | None = None
