@@ -84,8 +84,8 @@ def _fit(offsets: Array, distances: Array, design: Array, usual: tuple[float, fl
         deviance[row] = freedom * np.log(np.maximum(left, 1e-12)) - np.log(weights).sum(1) + np.linalg.slogdet(gram)[1]
     if deviance[0, 0] - deviance.min() < _CLEARLY_BETTER:
         return usual
-    row, column = np.unravel_index(np.argmin(deviance), deviance.shape)
-    return ranges[row], nuggets[column]
+    best = np.unravel_index(np.argmin(deviance), deviance.shape)
+    return ranges[best[0]], nuggets[best[1]]
 
 
 def fit_variogram(known: Observations) -> tuple[float, float, float]:

@@ -85,7 +85,7 @@ def read_points(source: Any, data: DataSet) -> str:
 def with_point(text: str | None, xy: Sequence[float], table: SiteTable) -> str:
     """Add a point of the plane, as precisely as a click can give it."""
     rows = _rows(text or "")
-    position, reach = to_input(table.plane, np.add(xy, [[0], [table.sites.diameter / 2_000]]))
+    position, reach = to_input(table.plane, np.array([xy]) + np.array([[0], [table.sites.diameter / 2_000]]))
     digits = int(np.ceil(-np.log10(np.abs(reach - position).max() or 1.0)))
     taken = {row[0] for row in rows}
     name = next(name for count in range(1, len(rows) + 2) if (name := f"point {count}") not in taken)
