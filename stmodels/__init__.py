@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from stmodels.io.reading import read as read
     from stmodels.matern.model import Matern as Matern
     from stmodels.matern.simulate import simulate_matern as simulate_matern
+    from stmodels.monitor.model import Monitor as Monitor
     from stmodels.overview import Overview as Overview
     from stmodels.predict.model import Predict as Predict
     from stmodels.samples import load_sample as load_sample
@@ -45,6 +46,7 @@ _HOMES = {
     "Fpca": "fpca.model",
     "Hotspots": "hotspots.model",
     "Predict": "predict.model",
+    "Monitor": "monitor.model",
     "simulate_smoothing": "smoothing.simulate",
     "simulate_spectral": "spectral.simulate",
     "simulate_matern": "matern.simulate",

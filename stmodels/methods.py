@@ -33,6 +33,7 @@ METHODS = {
     method.name: method
     for method in (
         Method("hotspots", "Hot spots", "Where and when is there more than chance explains?"),
+        Method("monitor", "Monitor", "Is anything unusual now, where, and since when?"),
         Method("smoothing", "Trend", "What is the smooth level at each place and time?"),
         Method("predict", "Predict", "What is the value here, and how sure is it?"),
         Method("fpca", "Components", "Which patterns in time set places apart?"),

@@ -28,6 +28,7 @@ PROMISED_FLAGS = {
     "matern": f"{BATCH} --transform --alpha-order --nu-order",
     "fpca": f"{BATCH} --mean-splines --covariance-splines --delta --components",
     "hotspots": f"{BATCH} --replicates --seed --as-of",
+    "monitor": f"{BATCH} --as-of --false-alarm-every --by --report-time --chart --exit-code",
     "run": "--json --out --report --save --view --mask",
 }
 

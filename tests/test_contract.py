@@ -165,6 +165,7 @@ def awkward(case, is_count):
 NO_CHANGE = {"one value", "three times", "constant", "all zero"}
 REFUSED = {
     "hotspots": ({"one value", "no positions"}, {"three times"}, {"all zero"}),
+    "monitor": (set(), set(), set()),
     "smoothing": ({"one value", "no positions"}, set(), set()),
     "predict": ({"one value", "constant", "all zero", "no positions"}, set(), {"three times"}),
     "fpca": ({"one value", "three sites", "three times", "all zero"}, {"constant"}, {"one position", "no positions"}),

@@ -24,6 +24,7 @@ DIMENSIONS = {
     "matern": {"alpha": (-1, 0), "nu": (0, 0), "nu_upper": (0, 0), "sigma": (0, 1)},
     "fpca": {"eigenvalue": (0, 2), "score": (0, 1), "p_value": (0, 0)},
     "predict": {"prediction": (0, 1), "upper": (0, 1), "site_rmse": (0, 1), "crps": (0, 1)},
+    "monitor": {"expected": (0, 1), "whole_threshold": (0, 1), "alarm": (0, 0), "signalled": (0, 0)},
     "hotspots": {"expected": (0, 1), "hot": (0, 0), "rank": (0, 0), "cluster_p_value": (0, 0)},
 }
 

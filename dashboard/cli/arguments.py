@@ -74,7 +74,7 @@ def _add_flags(command: argparse.ArgumentParser, name: str) -> None:
         command.add_argument("files", nargs="*", metavar="FILE", help="Newer files to use in place of the saved ones.")
         views = ("data", *METHODS)
         command.add_argument("--view", choices=views, help="What to print and write. Default: the view that was open.")
-        _add_outputs(command)
+        _add_outputs(command, name)
         command.add_argument("--no-mask", action="store_true", help="Lift the mask that the analysis was saved with.")
         command.add_argument("--scheduler", metavar="ADDRESS", help="Do slow work on this Dask scheduler.")
         return
@@ -100,7 +100,7 @@ def _add_flags(command: argparse.ArgumentParser, name: str) -> None:
         )
         command.add_argument("--prefix", default="", metavar="PATH", help="Serve the page under this path.")
     else:
-        _add_outputs(command)
+        _add_outputs(command, name)
     command.add_argument("--scheduler", metavar="ADDRESS", help="Do slow work on this Dask scheduler.")
     if name != "serve":
         declared = METHODS[name].settings if name in METHODS else TABLE_SETTINGS
@@ -108,7 +108,7 @@ def _add_flags(command: argparse.ArgumentParser, name: str) -> None:
     _add_settings(command.add_argument_group("input options (guessed when absent)"), INPUT_OPTIONS, "options")
 
 
-def _add_outputs(command: argparse.ArgumentParser) -> None:
+def _add_outputs(command: argparse.ArgumentParser, name: str) -> None:
     group = command.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="Print JSON instead of a summary.")
     group.add_argument("--out", metavar="RESULT.nc", help="Write the whole result as NetCDF.")
@@ -118,9 +118,13 @@ def _add_outputs(command: argparse.ArgumentParser) -> None:
     group.add_argument("--save", metavar="ANALYSIS.json", help="Save the analysis; a name in .zip includes the data.")
     group.add_argument("--report", metavar="REPORT.html", help="Write a report that opens offline.")
     group.add_argument("--one-page", action="store_true", help="Write only the report's first page.")
-    for name, purpose in COVER.items():
-        group.add_argument(f"--{name}", dest=f"cover_{name}", metavar="TEXT", help=purpose)
+    for part, purpose in COVER.items():
+        group.add_argument(f"--{part}", dest=f"cover_{part}", metavar="TEXT", help=purpose)
     group.add_argument(MASK.flag, metavar="N", help=MASK.help)
+    command.set_defaults(exit_code=False)
+    if name in ("monitor", "run"):
+        codes = "0 for a quiet step, 3 for a new signal, 4 if only earlier ones are open, 5 if it cannot tell"
+        group.add_argument("--exit-code", action="store_true", help=f"Monitor exits with {codes}. Bad input gives 2.")
 
 
 def _add_settings(group: Any, declared: Iterable[Setting], prefix: str) -> None:

@@ -27,6 +27,8 @@ from stmodels.predict.settings import is_typed
 from stmodels.results import settings_of
 from stmodels.running.executors import executor_for
 
+NEW_SIGNAL, OPEN_SIGNAL, UNCLEAR = 3, 4, 5
+
 
 def run(arguments: argparse.Namespace) -> int:
     """Return the exit code."""
@@ -107,6 +109,8 @@ def _deliver(
     arguments: argparse.Namespace, source: Source, choices: Choices, notices: Sequence[str] = (), **facts: Any
 ) -> int:
     """Fit the chosen view, write the files that were asked for, print the figures, and return the exit code."""
+    if arguments.exit_code and choices.view != "monitor":
+        raise InputError("--exit-code reports Monitor's signals, and another view was saved. Add: --view monitor")
     choices.mask = arguments.mask
     choices.cover |= {name: text for name in COVER if (text := getattr(arguments, f"cover_{name}")) is not None}
     _check_outputs(arguments, source)
@@ -140,7 +144,10 @@ def _deliver(
         print_json(shared | {"settings": dict(settings_of(result))} | facts | figures)
     else:
         print_summary(figures, result.attrs["summary"])
-    return 0
+    if not arguments.exit_code:
+        return 0
+    otherwise = {"found": OPEN_SIGNAL, "unclear": UNCLEAR}.get(result.attrs["verdict"], 0)
+    return NEW_SIGNAL if figures["new_signals"] else otherwise
 
 
 def _notes_beside(source: Source, result: xr.Dataset) -> tuple[str, ...]:

@@ -11,6 +11,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
 from stmodels.data.summary import CHECK
 from stmodels.wording import listed, number
 
@@ -26,6 +28,7 @@ _HOT_SPOT_HEADINGS = {
     "period": "Period",
     "place": "Place",
 }
+_SIGNAL_COLUMNS = ("id", "status", "last_signalled", "observed", "expected", "group", "place")
 
 
 def print_json(figures: Mapping[str, Any]) -> None:
@@ -47,6 +50,8 @@ def print_summary(figures: Mapping[str, Any], sentence: str = "") -> None:
             lines.append(f"{name:<{width}}  {_brief(dict(classes))}; --json and --table list them")
         elif name == "scores":
             lines += _score_lines(value)
+        elif name == "signals":
+            lines += _signal_lines(value)
         elif name == "candidates":
             lines += [f"{name:<{width}}  {len(value)} that chance explains; --json lists them"] if value else []
         elif isinstance(value, list) and value and isinstance(value[0], dict):
@@ -78,6 +83,14 @@ def _score_lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:
         figures = f"  {row['reason']}" if row["reason"] else "".join(f"{_brief(row[name]):>10}" for name in _SCORES)
         lines.append(f"{row['task']:<7}{row['model']:<13}{figures}")
     return lines
+
+
+def _signal_lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    if not rows:
+        return []
+    frame = pd.DataFrame(rows[:MOST_HOT_SPOTS])[list(_SIGNAL_COLUMNS)].dropna(axis=1, how="all")
+    table = frame.to_string(index=False, na_rep="-", float_format=number)
+    return ["", table, *[f"and {len(rows) - MOST_HOT_SPOTS:,} more; --json lists them."] * (len(rows) > MOST_HOT_SPOTS)]
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

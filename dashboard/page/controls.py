@@ -83,6 +83,8 @@ def setting_row(
     elif setting.kind == "time" and values:
         position = len(values) - 1 if value is None else min(bisect.bisect_left(values, value), len(values) - 1)
         shown |= {"type": "slider", "plays": "server", "index": values.index(value) if value in values else position}
+    elif setting.kind == "step" and setting.log and value in values:
+        shown |= {"type": "slider", "index": values.index(value)}
     elif setting.kind == "names":
         shown |= {"type": "chips", "chips": [worded.get(name, name) for name in value or ()]}
         values = sorted(values, key=lambda name: worded.get(name, name)) if labels else values

@@ -32,6 +32,7 @@ SAMPLES = {
     for sample in (
         Sample("meningococcal", "Meningococcal disease, Germany", "real"),
         Sample("flu_bybw", "Influenza, southern Germany", "real"),
+        Sample("salmonella_newport", "Salmonella Newport, Germany", "real"),
         Sample("irish_wind", "Wind, Ireland", "real"),
         Sample("german_pm10", "PM10, rural Germany", "real"),
         Sample("forest_fires", "Forest fires, Castilla-La Mancha", "real"),
@@ -50,8 +51,8 @@ def load_sample(name: str) -> SiteSeries | Events:
     Parameters
     ----------
     name : str
-        ``meningococcal``, ``flu_bybw``, ``irish_wind``, ``german_pm10``, ``forest_fires``, ``simulated_counts`` or
-        ``simulated_events``.
+        ``meningococcal``, ``flu_bybw``, ``salmonella_newport``, ``irish_wind``, ``german_pm10``, ``forest_fires``,
+        ``simulated_counts`` or ``simulated_events``.
     """
     if name not in SAMPLES:
         raise InputError(f"There is no sample called {name!r}. Choose one of: {', '.join(SAMPLES)}.")

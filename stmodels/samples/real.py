@@ -70,6 +70,17 @@ def flu_bybw() -> SiteSeries:
     )
 
 
+def salmonella_newport() -> SiteSeries:
+    folder = SAMPLE_FOLDER / "salmonella_newport"
+    data = read(folder / "cases.csv", regions=folder / "states.geojson")
+    assert isinstance(data, SiteSeries)
+    return replace(
+        data,
+        title=SAMPLES["salmonella_newport"].title,
+        credit="Robert Koch Institute, Federal Statistical Office and BKG, through the R package surveillance. GPL-2.",
+    )
+
+
 def meningococcal() -> Events:
     folder = SAMPLE_FOLDER / "meningococcal"
     data = read(folder / "cases.csv", regions=folder / "districts.geojson", study_end="2008-12-31")
@@ -79,7 +90,7 @@ def meningococcal() -> Events:
         title=SAMPLES["meningococcal"].title,
         credit="German Reference Centre for Meningococci (J. Elias, U. Vogel), Federal Statistical Office and BKG, "
         "through the R package surveillance. GPL-2.",
-        recommended={"all": {"step": "quarter"}},
+        recommended={"all": {"step": "quarter"}, "monitor": {"step": "month"}},
     )
 
 
@@ -99,5 +110,10 @@ def forest_fires() -> Events:
         name="fires",
         title=SAMPLES["forest_fires"].title,
         credit="Jorge Mateu, through the R package spatstat.data. GPL.",
-        recommended={"all": {"start": "2007", "end": "2007"}, "fpca": adjusted, "hotspots": adjusted},
+        recommended={
+            "all": {"start": "2007", "end": "2007"},
+            "fpca": adjusted,
+            "hotspots": adjusted,
+            "monitor": {"start": "1998", "step": "month", "cell_size": 40},
+        },
     )

@@ -13,6 +13,7 @@ from tests.keeping.driving import command
 CASES = {
     "data": (None, {"step": "3 months", "exclude_site": ("24", "00")}),
     "hotspots": (None, {"replicates": 49, "clumps": False, "level": 0.1 + 0.02, "standardise_by": (), "seed": 5}),
+    "monitor": (None, {"as_of": "2021-03", "false_alarm_every": "3 months", "memory": 30.0}),
     "smoothing": (None, {"time_bandwidth": 5.5, "space_bandwidth": 21.0, "population_weights": False}),
     "fpca": (None, {"components": 1, "covariance_splines": 5}),
     "matern": (None, {"alpha_order": 0, "nu_order": 0, "end": "2020-12"}),

@@ -18,6 +18,8 @@ REFERENCES = {
     "practical and powerful approach to multiple testing. Journal of the Royal Statistical Society B 57, 289–300.",
     "Gneiting 2002": "Gneiting, T. (2002). Nonseparable, stationary covariance functions for space–time data. Journal "
     "of the American Statistical Association 97, 590–600.",
+    "Hutwagner et al. 2003": "Hutwagner, L., Thompson, W., Seeman, G. M. and Treadwell, T. (2003). The bioterrorism "
+    "preparedness and response Early Aberration Reporting System (EARS). Journal of Urban Health 80, i89–i96.",
     "Kulldorff 1997": "Kulldorff, M. (1997). A spatial scan statistic. Communications in Statistics: Theory and "
     "Methods 26, 1481–1496.",
     "Kulldorff 2001": "Kulldorff, M. (2001). Prospective time periodic geographical disease surveillance using a scan "
@@ -32,6 +34,9 @@ REFERENCES = {
     "1205–1215.",
     "Mosammam and Kent 2014": "Mosammam, A. M. and Kent, J. T. (2014). Estimation and testing for covariance-spectral "
     "spatial-temporal models. arXiv:1409.4512.",
+    "Noufaily et al. 2013": "Noufaily, A., Enki, D. G., Farrington, P., Garthwaite, P., Andrews, N. and Charlett, A. "
+    "(2013). An improved algorithm for outbreak detection in multiple surveillance systems. Statistics in Medicine "
+    "32, 1206–1222.",
     "Qadir and Sun 2022": "Qadir, G. A. and Sun, Y. (2022). Modeling and predicting spatio-temporal dynamics of PM2.5 "
     "concentrations through time-evolving covariance models. arXiv:2202.12121.",
     "Stein 2005": "Stein, M. L. (2005). Statistical methods for regular monitoring data. Journal of the Royal "

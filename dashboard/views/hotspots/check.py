@@ -15,16 +15,18 @@ from dashboard.plots.colours import INK
 from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
 from dashboard.views.hotspots import drawing
-from dashboard.views.hotspots.choice import CHECKED, Pin, chosen_rank
-from dashboard.views.hotspots.marking import MarkForm
+from dashboard.views.hotspots.choice import CHECKED, Pin, choose, chosen_rank
 from dashboard.views.hotspots.table import Reviewed, interval_text, p_column, recurrence_text, reviewed
+from dashboard.views.marking import MarkForm
 from dashboard.views.section import Actions, Offer, Progress, Scene, Section
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import time_text
 from stmodels.hotspots import grading
 from stmodels.hotspots.checking import pooled_ratio
+from stmodels.hotspots.grading import CHANCE
 from stmodels.hotspots.listing import cells_of_rank, sign_of_rank
+from stmodels.hotspots.marks import is_mark
 from stmodels.hotspots.model import Hotspots
 from stmodels.hotspots.summary import where_and_when
 from stmodels.wording import counted, number
@@ -82,9 +84,9 @@ class _OneCluster(Section[Hotspots]):
         )
 
     def widgets(self) -> Sequence[Any]:
-        self._form = MarkForm(self.actions)
+        self._form = MarkForm(self.actions, "Hot spot", self._picked)
         if self._shown is not None:
-            self._form.show(*self._shown)
+            self._show_form(*self._shown)
         return self._form.widgets
 
     def _show_form(self, scene: Scene[Hotspots], review: Reviewed, rank: int) -> None:
@@ -92,7 +94,15 @@ class _OneCluster(Section[Hotspots]):
         if rank and scene.finished and self._first is None:
             self._first = Pin.of(scene, rank)
         if self._form is not None:
-            self._form.show(scene, review, rank)
+            names = [
+                f"{number}. {'(Within chance) ' * (row['grade'] == CHANCE)}{where_and_when(row)}"
+                for number, row in review.frame[["place", "period", "grade"]].to_dict("index").items()
+            ]
+            self._form.show(names, rank, review.footprints, list(filter(is_mark, scene.reviews)))
+
+    def _picked(self, rank: int) -> None:
+        if self._shown is not None:
+            choose(self.actions, self._shown[0], rank)
 
 
 class Check(_OneCluster):

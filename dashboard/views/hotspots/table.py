@@ -63,7 +63,7 @@ def reviewed(scene: Scene[Hotspots]) -> Reviewed:
         footprints,
         {new + 1: saved[old] for new, (old, _) in pairs.items()},
         {new + 1 for new, (_, likeness) in pairs.items() if likeness < 1 - 1e-9},
-        [entry for index, entry in enumerate(saved) if index not in taken],
+        [entry for index, entry in enumerate(saved) if index not in taken and "signal" not in entry],
     )
 
 

@@ -1,0 +1,1 @@
+"""Is anything unusual now, against each place's own history?"""
