@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from stmodels.data.positions import to_input
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import time_text
+from stmodels.data.towns import places_by_town
 from stmodels.errors import SettingError
 from stmodels.wording import counted, listed, number
 
 Floats = NDArray[np.float64]
 
-_KM_PER_DEGREE = 111
+_KM_PER_DEGREE, _TOWN_KM = 111, 5
 
 # Each column's name in the table and the JSON, its variable in the result, its type, units and meaning.
 COLUMNS: tuple[tuple[str, str, Any, str, str], ...] = (
@@ -79,7 +80,7 @@ def locate(table: SiteTable, cells: NDArray[np.intp], excess: Floats, names: NDA
         xy = table.sites.xy[sites]
         width = float(np.ptp(xy, axis=0).max()) + (table.cell_size or 0)
         middle = _position(table, xy.mean(axis=0), width or table.sites.spacing or 1)
-        place = f"{counted(len(sites), 'cell' if table.cell_size else 'site')} near {middle}"
+        place = f"{counted(len(sites), 'cell' if table.cell_size else 'site')} {middle}"
         place += f" ({number(width, 2)} {table.plane.unit} across)" * (width > 0)
     elif table.cell_size is not None:
         place = f"{counted(len(sites), 'cell')} in {listed(dict.fromkeys(names[sites]), 2)}"
@@ -96,14 +97,16 @@ def locate(table: SiteTable, cells: NDArray[np.intp], excess: Floats, names: NDA
 
 
 def _position(table: SiteTable, xy: Floats, width: float) -> str:
-    """No finer than about a tenth of the `width`."""
+    """By a town, unless the cluster is too small for that; else no finer than about a tenth of the `width`."""
+    if width >= _TOWN_KM and (town := places_by_town(table.plane, xy[None])[0]):
+        return f"about {town}" if town[0].isdigit() else f"near {town}"
     if table.plane.centre is None:
         digits = 2 + max(int(np.log10(np.abs(xy).max() / width + 1)), 0)
         xy = to_input(table.plane, xy[None])[0]
-        return f"x {number(xy[0], digits)}, y {number(xy[1], digits)}"
+        return f"near x {number(xy[0], digits)}, y {number(xy[1], digits)}"
     east, north = table.plane.unproject(xy[None])[0]
     places = int(np.clip(np.ceil(-np.log10(width / _KM_PER_DEGREE / 5)), 0, 4))
-    return f"{abs(north):.{places}f}° {'NS'[int(north < 0)]}, {abs(east):.{places}f}° {'EW'[int(east < 0)]}"
+    return f"near {abs(north):.{places}f}° {'NS'[int(north < 0)]}, {abs(east):.{places}f}° {'EW'[int(east < 0)]}"
 
 
 def cluster_table(result: xr.Dataset) -> pd.DataFrame:

@@ -55,6 +55,7 @@ def test_a_replay_says_that_it_is_one_and_that_the_replicates_bound_the_recurren
     first = replay.section.list.frame.iloc[0]
     assert (first["p_value"], first["Recurs every"].endswith("or more")) == (0.01, True)
     assert "active on the As of date" in replay.section.list.body
+    assert "compared with the others on the same dates" in replay.answer and "Monitor" in replay.answer
     assert len(replay.section.course.layers["observed"].source.data["x"]) == 40
 
 

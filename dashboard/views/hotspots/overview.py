@@ -14,7 +14,7 @@ from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
 from dashboard.views.hotspots import drawing
 from dashboard.views.hotspots.choice import choose, chosen_rank, pin
-from dashboard.views.hotspots.table import LIST_HELP, Listing, listing, reviewed
+from dashboard.views.hotspots.table import LIST_HELP, Listing, comparison, listing, reviewed
 from dashboard.views.section import Actions, Hint, Scene, Section
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
@@ -168,7 +168,7 @@ class Replay(Overview):
     def answer(self, scene: Scene[Hotspots], derived: _Picture) -> str:
         if scene.settings.as_of is None:
             return (
-                "This is still the whole period. Move or play the As of slider to compare places with one another on "
+                "This is still the whole period. Move or play the As of slider.\nIt compares places with one another on "
                 "each date. For a rise above past levels, see the Monitor tab."
             )
-        return super().answer(scene, derived)
+        return super().answer(scene, derived).replace("\n", " ") + f"\n{comparison(scene)}"

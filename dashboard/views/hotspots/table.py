@@ -166,13 +166,13 @@ def _footnote(scene: Scene[Hotspots], review: Reviewed) -> str:
     if len(bounded):
         text += f" At a limit of the search, and perhaps larger: {listed(f'#{rank}' for rank in bounded)}."
     if settings.as_of is not None:
-        text = f"{_comparison(scene)} {text} Only what was active on the As of date is listed."
+        text += " Only what was active on the As of date is listed."
     if review.unmatched:
         text += f" Marked under other settings: {'; '.join(map(_mark_text, review.unmatched))}."
     return text
 
 
-def _comparison(scene: Scene[Hotspots]) -> str:
+def comparison(scene: Scene[Hotspots]) -> str:
     """What an as-of search compares, and so what it cannot see."""
     settings = scene.settings
     if not scene.table.is_count:
@@ -182,10 +182,10 @@ def _comparison(scene: Scene[Hotspots]) -> str:
     elif settings.scan == "bernoulli":
         compared = "Cases are compared with controls"
     elif settings.time_trend:
-        compared = "Each place is compared with the other places on the same dates"
+        compared = "Each place is compared with the others on the same dates"
     else:
         return "Each place is compared with the average rate so far. For alarms that allow for seasons, see Monitor."
-    return f"{compared}, so a rise everywhere is not listed: the Monitor tab watches for that."
+    return f"{compared}, so for a rise everywhere see the Monitor tab."
 
 
 def _mark_text(entry: Mapping[str, Any]) -> str:
