@@ -79,7 +79,9 @@ def _scan_ratios() -> list[Ratio]:
     task = "999 replicates, 413 districts × 28 quarters"
     one, both = (seconds(lambda pool=pool: _replicates(scan, pool), 3, warm_up=False) for pool in (Threads(1), LOCAL))
     whole = seconds(lambda: stmodels.Hotspots(data).fit(step="quarter"), 2)
+    mapping = seconds(lambda: (steps := stmodels.Hotspots(data).steps).analysis.model(steps.resolve({})), 3)
     return [
+        Ratio("The risk map, 413 districts × 28 quarters", mapping, "budget", 1.0, within=1),
         Ratio(f"{task}, one thread", one, f"plain compiled scan (from {PLAIN_REPLICATES} replicates)", slow, 20),
         Ratio(f"{task}, all threads", both, "SaTScan, two threads (not measured in this run)", SATSCAN_SECONDS, 10),
         Ratio("The same with the risk model and its test: a whole fit", whole),
@@ -116,6 +118,7 @@ def _surface_ratio() -> Ratio:
 LARGE = {
     "3,025 regions × 100 weeks": ({"side": 55, "steps": 100, "cases": 100_000}, 1_000),
     "3,025 regions × 1,000 weeks": ({"side": 55, "steps": 1000, "cases": 1_000_000}, 4_000),
+    "The same, week by week": ({"side": 55, "steps": 1000, "cases": 1_000_000}, 2_000),
     "A million events": ({"side": 20, "steps": 156, "cases": 1_000_000, "events": True}, 4_000),
 }
 
@@ -124,7 +127,7 @@ def _large_run(name: str) -> None:
     """Run in a process of its own, whose memory the parent watches."""
     stmodels.Hotspots(stmodels.simulate_hotspots(side=6)[0]).fit(replicates=9)
     data, started = stmodels.simulate_hotspots(**LARGE[name][0])[0], time.perf_counter()
-    stages = stmodels.Hotspots(data).stages(replicates=199)
+    stages = stmodels.Hotspots(data).stages(replicates=199, step="week" if "week by week" in name else None)
     next(stages)
     times = {"first list": time.perf_counter() - started}
     assert deque(stages, maxlen=1)[0]["listed"][0]

@@ -35,8 +35,8 @@ Floats = NDArray[np.float64]
 
 _FIRST_CLUSTERS = 8
 _FIRST_TEST = 99
-# The reader names a site by its position where the file gives it no name.
-_COORDINATES = re.compile(r"-?[\d.]+, -?[\d.]+")
+# The reader numbers the sites that a file does not name; a position then says more.
+_UNNAMED = re.compile(r"place \d+")
 _MAP_PROGRESS, _TEST_PROGRESS = (0.05, 0.15), (0.15, 0.95)
 # A rise within a lasting cluster is a row of its own if it is this brief, and this many times the places' own level.
 _NESTED_SHARE, _NESTED_RATIO = 0.25, 1.5
@@ -298,7 +298,7 @@ class Analysis:
     def _place_names(self, key: Settings) -> NDArray[np.str_] | None:
         data, table = self.record(key).data, self.record(key).table
         if table.cell_size is None:
-            return None if all(map(_COORDINATES.fullmatch, table.sites.names)) else table.sites.names
+            return None if all(map(_UNNAMED.fullmatch, table.sites.names)) else table.sites.names
         if not isinstance(data, Events) or data.regions is None:
             return None
         cells = cells_over(data, table.cell_size)

@@ -18,6 +18,7 @@ _CLEAR, _LIKELY, _DETECTABLE = 1.92, 0.82, 4.5
 # What is left of an excess counts only if it is at least this share of it, in logarithms.
 _REMNANT = 0.25
 _TELLING_STEP = 10
+_PROSPECTIVE_BAR = 4.0
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,13 @@ class Course:
     observed: Floats
     expected: Floats
     sign: int = 1
+    prospective: bool = False
 
     @property
     def bar(self) -> float:
         """The contrast that chance gives the best of all periods in about 1 record in 20."""
+        if self.prospective:  # only the start was picked
+            return _PROSPECTIVE_BAR
         return 2.3 + 0.9 * math.log(max(int(np.count_nonzero(self.expected)), 1))
 
     def _totals(self, start: int, stop: int) -> tuple[float, float]:

@@ -29,6 +29,8 @@ from stmodels.settings import Settings
 from stmodels.wording import counted, listed
 
 _DRIFT_YEARS = 2
+# With fewer cases at a typical place, no plausible growth could show.
+_DRIFT_CASES = 10
 
 
 class FollowUp:
@@ -172,7 +174,7 @@ class FollowUp:
         table = self._analysis.record(key).table
         assert table.population is not None
         people = np.fmax.reduce(table.population, axis=0), np.fmin.reduce(table.population, axis=0)
-        if not np.allclose(*people, equal_nan=True):
+        if not np.allclose(*people, equal_nan=True) or np.median(table.zero_filled.sum(axis=0)) < _DRIFT_CASES:
             return False
         return site_trends(table, self._analysis.baseline(key), self._dispersion(key)).uneven
 

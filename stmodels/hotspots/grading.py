@@ -75,7 +75,7 @@ class Grader:
 
     def course(self, sites: NDArray[np.integer], sign: int = 1) -> Course:
         observed, expected = (table[:, sites].sum(axis=1) / self.dispersion for table in (self.counts, self.expected))
-        return Course(observed, expected, sign)
+        return Course(observed, expected, sign, self.prospective)
 
     def cells(self, sites: NDArray[np.integer], start: int, stop: int) -> Index:
         return (np.arange(start, stop)[:, None] * self.counts.shape[1] + sites).ravel()

@@ -131,7 +131,7 @@ def listing(scene: Scene[Hotspots], review: Reviewed, *, candidates: bool = Fals
         "Excess": not scene.table.is_count,
         "Period": not is_timeless(scene),
         "Status": any(rows["status"]),
-        "Model risk": np.isfinite(rows["relative_risk"]).any(),
+        "Model risk": np.isfinite(rows["relative_risk"]).any() and scene.settings.as_of is None,
         "Recurs every": np.isfinite(rows["recurrence"]).any(),
         "Mark": any(table["Mark"]),
         "Note": any(table["Note"]),
