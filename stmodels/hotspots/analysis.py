@@ -20,6 +20,7 @@ from stmodels.hotspots.clumps import Clumping, measure_clumping
 from stmodels.hotspots.expected import Exposure, adjusted_exposure, from_margins, share_out
 from stmodels.hotspots.modelling import Modelled
 from stmodels.hotspots.patches import join_patches, neighbours
+from stmodels.hotspots.ratios import surprise
 from stmodels.hotspots.record import Record, known_record
 from stmodels.hotspots.result import Findings, Maps
 from stmodels.hotspots.scan import Cylinder, replicate_batch
@@ -111,6 +112,12 @@ class Analysis:
             patches = []
             if finished and model_level and maps.model.p_value <= model_level * (1 + 1e-9):
                 patches = join_patches(maps.hot, self.touching(settings), grader.counts.any(axis=1))
+            if search.dispersion > 1:  # clumps have longer tails than the model's test knows, and the replicates do
+                strengths = (
+                    surprise(grader.counts.take(one).sum(), grader.expected.take(one).sum()) for one in patches
+                )
+                beyond = (search.p_value(float(strength), maxima) <= model_level * (1 + 1e-9) for strength in strengths)
+                patches = list(itertools.compress(patches, beyond))
             clusters = grader.graded(cylinders, p_values, scan_level, maps.confident, patches)
             return Findings(maps, search, settings, clusters, scan_level, maxima, self.place_names(settings))
 

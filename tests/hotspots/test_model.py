@@ -187,6 +187,14 @@ def test_clumps_are_noticed_and_allowed_for():
     assert warned(careless, "p-values are too small") and careless["listed"].any()
 
 
+def test_the_model_adds_no_false_alarms_to_negative_binomial_counts(noise):
+    data, truth = noise
+    rng = np.random.default_rng(0)
+    draws = (rng.poisson(rng.gamma(truth["expected"].values / 4, 2)) for _ in range(40))
+    grades = [Hotspots(with_counts(data, counts)).fit(**QUICK)["grade"].values for counts in draws]
+    assert sum("Model only" in grade for grade in grades) <= 1  # its share of the level is 1%
+
+
 def test_cases_where_nobody_lives_stop_the_search_and_an_empty_region_is_masked(noise):
     data = noise[0]
     people = data.population.records["population"].to_numpy().copy()

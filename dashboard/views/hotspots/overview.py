@@ -168,7 +168,7 @@ class Replay(Overview):
     def answer(self, scene: Scene[Hotspots], derived: _Picture) -> str:
         if scene.settings.as_of is None:
             return (
-                "This is still the whole period. Move or play the As of slider.\nIt compares places with one another on "
-                "each date. For a rise above past levels, see the Monitor tab."
+                "This is still the whole period. Move or play the As of slider.\nIt compares places with one another "
+                "on each date. For a rise above past levels, see the Monitor tab."
             )
         return super().answer(scene, derived).replace("\n", " ") + f"\n{comparison(scene)}"
