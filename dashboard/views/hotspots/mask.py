@@ -215,8 +215,9 @@ class HotspotsMask(Mask[Hotspots]):
             if not names:
                 places[index] = f"{MASKED} place"
             elif table.cell_size:
-                regions = sorted({name.partition(" (")[2][:-1] for name in names})
-                places[index] = f"within {counted(len(names), 'cell')} ({listed(regions, 2)})"
+                xy = table.sites.xy[self._members[index]]
+                middle = names[int(np.argmin(np.hypot(*(xy - xy.mean(axis=0)).T)))].partition(" (")[2][:-1]
+                places[index] = f"within {counted(len(names), 'cell')} ({middle})"
             else:
                 places[index] = listed(sorted(names), 3)
         return np.array(places, dtype=str)
