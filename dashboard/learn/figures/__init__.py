@@ -1,11 +1,13 @@
 """The figures that a lesson can name."""
 
+from dashboard.learn.figures.alarms import AlarmDelay, FalseAlarms
 from dashboard.learn.figures.bandwidth import BiasAndVariance, CrossValidation
 from dashboard.learn.figures.components import LocalEpidemics, RecoveredMaps, RecoveredPatterns
 from dashboard.learn.figures.figure import Figure
 from dashboard.learn.figures.hot_spots import PlantedCluster, PureNoise
 from dashboard.learn.figures.kriging import KrigedMap, KrigingCovariate, KrigingError
 from dashboard.learn.figures.mysteries import MYSTERIES
+from dashboard.learn.figures.newport import NewportAlarm, NewportPlaces, NewportRecord, NewportReport
 from dashboard.learn.figures.small_places import LeagueTable, Shrinking, Standardising
 from dashboard.learn.figures.smoothness import ChangingField, MaternField
 from dashboard.learn.figures.travel import PairCoherence, TravellingPattern
@@ -28,6 +30,8 @@ FIGURES: dict[str, type[Figure]] = {
         LeagueTable,
         Shrinking,
         Standardising,
+        FalseAlarms,
+        AlarmDelay,
         KrigedMap,
         KrigingError,
         KrigingCovariate,
@@ -36,6 +40,10 @@ FIGURES: dict[str, type[Figure]] = {
         WindCoherence,
         WindDelays,
         WindEstimates,
+        NewportRecord,
+        NewportAlarm,
+        NewportPlaces,
+        NewportReport,
         *MYSTERIES,
     )
 }

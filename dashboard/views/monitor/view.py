@@ -20,6 +20,5 @@ VIEW = View(
     paragraph=paragraph,
     appendix=all_places,
     front=Front(findings=findings, notes=notes),
-    has_lesson=False,
     code=("print(model.signals(result))",),
 )
