@@ -114,7 +114,7 @@ class Presenter(Actions):
         if (name, title) not in self._opened:
             self._opened[name, title] = _Opened(offered[title](data, self))
         self._current = self._opened[name, title]
-        self._links.html = section_links(list(offered), title, lesson=name != "data" and load_view(name).has_lesson)
+        self._links.html = section_links(list(offered), title, lesson=name != "data")
         self._headline.html = headline(QUESTIONS[name], self._current.answer, stage="Computing")
         self._placeholder.html = waiting("Computing…")
         self._reveal()

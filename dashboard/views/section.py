@@ -276,8 +276,6 @@ class View:
         Gives the title and the rows of a table that only a report has.
     code
         Lines that end the Python which repeats the view.
-    has_lesson
-        Whether the Learn tab has a lesson for the view to link to.
     opening
         The indices of the date and the site to show until the user picks others.
     """
@@ -291,5 +289,4 @@ class View:
     front: Front = Front()
     appendix: Callable[[Scene[Any]], tuple[str, pd.DataFrame]] | None = None
     code: tuple[str, ...] = ()
-    has_lesson: bool = True
     opening: Callable[[xr.Dataset, SiteTable], tuple[int, int]] = busiest

@@ -7,7 +7,6 @@ import pytest
 from dashboard.learn.figures import FIGURES
 from dashboard.learn.lessons import FOLDER_VARIABLE, load_lessons
 from dashboard.learn.place import Place
-from dashboard.views import load_view
 from stmodels.methods import METHODS
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "teaching.md").read_text(encoding="utf-8")
@@ -37,7 +36,7 @@ $$e^{x}$$
 
 def test_the_lessons_cover_every_view_and_every_figure(lessons):
     assert lessons[0].name == "bandwidth"
-    assert {lesson.view for lesson in lessons} == {*(name for name in METHODS if load_view(name).has_lesson), None}
+    assert {lesson.view for lesson in lessons} == {*METHODS, None}
     parts = [part for lesson in lessons for part in lesson.parts]
     assert {part.figure for part in parts} == set(FIGURES.values())
     assert all(part.text and (part.task or (part.answer and 'class="tex"' in part.formula)) for part in parts)

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 import numpy as np
-from stmodels.monitor.simulate import simulate_monitor
 
 import stmodels
 from dashboard.learn.figures.figure import ESTIMATE, TRUTH, Figure, Outcome, mark_axis, recommending
 from dashboard.plots.colours import BLUE, GREY, PINK
 from dashboard.plots.curves import Curves
+from stmodels.monitor.simulate import simulate_monitor
 from stmodels.settings import Setting, Settings
 from stmodels.wording import counted, number
 
