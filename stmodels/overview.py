@@ -54,6 +54,14 @@ def is_one_series(data: SiteSeries | Events) -> bool:
     return isinstance(data, SiteSeries) and len(data.sites) == 1 and not data.sites.located
 
 
+def places_of(data: SiteSeries | Events, table: SiteTable) -> str:
+    """The table's sites in words, such as "12 stations"."""
+    noun = "cell" if table.cell_size else "station" if data.kind == "stations" else "region"
+    if noun == "region" and data.timeless and table.sites.shapes is None:
+        noun = "place"
+    return "one series" if is_one_series(data) else counted(len(table.sites), noun)
+
+
 class OverviewSteps(Steps):
     name = "data"
     declared = TABLE_SETTINGS
@@ -114,10 +122,7 @@ class OverviewSteps(Steps):
         return super()._suggest(name, earlier)
 
     def _sentence(self, table: SiteTable, overall: Any) -> str:
-        noun = "cell" if table.cell_size else "station" if self.data.kind == "stations" else "region"
-        if noun == "region" and self.data.timeless and table.sites.shapes is None:
-            noun = "place"
-        where = "one series" if is_one_series(self.data) else counted(len(table.sites), noun)
+        where = places_of(self.data, table)
         where += "" if self.data.timeless else f", {table.axis.span_label(0, len(table.axis) - 1)}"
         peak = ""
         if np.isfinite(overall).sum() > 1:

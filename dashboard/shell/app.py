@@ -38,7 +38,7 @@ FIRST_SAMPLE = "meningococcal"
 LEARN = "learn"
 
 _TABS = TITLES | {LEARN: "Learn"}
-_NARROW_TABS = {"@media (max-width: 1150px)": {"& .MuiTab-root": {"fontSize": "13px", "px": 0.7}}}
+_NARROW_TABS = {"@media (max-width: 1150px)": {"& .MuiTab-root": {"fontSize": "13px", "px": 0.55}}}
 _SILENT_ON_DATA = {"view", "section", "theme"}
 _ADDRESS_DELAY_SECONDS = 0.5
 _NOT_HELD = "Your upload is no longer held. Open the same files again, and your settings and notes return."

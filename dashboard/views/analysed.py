@@ -7,8 +7,9 @@ from collections import Counter
 from dashboard.views.section import Scene
 from stmodels.data.site_series import SiteSeries
 from stmodels.model import Model
+from stmodels.overview import places_of
 from stmodels.running.cache import cache_of
-from stmodels.wording import counted, listed, number
+from stmodels.wording import listed, number
 
 _TRANSFORMS = {"sqrt": "square roots", "log": "logarithms"}
 
@@ -19,10 +20,7 @@ def what_was_analysed(scene: Scene) -> str:
     axis, parts = table.axis, []
     if not data.timeless:
         parts.append(f"{axis.span_label(0, len(axis) - 1)}, by {axis.step if axis.dated else 'step'}")
-    if table.cell_size:
-        places = f"{counted(len(table.sites), 'cell')} of {number(table.cell_size)} {table.plane.unit}"
-    else:
-        places = counted(len(table.sites), "station" if data.kind == "stations" else "region")
+    places = places_of(data, table) + (f" of {number(table.cell_size)} {table.plane.unit}" if table.cell_size else "")
     if left_out := settings.get("exclude_site"):
         names = site_names(scene.model)
         places += f", without {listed([names.get(site, site) for site in left_out], 3)}"
