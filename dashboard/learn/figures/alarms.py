@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 import stmodels
-from dashboard.learn.figures.figure import ESTIMATE, TRUTH, Figure, Outcome, mark_axis, recommending
-from dashboard.plots.colours import BLUE, GREY, PINK
+from dashboard.learn.figures.figure import Figure, Outcome, mark_axis, recommending
+from dashboard.plots.colours import BLUE, GREY, ORANGE, PINK
 from dashboard.plots.curves import Curves
 from stmodels.monitor.simulate import simulate_monitor
 from stmodels.settings import Setting, Settings
@@ -127,14 +127,14 @@ def _count_plot() -> Curves:
 
 def _draw_count(plot: Curves, outcome: Outcome) -> None:
     times, end = outcome["years"][outcome["false"]], outcome["quiet_years"]
-    plot.line("budget", [0, end], [0, outcome["allowed"]], **TRUTH | {"label": "Budget"})
+    plot.line("budget", [0, end], [0, outcome["allowed"]], colour=ORANGE, dashed=True, width=3, label="Budget")
     stairs = np.r_[0, np.repeat(times, 2), end], np.repeat(np.arange(len(times) + 1), 2)
-    plot.line("count", *stairs, **ESTIMATE | {"colour": PINK, "label": "Count"})
+    plot.line("count", *stairs, colour=PINK, width=3, label="Count")
 
 
 @functools.lru_cache(maxsize=8)
 def _model(relative_risk: float, seed: int) -> Any:
-    design = {"years": _YEARS, "side": _SIDE, "outbreak_steps": _OUTBREAK_WEEKS}
+    design: dict[str, Any] = {"years": _YEARS, "side": _SIDE, "outbreak_steps": _OUTBREAK_WEEKS}
     return stmodels.Monitor(simulate_monitor(**design, outbreak=relative_risk, seed=seed))
 
 
