@@ -1,6 +1,6 @@
 """False alarms, detection and nowcasts of Monitor in simulation.
 
-``python -m benchmarks.monitor_study [quiet|charts|outbreaks|nowcast] [DESIGN]...`` takes about three minutes in all.
+``python -m benchmarks.monitor_study [quiet|charts|outbreaks|nowcast] [DESIGN]...`` takes about ten minutes in all.
 """
 
 from __future__ import annotations

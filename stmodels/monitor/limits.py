@@ -66,7 +66,7 @@ class Past(NamedTuple):
 
     by_age: Array
     by_size: Array
-    count: NDArray[np.int64]
+    added: NDArray[np.int64]
     run: NDArray[np.int64]
     lately: Array
 
@@ -80,7 +80,7 @@ class Past(NamedTuple):
 def judge(scores: Scores, past: Past, step: int, comparison: int, score: float, tests: int, longest: int) -> float:
     """Record the largest score of so many `tests`. Return the score above which an outbreak is clear at this step."""
     ordered = past.by_size[comparison]
-    held = min(past.count[comparison], ordered.size)
+    held = min(past.added[comparison], ordered.size)
     # Bonferroni's bound holds until there are scores to go by. Sparse counts have a tail that their median does not
     # show, so the bound is never relaxed by more than overlap between tests can explain.
     location, scale = max(math.log(tests) - (0.0 if held < _FEWEST_SCORES else 2.5), 0.0), 1.0
@@ -99,8 +99,8 @@ def judge(scores: Scores, past: Past, step: int, comparison: int, score: float, 
     past.run[comparison] = past.run[comparison] + 1 if score > clear else 0
     # An outbreak counts once, however long it is.
     if not 1 < past.run[comparison] <= longest:
-        _keep(past.by_age[comparison], ordered, past.count[comparison], score)
-        past.count[comparison] += 1
+        _keep(past.by_age[comparison], ordered, past.added[comparison], score)
+        past.added[comparison] += 1
         past.lately[comparison] += (min(score, location + 3 * scale) - past.lately[comparison]) * 10 / ordered.size
     return clear
 

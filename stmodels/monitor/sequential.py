@@ -81,7 +81,7 @@ def _whitened(past: Array, now: Array) -> Array:
     errors /= np.sqrt(((errors[: len(past)] ** 2).sum(axis=0) + 1) / (seen + 1))
     # The correlation is shrunk towards none, the more so the more sites there are for the steps seen.
     _, singular, directions = np.linalg.svd(errors[: len(past)] / np.sqrt(len(past)), full_matrices=False)
-    shrinkage = (sites := max((seen >= _LAGS).sum(), 1)) / (sites + len(past))
+    shrinkage = (sites := max(int((seen >= _LAGS).sum()), 1)) / (sites + len(past))
     gains = ((1 - shrinkage) * singular**2 + shrinkage) ** -0.5 - shrinkage**-0.5
     latest = errors[len(past) :]
     white = latest * shrinkage**-0.5 + (latest @ directions.T * gains) @ directions
