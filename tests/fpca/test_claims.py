@@ -64,7 +64,8 @@ def test_one_fire_dated_long_after_the_others_changes_nothing():
     clean = next(Fpca(fires).stages(end="2003", **settings))
     strayed = Fpca(replace(fires, times=times)).fit(end="2005-06-15", **settings)
     assert np.corrcoef(clean["score"][:, 0], strayed["score"][:, 0])[0, 1] > 0.95
-    assert "2005" not in strayed.attrs["summary"] and "check the dates of the other 1" in strayed.attrs["warnings"][1]
+    assert "2005" not in strayed.attrs["summary"]
+    assert any("check the dates of the other 1" in warning for warning in strayed.attrs["warnings"])
 
 
 def test_the_period_and_the_covariates_of_the_fires_come_first():

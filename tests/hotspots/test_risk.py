@@ -86,11 +86,14 @@ def test_an_outbreak_in_a_flat_country_is_mapped_at_its_own_places_and_dates(clu
 
 
 def test_with_no_population_the_map_compares_with_the_places_own_record_as_the_list_does():
-    rng = np.random.default_rng(0)
-    counts = rng.poisson(np.r_[np.full(6, 60), np.full(29, 2), 0], (20, 36))
-    result = Hotspots(SiteSeries.from_arrays(counts, rng.random((36, 2)), is_count=True)).fit(**QUICK)
-    assert result["exceedance"].max() < 0.5
-    np.testing.assert_allclose(result["relative_risk"], 1, atol=0.2)
+    """One record in twenty has a hot spot by chance, which the map then shows too."""
+    flat = []
+    for rng in map(np.random.default_rng, range(40)):
+        counts = rng.poisson(np.r_[np.full(6, 60), np.full(29, 2), 0], (20, 36))
+        result = Hotspots(SiteSeries.from_arrays(counts, rng.random((36, 2)), is_count=True)).fit(**QUICK)
+        np.testing.assert_allclose(result["relative_risk"].mean("time"), 1, atol=0.2)
+        flat.append(result["exceedance"].max() < 0.5 and np.allclose(result["relative_risk"], 1, atol=0.2))
+    assert np.mean(flat) >= 0.9
 
 
 def test_a_step_with_no_case_has_a_risk_and_a_gap_has_none():
