@@ -56,8 +56,7 @@ def trend_dataset(study: Study, window: Window, mean: Floats, leverage: Floats, 
         "time_bandwidth": ((), window.time, {"units": "steps"}),
         "space_bandwidth": ((), window.space, {"units": study.plane.unit}),
     }
-    if study.sites.shapes is None:
-        variables["space_bandwidth_to_fill_map"] = ((), study.filling_radius, {"units": study.plane.unit})
+    variables["space_bandwidth_to_fill_map"] = ((), study.filling_radius, {"units": study.plane.unit})
     return xr.Dataset(variables, study.coords(rows))
 
 

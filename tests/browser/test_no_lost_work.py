@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import re
 import socket
 import socketserver
 import threading
@@ -74,7 +75,7 @@ def relay(port, target):
 
 
 def test_an_upload_keeps_its_settings_notes_and_mask_over_a_reload_and_a_second_reading(app):
-    page, data_menu = app.page, app.page.get_by_role("combobox", name="Data")
+    page, data_menu = app.page, app.page.get_by_role("combobox", name=re.compile("^Data"))
     page.on("dialog", lambda dialog: dialog.accept())
     app.open(sample="meningococcal", view="data")
     drop(app, "last week.csv", SMALL)
@@ -141,7 +142,7 @@ def test_a_shared_server_keeps_an_upload_and_every_tabs_settings_over_a_lost_con
         assert app.settle().fingerprint() == before
         assert app.choose("step", "month").fingerprint() != before
 
-        page.get_by_role("combobox", name="Data").click()
+        page.get_by_role("combobox", name=re.compile("^Data")).click()
         page.get_by_text(SAMPLES["irish_wind"].title).click()
         page.wait_for_url(lambda url: "sample=irish_wind" in url)
         page.get_by_role("tab", name="Trend").click()

@@ -10,7 +10,10 @@ def test_clicks_choose_a_site_a_lag_bandwidths_and_a_flag(app):
     assert np.mean(after["Trend"]["reach"]["y"]) < np.mean(before["Trend"]["reach"]["y"]) - 30
     assert after["Series"]["level"]["y"] != before["Series"]["level"]["y"]
     app.control("surface").check()
+    app.page.get_by_role("button", name="fills the map").click()
+    app.page.wait_for_timeout(700)
     assert np.isfinite(np.array(app.settle().plotted()["Trend"]["surface"]["image"], dtype=float)).sum() > 1000
+    app.reset("space_bandwidth")
 
     assert max(app.section("Noise").plotted()["Correlation"]["values"]["value"]) == 1
     lagged = app.click_plot("Correlation against lag", 0.5, 0.5).plotted()

@@ -19,6 +19,11 @@ CASES = {view: {"view": view, "sample": load_view(view).sample} for view in TITL
 }
 
 
+def shown(app):
+    """The plotted numbers or, in a section of tables alone, their text."""
+    return app.fingerprint() if app.plotted() else app.page.locator(".card-body .content:visible").all_inner_texts()
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_every_slider_of_every_section_changes_what_is_shown(app, case):
     app.open(**CASES[case])
@@ -30,14 +35,14 @@ def test_every_slider_of_every_section_changes_what_is_shown(app, case):
         app.section(section)
         assert_drawn(app)
         for slider in sorted(set(app.sliders()) - moved):
-            before = app.fingerprint()
+            before = shown(app)
             # A threshold changes the picture only when it passes a value, which may take more than one step.
             for key in ("ArrowRight", "Home", "End"):
                 app.control(slider).press(key)
-                if app.settle().fingerprint() != before:
+                if shown(app.settle()) != before:
                     break
             assert_drawn(app)
-            assert app.fingerprint() != before, f"{slider} changes nothing in {section}"
+            assert shown(app) != before, f"{slider} changes nothing in {section}"
             moved.add(slider)
             app.reset(slider)
 

@@ -89,7 +89,8 @@ class TrendOverview(Section[Smoothing]):
         sites = max(round(float(scene.result["sites_in_window"])), 1)
         reach = f"Reaches about {counted(sites, 'site')}"
         filling = float(scene.result.get("space_bandwidth_to_fill_map", 0.0))
-        if scene.settings.space_bandwidth < 0.8 * filling:
+        wanted = scene.options.surface or scene.table.sites.shapes is None
+        if wanted and scene.settings.space_bandwidth < 0.8 * filling:
             return {
                 "space_bandwidth": Hint(f"{reach}; {number(filling)} {scene.table.plane.unit} fills the map", filling)
             }
