@@ -185,7 +185,7 @@ class Settings(Mapping[str, Any]):
 TABLE_SETTINGS = (
     Setting("start", "Start", "First date to analyse: 2005, 2005-03 or 2005-03-01.", "time"),
     Setting("end", "End", "Last date to analyse; a year or a month is included whole.", "time"),
-    Setting("exclude_site", "Leave out", "Sites to leave out, by id.", "names", default=()),
+    Setting("exclude_site", "Leave out", "Sites to leave out; in a command or a script, by id.", "names", default=()),
     Setting("step", "Time step", "The length of one step, such as day, month or '4 weeks'.", "step"),
     Setting(
         "cell_size",

@@ -38,7 +38,6 @@ FIRST_SAMPLE = "meningococcal"
 LEARN = "learn"
 
 _TABS = TITLES | {LEARN: "Learn"}
-_NARROW_TABS = {"@media (max-width: 1150px)": {"& .MuiTab-root": {"fontSize": "13px", "px": 0.55}}}
 _SILENT_ON_DATA = {"view", "section", "theme"}
 _ADDRESS_DELAY_SECONDS = 0.5
 _NOT_HELD = "Your upload is no longer held. Open the same files again, and your settings and notes return."
@@ -225,7 +224,7 @@ class Shell:
             items=list(_TABS.values()),
             active=list(_TABS).index(LEARN if self.learning else self.workspace.choices.view),
             variant="scrollable",
-            sx=TAB_STYLE | _NARROW_TABS,
+            sx=TAB_STYLE,
             sizing_mode="stretch_width",
             styles={"min-width": "0"},
             margin=(0, 0, 0, 8),

@@ -27,4 +27,8 @@ TAB_STYLE = {
     "& .MuiTab-root.Mui-selected": {"color": "#fff !important"},
     "& .MuiTab-root.Mui-focusVisible": {"backgroundColor": "#ffffff26"},
     "& .MuiTabs-indicator": {"backgroundColor": "#2dd4bf", "height": "3px"},
+    "@media (max-width: 1150px)": {
+        "& .MuiTab-root": {"fontSize": "13px", "px": 0.7},
+        "& .MuiTabs-scrollButtons": {"display": "none"},
+    },
 }

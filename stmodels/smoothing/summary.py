@@ -68,7 +68,8 @@ def misses_cycle(evidence: Evidence, time_bandwidth: float) -> bool:
 
 def _average(study: Study, trend: xr.Dataset, weights: Floats) -> str:
     average = np.sum(weights * trend["level"].values, where=weights > 0) / weights.sum()
-    return f"{number(average)} {study.units}".strip()
+    # Undoing a transform gives medians, which lie below the means of skewed values.
+    return f"{number(average)} {study.units}".strip() + " (as a median)" * (study.transform.name != "none")
 
 
 def _peak(study: Study, trend: xr.Dataset, evidence: Evidence, bandwidth: float) -> tuple[str, str]:

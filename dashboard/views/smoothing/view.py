@@ -41,7 +41,7 @@ def peak_and_centre(result: xr.Dataset, table: SiteTable) -> tuple[int, int]:
 VIEW = View(
     Smoothing,
     (TrendOverview, Noise, KrigingErrors, Unusual, Effects, Bandwidths),
-    sample="german_pm10",
+    sample="flu_bybw",
     opening=peak_and_centre,
     headlines=("level", "observed"),
     mask=SmoothingMask,
