@@ -32,6 +32,7 @@ Array = NDArray[np.float64]
 _MOST_STATIONS_AVOIDED = 2_000
 _TOWN_LABEL = {
     "text_font": value("Roboto, sans-serif"),
+    "level": "annotation",
     "x_offset": 4,
     "text_baseline": "middle",
     "text_font_size": "11px",

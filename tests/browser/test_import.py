@@ -102,7 +102,7 @@ def test_diseases_are_switched_and_oddities_put_right_in_the_page(app, tmp_path)
     expect(answer).to_contain_text(f"{totals['measles']:,} cases", timeout=60_000)
 
     app.page.get_by_role("combobox").filter(has_text="measles").click()
-    app.page.get_by_role("option", name="mumps").click()
+    app.page.get_by_text("mumps", exact=True).click()
     expect(answer).to_contain_text(f"{totals['mumps']:,} cases", timeout=60_000)
     expect(app.page.locator(".card-body .doubts:visible")).to_contain_text("lasting jump")
     app.section("Quality")
