@@ -14,7 +14,6 @@ def assert_drawn(app):
 
 
 CASES = {view: {"view": view, "sample": load_view(view).sample} for view in TITLES} | {
-    "smoothing": {"view": "smoothing", "sample": "german_pm10"},
     "matern": {"view": "matern", "sample": "german_pm10", "end": "2005-02"},
     "fpca on exact locations": {"view": "fpca", "sample": "forest_fires"},
 }

@@ -41,7 +41,7 @@ def peak_and_centre(result: xr.Dataset, table: SiteTable) -> tuple[int, int]:
 VIEW = View(
     Smoothing,
     (TrendOverview, Noise, KrigingErrors, Unusual, Effects, Bandwidths),
-    sample="flu_bybw",
+    sample="german_pm10",
     opening=peak_and_centre,
     headlines=("level", "observed"),
     mask=SmoothingMask,
