@@ -1,5 +1,6 @@
 import asyncio
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -35,7 +36,8 @@ def test_an_upload_is_dropped_when_its_time_is_up_or_too_many_wait(wards, loop, 
     monkeypatch.setattr(holding, "SHARED_SERVER_SECONDS", 0)
     held.keep("late", wards.source, wards.choices)
     held.wait_for_return("late", loop)
-    loop.run_until_complete(asyncio.sleep(0.001))
+    with ThreadPoolExecutor(1) as thread:  # the browser tests keep a loop running in this one
+        thread.submit(loop.run_until_complete, asyncio.sleep(0.001)).result()
     assert held.claim("late") is None
 
 
