@@ -11,9 +11,12 @@ import pyproj
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
+from stmodels.running.threads import LOCAL
+
 Array = NDArray[np.float64]
 
 EARTH_RADIUS_KM = 6371.0
+_BLOCK = 32_768
 
 
 @dataclass(frozen=True)
@@ -55,10 +58,13 @@ class Plane:
 
     def project(self, coordinates: ArrayLike) -> Array:
         """Input coordinates, shape (n, 2) with x or longitude first, to the plane."""
-        points = np.asarray(coordinates, dtype=float)
-        if self.centre is None:
+        points, centre = np.asarray(coordinates, dtype=float), self.centre
+        if centre is None:
             return points * self.scale
-        return np.column_stack(self._projection(points[:, 0], points[:, 1]))
+        xy = np.empty(points.shape)
+        blocks = [slice(first, first + _BLOCK) for first in range(0, len(points), _BLOCK)]
+        list(LOCAL.map(lambda block: _equidistant(points[block], centre, xy[block]), blocks))
+        return xy
 
     def unproject(self, xy: ArrayLike) -> Array:
         points = np.asarray(xy, dtype=float)
@@ -82,3 +88,23 @@ class Plane:
         assert self.centre is not None
         east, north = self.centre
         return pyproj.Proj(proj="aeqd", lon_0=east, lat_0=north, R=EARTH_RADIUS_KM * 1000, units="km")
+
+
+def _equidistant(degrees: Array, centre: tuple[float, float], xy: Array) -> None:
+    """The projection that `_projection` inverts, several times faster: a file may hold millions of positions."""
+    sine, cosine = np.sin(np.radians(centre[1])), np.cos(np.radians(centre[1]))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        # From the tangents of half the angles, which cost less than a sine and a cosine each.
+        turn, rise = np.tan((degrees[:, 0] - centre[0]) * (np.pi / 360)), np.tan(degrees[:, 1] * (np.pi / 360))
+        doubled = 2 / (1 + rise**2)
+        height, radius = rise * doubled, doubled - 1
+        doubled = 2 * radius / (1 + turn**2)
+        east, towards = turn * doubled, doubled - radius
+        north = cosine * height - sine * towards
+        chord = np.sqrt(east**2 + north**2)
+        upward = sine * height + cosine * towards
+        arc = np.arctan(chord / upward)  # in half the time of arctan2
+        arc[np.signbit(upward)] += np.pi
+        stretch = EARTH_RADIUS_KM * arc / np.maximum(chord, 1e-300)
+    np.multiply(east, stretch, out=xy[:, 0])
+    np.multiply(north, stretch, out=xy[:, 1])

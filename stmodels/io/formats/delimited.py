@@ -20,6 +20,7 @@ from stmodels.io.common.vocabulary import suggests
 from stmodels.io.formats.decoding import to_utf8
 from stmodels.io.formats.files import File
 from stmodels.io.formats.header import split_header
+from stmodels.running.threads import LOCAL
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 _LINES_TO_SNIFF = 300
@@ -184,15 +185,17 @@ def _split(
         if ragged
         else None
     )
-    columns = []
-    for index in range(size):
+
+    def column_at(index: int) -> Column:
         cells = parsed.column(index) if index < width else pa.chunked_array([pa.repeat("", parsed.num_rows)])
         extra = pa.array([row[index] if index < len(row) else "" for row in ragged.values()], pa.string())
         cells = pa.chunked_array([*cells.chunks, extra])
         if len(content) > _LARGE and not ragged and width == len(names):
             cells = _numbers_if_measured(cells, names[index])
         column = Column.from_arrow(cells)
-        columns.append(column if order is None else Column(column.codes[order], column.levels))
+        return column if order is None else Column(column.codes[order], column.levels)
+
+    columns = list(LOCAL.map(column_at, range(size)))
     table = Table(name, dict(zip(names, columns, strict=False)), np.arange(line, line + count))
     if ragged:
         _refuse_swallowed_rows(table, separator)
