@@ -14,6 +14,7 @@ from stmodels.data.coarsening import Plenty
 from stmodels.data.events import Events
 from stmodels.data.moving_sites import average_in_cells, has_moving_sites
 from stmodels.data.quality import Finding, findings
+from stmodels.data.rates import rate_unit, relative_lengths
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import ticks, time_text
@@ -71,13 +72,13 @@ class OverviewSteps(Steps):
     def stages(self, settings: Settings) -> Iterator[xr.Dataset]:
         table = self.table(settings)
         values, units = table.values, table.units or table.name
+        sizes: Any = 1.0
         if table.is_count and table.population is not None:
-            values, units = table.rates(), f"{table.name} per 100,000"
-        units += f" per {table.axis.step}" if table.is_count and not self.data.timeless else ""
-        known = ~np.isnan(values)
-        weights = known * (
-            table.population * table.coverage if table.is_count and table.population is not None else 1.0
-        )
+            values = table.rates() / relative_lengths(self.data, table.axis)
+            units, sizes = f"{table.name} {rate_unit(self.data, table).stored}", table.population * table.coverage
+        elif table.is_count and not self.data.timeless:
+            units += f" per {table.axis.step}"
+        weights = ~np.isnan(values) * sizes
         totals = np.nansum(weights, axis=1)
         overall = np.divide(
             np.nansum(values * weights, axis=1), totals, out=np.full(len(totals), np.nan), where=totals > 0

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from stmodels.data.binning import cells_of, steps_per_bin, sums_by_cell, time_axis
 from stmodels.data.data_set import DataSet
 from stmodels.data.population import Population
+from stmodels.data.rates import occasions
 from stmodels.data.sites import Sites
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import TimeAxis, as_times, infer_step, time_text
@@ -182,6 +183,9 @@ def tabulate_series(data: SiteSeries, axis: TimeAxis) -> SiteTable:
         sums_by_cell(cells, shape, data.rows["expected"].to_numpy(dtype=float)) if "expected" in data.rows else None
     )
     population, controls = None if data.population is None else data.population.on(axis, shape[1]), None
+    if population is not None and axis.step != axis.resolution and occasions(data):
+        observed = cache_of(data).get("observed occasions", lambda: _with_a_count(data, used)).on(axis, shape[1])
+        population = np.where(np.isnan(observed), population, observed)
     if data.controls is not None:
         controls = _count_controls(data.controls, axis, shape)
         if controls.ndim == 2:
@@ -205,6 +209,13 @@ def tabulate_series(data: SiteSeries, axis: TimeAxis) -> SiteTable:
         vacant=data.vacant,
         notes=tuple(notes),
     )
+
+
+def _with_a_count(data: SiteSeries, used: NDArray[np.bool_]) -> Population:
+    """Visits in a step whose cases are not known belong in no denominator."""
+    assert data.population is not None
+    keys = pd.MultiIndex.from_frame(data.population.records[["site", "time"]])
+    return data.population.select(keys.isin(pd.MultiIndex.from_frame(data.rows.loc[used, ["site", "time"]])))
 
 
 def _count_controls(records: pd.DataFrame, axis: TimeAxis, shape: tuple[int, int]) -> NDArray[np.float64]:

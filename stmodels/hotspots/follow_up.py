@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from stmodels.data.binning import time_axis
 from stmodels.data.events import Events
+from stmodels.data.rates import yearly_unit
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import ticks
 from stmodels.hotspots import inquiry, interaction
@@ -123,8 +124,7 @@ class FollowUp:
             basis += f", allowing for {listed(allowed)}" if allowed else ""
         if record.estimated is not None:
             basis += ". Suppressed counts enter as estimates"
-        per = " a year" if table.axis.dated else " a step" * timed
-        return inquiry.statement(self.inquiry_figures(result), basis, f"per 100,000{per}", settings.level)
+        return inquiry.statement(self.inquiry_figures(result), basis, yearly_unit(self._data, table), settings.level)
 
     def as_compared(self, result: xr.Dataset) -> xr.Dataset:
         """The result with the expected cases that its inquiry compares with."""

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from stmodels.data.rates import RateUnit, with_unit
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import parse_period
 from stmodels.errors import Remedy, SettingError
@@ -162,16 +163,15 @@ def finding(figures: Mapping[str, Any]) -> str:
     )
 
 
-def statement(figures: Mapping[str, Any], basis: str, rate_unit: str, level: float) -> list[str]:
+def statement(figures: Mapping[str, Any], basis: str, unit: RateUnit, level: float) -> list[str]:
     """Paragraphs for whoever asked. `basis` completes "Expected cases are …"."""
     if np.isnan(figures["observed"]):
         return [finding(figures)]
     first = finding(figures).replace("\n", " It had ") + f" Expected cases are {basis}."
     if np.isfinite(figures["rate"]):
-        rate, lower, upper, overall = (number(figures[name]) for name in list(FIGURES)[-4:])
-        first += (
-            f" The directly standardised rate is {rate} {rate_unit} ({lower} to {upper}), against {overall} overall."
-        )
+        rate, lower, upper, overall = (number(figures[name] * unit.factor) for name in list(FIGURES)[-4:])
+        rate, overall = with_unit(rate, unit.shown), overall + "%" * unit.shown.startswith("%")
+        first += f" The directly standardised rate is {rate} ({lower} to {upper}), against {overall} overall."
     extra = counted(round(figures["detectable_excess"]), "extra case")
     first += (
         f" A true ratio of {figures['detectable_ratio']:.2f}, or about {extra}, would be detected four times in five; "

@@ -9,7 +9,6 @@ import xarray as xr
 
 from stmodels.data.coarsening import Plenty
 from stmodels.data.design import table_design
-from stmodels.data.events import Events
 from stmodels.data.moving_sites import has_moving_sites
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
@@ -306,8 +305,7 @@ class SmoothingSteps(Steps):
     def _prepared(self, table: Settings, transform: Transform, population_weights: bool) -> Study:
         if isinstance(self.data, SiteSeries) and has_moving_sites(self.data, table):
             return study_of_rows(self.data, table, transform)
-        of_events = isinstance(self.data, Events)
-        return study_of_table(self.tabulated(table), of_events, transform, population_weights, self.data.timeless)
+        return study_of_table(self.data, self.tabulated(table), transform, population_weights)
 
     def _limits(self, name: str, earlier: Settings) -> Limits:
         if name == "include":

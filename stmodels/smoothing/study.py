@@ -9,8 +9,10 @@ import pandas as pd
 import shapely
 
 from stmodels.data.binning import time_axis
+from stmodels.data.events import Events
 from stmodels.data.moving_sites import average_in_cells
 from stmodels.data.plane import Plane
+from stmodels.data.rates import AREA_BASE, RateUnit, density_unit, rate_unit, relative_lengths
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.sites import Sites
 from stmodels.data.table import RATE_BASE, SiteTable
@@ -24,8 +26,6 @@ from stmodels.smoothing.selection import Spacing, spacing_of
 from stmodels.smoothing.windows import Floats, Indices, ratio
 from stmodels.wording import counted
 
-#: Events without a population are shown per this much area.
-AREA_BASE = 1_000
 _NEAREST = 6
 
 
@@ -46,6 +46,8 @@ class Study:
     known, original
         The part that a season and covariates explain, by time and site, and the study that it was taken out of. It
         is added to a measurement, and multiplies a rate.
+    rate
+        How a person reads a rate in these `units`.
     """
 
     network: Network
@@ -58,6 +60,11 @@ class Study:
     site_of_row: Indices | None = None
     known: Floats | None = None
     original: "Study | None" = None
+    rate: RateUnit | None = None
+
+    @property
+    def unit(self) -> RateUnit:
+        return self.rate or RateUnit(self.units, self.units)
 
     @property
     def nbytes(self) -> int:
@@ -204,7 +211,7 @@ def _site_coords(sites: Sites, dim: str, plane: Plane) -> dict[str, Any]:
 
 
 def study_of_table(
-    table: SiteTable, of_events: bool, transform: Transform, population_weights: bool, timeless: bool = False
+    data: SiteSeries | Events, table: SiteTable, transform: Transform, population_weights: bool
 ) -> Study:
     """Smooth measurements as they are, and counts as a rate: per person, per expected case, per area or per step."""
     table.sites.require_positions()
@@ -212,22 +219,21 @@ def study_of_table(
         weights = np.nan_to_num(table.population) if population_weights and table.population is not None else None
         network = FixedSites(transform.apply(table.values), table.sites.xy, _relative(weights))
         return _checked(Study(network, table, table.units, transform, table.notes))
-    step = table.axis.step
-    each = "" if timeless else f"per {step.unit}" if step.count == 1 else f"per {step}"
     if table.expected is not None:
-        exposure, units = table.exposure(), "× expected"
+        exposure, unit = table.exposure(), RateUnit("× expected", "× expected")
     elif table.population is not None:
-        exposure, units = table.exposure() / RATE_BASE, f"per {RATE_BASE:,} {each}"
-    elif of_events:
-        exposure, units = table.exposure() / AREA_BASE, f"per {AREA_BASE:,} {table.plane.unit}² {each}"
+        exposure, unit = table.exposure() * relative_lengths(data, table.axis) / RATE_BASE, rate_unit(data, table)
+    elif isinstance(data, Events):
+        exposure, unit = table.exposure() / AREA_BASE, density_unit(data, table)
     else:
-        exposure, units = np.where(np.isnan(table.values), 0.0, table.coverage), each
+        each = "" if data.timeless else f"per {table.axis.step}"
+        exposure, unit = np.where(np.isnan(table.values), 0.0, table.coverage), RateUnit(each, each)
     weights = exposure if population_weights or not table.has_baseline else None
     network = FixedSites(ratio(table.values, exposure), table.sites.xy, _relative(weights))
     notes = table.notes
     if not table.has_baseline:
         notes += ("There is no population, so the trend shows where cases are many, not where the risk is high.",)
-    return _checked(Study(network, table, units.strip(), Transform(), notes, exposure))
+    return _checked(Study(network, table, unit.stored, Transform(), notes, exposure, rate=unit))
 
 
 def study_of_rows(data: SiteSeries, settings: Settings, transform: Transform) -> Study:

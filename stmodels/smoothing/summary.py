@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stmodels.data.rates import with_unit
 from stmodels.errors import Remedy
 from stmodels.results import Verdict
 from stmodels.settings import Settings
@@ -69,7 +70,8 @@ def misses_cycle(evidence: Evidence, time_bandwidth: float) -> bool:
 def _average(study: Study, trend: xr.Dataset, weights: Floats) -> str:
     average = np.sum(weights * trend["level"].values, where=weights > 0) / weights.sum()
     # Undoing a transform gives medians, which lie below the means of skewed values.
-    return f"{number(average)} {study.units}".strip() + " (as a median)" * (study.transform.name != "none")
+    figure = with_unit(number(average * study.unit.factor), study.unit.shown)
+    return figure + " (as a median)" * (study.transform.name != "none")
 
 
 def _peak(study: Study, trend: xr.Dataset, evidence: Evidence, bandwidth: float) -> tuple[str, str]:
@@ -134,12 +136,12 @@ def _when(study: Study, levels: Floats, bandwidth: float) -> str:
 
 def _figures(study: Study, high: float, low: float, margin: float) -> tuple[str, str]:
     """The high level with its 95% margin and its units, and the low one, to the digits that the margin allows."""
-    high, low, below, above = study.own_scale(np.array([high, low, high - margin, high + margin]))
+    high, low, below, above = study.own_scale(np.array([high, low, high - margin, high + margin])) * study.unit.factor
     margin, size = (above - below) / 2, max(abs(high), abs(low), 1e-300)
     decimals = 1 - int(np.floor(np.log10(max(min(3 * margin, high - low), (high - low) / 100, 1e-9 * size))))
     top, bottom, either_way = (number(round(value, decimals), 12) for value in (high, low, margin))
     doubt = "" if either_way in ("0", "unknown") else f" (± {either_way})"
-    return f"{top} {study.units}".strip() + doubt, bottom
+    return with_unit(top, study.unit.shown) + doubt, bottom + "%" * study.unit.shown.startswith("% of")
 
 
 def _places(study: Study, trend: xr.Dataset, evidence: Evidence) -> str:

@@ -13,6 +13,7 @@ from dashboard.plots.cards import TableCard
 from dashboard.plots.colours import GREY, ORANGE
 from dashboard.plots.curves import Curves
 from dashboard.views.section import Actions, Scene, Section
+from dashboard.views.units import readable
 from stmodels.data.events import Events
 from stmodels.data.quality import Finding
 from stmodels.data.site_series import SiteSeries
@@ -69,9 +70,10 @@ class Quality(Section[Overview]):
         self._cures = list(cures.values())
         self.remedies.show(pd.DataFrame({"Remedy": [f"▸ {label}" for label in cures]}), empty="Nothing to change.")
 
-        values, starts = scene.result["value"], table.axis.starts
+        result, starts = readable(scene, scene.result), table.axis.starts
+        values = result["value"]
         self.series.title, self.series.note = scene.site_name, values.attrs["units"]
-        self.series.line("all", starts, scene.result["overall"], colour=GREY, width=1.2, label="All sites")
+        self.series.line("all", starts, result["overall"], colour=GREY, width=1.2, label="All sites")
         self.series.line("site", starts, values.values[:, scene.site], width=1.4, label="This site")
         marked = [one.time for one in found if one.site == scene.site and one.time is not None]
         self.series.points("found", starts[marked], values.values[marked, scene.site], colour=ORANGE)

@@ -15,6 +15,7 @@ from dashboard.plots.maps import SiteMap
 from dashboard.views.data.mask import OverviewMask
 from dashboard.views.data.quality import Quality
 from dashboard.views.section import Actions, Scene, Section, View
+from dashboard.views.units import readable
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.overview import Overview, OverviewSteps, is_one_series
@@ -58,8 +59,8 @@ class DataOverview(Section):
             self.cards = [self.map if self.located else self.ranked, self.series, self.heat, self.record]
 
     def draw(self, scene: Scene, derived: Any) -> None:
-        table, values = scene.table, scene.result["value"].values
-        units = scene.result["value"].attrs["units"]
+        table, rates = scene.table, readable(scene, scene.result["value"])
+        values, units = rates.values, rates.attrs["units"]
         scale = Scale.of(values, "heat" if table.is_count else "sequential", units)
         if self.located:
             self.map.note = units if self.data.timeless else f"{units}, {{date}}"
@@ -77,7 +78,7 @@ class DataOverview(Section):
 
         self.series.title, self.series.note = scene.site_name, units
         if several := not is_one_series(self.data):
-            overall = scene.result["overall"]
+            overall = readable(scene, scene.result["overall"])
             self.series.line("all", table.axis.starts, overall, colour=GREY, width=1.2, label="All sites")
         width = 1.8 if len(table.axis) < 600 else 1
         self.series.line("site", table.axis.starts, values[:, scene.site], width=width, label="This site" * several)

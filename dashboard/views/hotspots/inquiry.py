@@ -16,6 +16,7 @@ from dashboard.plots.maps import SiteMap
 from dashboard.views.hotspots import drawing
 from dashboard.views.section import Actions, Hint, Scene, Section
 from stmodels.data.events import Events
+from stmodels.data.rates import yearly_unit
 from stmodels.data.site_series import SiteSeries
 from stmodels.hotspots.inquiry import circle_centre, expected_text, named_sites, site_labels
 from stmodels.hotspots.model import Hotspots
@@ -101,7 +102,9 @@ class Inquiry(Section[Hotspots]):
         figures = derived.figures
         facts = [("Observed", f"{figures['observed']:,.0f}"), ("Expected", expected_text(figures["expected"]))]
         facts += [("Ratio", f"{figures['ratio']:.2f}")]
-        facts += [("Standardised rate", number(figures["rate"]))] * bool(np.isfinite(figures["rate"]))
+        if np.isfinite(figures["rate"]):
+            unit = yearly_unit(self.data, table)
+            facts.append((f"Standardised rate, {unit.shown}", number(figures["rate"] * unit.factor)))
         self.text.show(*figures["statement"], facts=facts if np.isfinite(figures["observed"]) else ())
         if not self.data.timeless:
             drawing.draw_course(self.course, scene, derived.course, cursor=False)

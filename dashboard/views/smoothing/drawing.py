@@ -13,7 +13,9 @@ from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
 from dashboard.views.notes import joined, units_of
 from dashboard.views.section import Scene, Section
+from dashboard.views.units import readable
 from stmodels.data.events import Events
+from stmodels.data.rates import with_unit
 from stmodels.data.site_series import SiteSeries
 from stmodels.smoothing.model import Smoothing
 from stmodels.smoothing.windows import spread_evenly
@@ -38,22 +40,24 @@ def chosen(scene: Scene[Smoothing]) -> tuple[Any, str]:
 
 def level_scale(scene: Scene[Smoothing]) -> Scale:
     """One scale for the trend over all dates, wide enough for the usual values."""
-    level, observed = (_sampled(scene.result[name].values) for name in ("level", "observed"))
+    shown = readable(scene, scene.result[["level", "observed"]])
+    level, observed = (_sampled(variable.values) for variable in shown.values())
     usual = np.clip(observed, *np.quantile(observed, [0.05, 0.95])) if observed.size else observed
-    label = units_of(scene.result["level"]) or "Value"
+    label = units_of(shown["level"]) or "Value"
     return Scale.of(np.append(level, usual), "heat" if scene.table.is_count else "sequential", label)
 
 
 def observed_scale(scene: Scene[Smoothing]) -> Scale:
     """One scale for the values over all dates, from them alone. It reaches most of those of the highest date."""
-    values = scene.table.values if scene.result["observed"].ndim == 1 else scene.result["observed"].values
+    observed = readable(scene, scene.result["observed"])
+    values = scene.table.values if observed.ndim == 1 else observed.values
     highest = values[np.argmax(np.nansum(values, axis=1))]
     ends = [
         np.quantile(some, shares)
         for some, shares in ((_sampled(values), [0.02, 0.98]), (_sampled(highest), [0.5, 0.9]))
         if some.size
     ]
-    label = units_of(scene.result["level"]) or "Value"
+    label = units_of(observed) or "Value"
     return Scale.of(np.ravel(ends), "heat" if scene.table.is_count else "sequential", label)
 
 
@@ -79,10 +83,10 @@ def mark_sites(card: SiteMap, scene: Scene[Smoothing], key: str, sites: NDArray[
 
 
 def departure_in_words(scene: Scene[Smoothing], size: float) -> str:
-    """A difference on the scale of analysis; in logarithms that is a factor."""
+    """A `readable` difference on the scale of analysis; in logarithms that is a factor."""
     if scene.settings.transform == "log":
         return f"a factor of {number(float(np.exp(size)), 3 if size < 0.4 else 2)}"
-    return f"{number(size, 2)} {units_of(scene.result['mean'])}".strip()
+    return with_unit(number(size, 2), units_of(readable(scene, scene.result["mean"][:1])))
 
 
 def stride_of(length: int) -> int:
@@ -105,7 +109,7 @@ def pooled(values: NDArray[Any], most: int, largest: bool = False) -> NDArray[An
 
 def draw_series(card: Curves, scene: Scene[Smoothing], series: xr.Dataset) -> None:
     """The chosen site's values, with their trend and its band."""
-    stride = stride_of(series.sizes["time"])
+    series, stride = readable(scene, series), stride_of(series.sizes["time"])
     times, observed, level, lower, upper = (
         series[name].values[::stride] for name in ("time", "observed", "level", "lower", "upper")
     )

@@ -13,6 +13,7 @@ from dashboard.plots.maps import SiteMap
 from dashboard.views.notes import joined, units_of
 from dashboard.views.section import Actions, Progress, Scene
 from dashboard.views.smoothing.drawing import OverTime, chosen, departure_in_words
+from dashboard.views.units import readable
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.smoothing.model import Smoothing
@@ -43,8 +44,8 @@ class KrigingErrors(OverTime):
 
     def derive(self, scene: Scene[Smoothing]) -> Iterator[Errors | Progress]:
         yield Progress("kriging values at every site", 0.1)
-        usual = scene.model.kriging_errors(scene.result)
-        yield Errors(usual, scene.model.kriging_errors(scene.result, time=chosen(scene)[0]))
+        usual = readable(scene, scene.model.kriging_errors(scene.result))
+        yield Errors(usual, readable(scene, scene.model.kriging_errors(scene.result, time=chosen(scene)[0])))
 
     def draw(self, scene: Scene[Smoothing], derived: Errors) -> None:
         for errors, when, cards in (

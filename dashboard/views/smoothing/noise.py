@@ -14,6 +14,7 @@ from dashboard.views.notes import joined, units_of
 from dashboard.views.progress import fit_progress
 from dashboard.views.section import Actions, Offer, Progress, Scene
 from dashboard.views.smoothing.drawing import OverTime, chosen, departure_in_words, draw_reach, stride_of
+from dashboard.views.units import readable
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.settings import Limits, Setting
@@ -68,11 +69,11 @@ class Noise(OverTime):
         if not scene.finished:
             yield fit_progress(scene)
         else:
-            found = scene.model.covariance(scene.result, *chosen(scene), lag=scene.options.lag)
+            found = readable(scene, scene.model.covariance(scene.result, *chosen(scene), lag=scene.options.lag))
             yield found.assign(scene.model.correlation(scene.result)) if "site" in scene.result.dims else found
 
     def draw(self, scene: Scene[Smoothing], derived: xr.Dataset) -> None:
-        table, lag, units = scene.table, scene.options.lag, units_of(scene.result["mean"])
+        table, lag, units = scene.table, scene.options.lag, units_of(readable(scene, scene.result["mean"][:1]))
         self.spread.note = joined("standard deviation", units, "{date}")
         scale = Scale.of(np.sqrt(derived["variance_range"].values), "sequential", "Standard deviation")
         self.spread.show(table, np.sqrt(derived["variance"].values), scale)

@@ -24,6 +24,7 @@ from dashboard.views.smoothing.drawing import (
     pooled,
 )
 from dashboard.views.surfaces import draw_surface
+from dashboard.views.units import readable
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.settings import Setting
@@ -98,8 +99,8 @@ class TrendOverview(Section[Smoothing]):
 
     def derive(self, scene: Scene[Smoothing]) -> Drawn:
         (time, site), model, result = chosen(scene), scene.model, scene.result
-        date = model.surface(result, time, pixels=80 if scene.options.surface else 2)
-        history = result["level"].values if "site" in result.dims else scene.table.values
+        date = readable(scene, model.surface(result, time, pixels=80 if scene.options.surface else 2))
+        history = readable(scene, result["level"]).values if "site" in result.dims else scene.table.values
         scales = level_scale(scene), observed_scale(scene)
         return Drawn(date, model.series(result, site), pooled(history, HEAT_COLUMNS), *scales)
 
