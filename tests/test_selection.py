@@ -1,10 +1,12 @@
 """One selection for all views, and places named by towns."""
 
 import numpy as np
+import pytest
 
 import stmodels
+from dashboard.page.rescaling import share_keeping_lengths
 from dashboard.state.selection import open_view, share_selection, views_that_differ
-from dashboard.state.workspace import Choices
+from dashboard.state.workspace import Choices, Workspace, sample_source
 from stmodels.data.plane import Plane
 from stmodels.data.tabulation import tabulate
 from stmodels.data.time_axis import Step
@@ -43,3 +45,22 @@ def test_a_position_is_told_by_the_nearest_town():
 
 def test_durations_have_no_false_precision():
     assert [Step.parse("week").describe(steps) for steps in (7.97, 2.5, 104)] == ["8 weeks", "2.5 weeks", "104 weeks"]
+
+
+def test_a_bandwidth_keeps_its_length_when_the_period_chosen_elsewhere_changes_the_step():
+    workspace = Workspace(sample_source("salmonella_newport"), Choices("hotspots"))
+    settings, steps = workspace.choices.settings, workspace.source.model(stmodels.Smoothing).steps
+
+    def step_and_days():
+        values = {control.setting.name: control.value for control in steps.controls(settings["smoothing"])}
+        return values["step"], values["time_bandwidth"] * Step.parse(values["step"]).ticks / 86_400
+
+    settings["smoothing"]["time_bandwidth"] = 3.0
+    before = step_and_days()
+    settings["hotspots"] |= {"start": "2005-01-01", "end": "2005-12-31"}
+    share_keeping_lengths(workspace)
+    after = step_and_days()
+    assert after[0] != before[0] and after[1] == pytest.approx(before[1])
+    settings["hotspots"].clear()
+    share_keeping_lengths(workspace)
+    assert settings["smoothing"] == {"time_bandwidth": pytest.approx(3)}

@@ -18,9 +18,9 @@ from dashboard.page.headline import analysed_line, headline, nothing_to_draw, se
 from dashboard.page.latest import Latest
 from dashboard.page.pictures import Fit, Picture, fit_stages, pictures
 from dashboard.page.playback import Playback
-from dashboard.page.rescaling import rescaled
+from dashboard.page.rescaling import rescaled, share_keeping_lengths
 from dashboard.plots.axes import coordinates
-from dashboard.state.selection import SELECTION, selection_of, share_selection, views_that_differ
+from dashboard.state.selection import SELECTION, selection_of, views_that_differ
 from dashboard.state.workspace import Workspace
 from dashboard.views import QUESTIONS, TITLES, load_view
 from dashboard.views.analysed import what_was_analysed
@@ -162,7 +162,7 @@ class Presenter(Actions):
                 plain = value.item() if hasattr(value, "item") else value
                 store[name] = tuple(plain) if isinstance(plain, list) else plain
         if values.keys() & SELECTION:
-            share_selection(self._data, choices, choices.views)
+            share_keeping_lengths(self.workspace)
         self._notices, self._reminders, self._remedy = [], (), None
         self.workspace.announce()
         if declared & values.keys():

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from dashboard.state.selection import SELECTION, share_selection
+from dashboard.state.workspace import Workspace
+from dashboard.views import load_view
 from stmodels.data.time_axis import Step
 from stmodels.errors import StmodelsError
 from stmodels.settings import TABLE_NAMES, Setting
@@ -27,6 +30,22 @@ def rescaled(
         each.name: each.clamp(round(value) if each.kind == "int" else float(f"{value:.12g}"))
         for each, value in values.items()
     }
+
+
+def share_keeping_lengths(workspace: Workspace) -> None:
+    """Give every opened view the selection of the open one, and rescale the lengths of those whose step it changes."""
+    source, choices = workspace.source, workspace.choices
+    assert source is not None
+    before = {name: dict(choices.settings[name]) for name in choices.views if name != choices.view}
+    share_selection(source.data, choices, choices.views)
+    for name, settings in before.items():
+        now, view = choices.settings[name], load_view(name)
+        if changes := {key: now.get(key) for key in SELECTION if now.get(key) != settings.get(key)}:
+            steps = source.model(view.model_class, workspace.scheduler).steps
+            options = [option for section in view.sections for option in section.options]
+            now |= rescaled(steps, steps.declared, settings, changes)
+            if given := choices.options.get(name):
+                given |= rescaled(steps, options, given | settings, changes)
 
 
 def _step(steps: Steps, given: Mapping[str, Any]) -> Step:
