@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import shapely
-from bokeh.core.properties import value
+from bokeh.core.properties import field, value
 from bokeh.events import Tap
 from bokeh.models import ColumnDataSource, CustomJS, CustomJSHover, DataRange1d, HoverTool, Metric, ScaleBar
 from numpy.typing import ArrayLike, NDArray
@@ -33,7 +33,9 @@ _MOST_STATIONS_AVOIDED = 2_000
 _TOWN_LABEL = {
     "text_font": value("Roboto, sans-serif"),
     "level": "annotation",
-    "x_offset": 4,
+    "x_offset": "across",
+    "y_offset": "down",
+    "text_align": field("align"),
     "text_baseline": "middle",
     "text_font_size": "11px",
     "text_color": INK,
@@ -238,7 +240,8 @@ class SiteMap(Plot):
         if table.plane.crs is None:
             return
         if self._towns is None:
-            self._towns, labels = (ColumnDataSource({"name": [], "x": [], "y": []}, syncable=False) for _ in range(2))
+            columns = ("name", "x", "y", "across", "down", "align")
+            self._towns, labels = (ColumnDataSource({name: [] for name in columns}, syncable=False) for _ in range(2))
             self.figure.scatter("x", "y", source=labels, size=4, fill_color=INK, line_color="white", line_width=0.6)
             self.figure.text("x", "y", "name", source=labels, **_TOWN_LABEL)
             models = {"map": self.figure, "towns": self._towns, "labels": labels}

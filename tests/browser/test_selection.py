@@ -47,3 +47,8 @@ def test_an_enlarged_map_stays_live_and_names_more_towns(app):
     assert len(app.page.evaluate(TOWNS)) > len(towns)
     assert app.fingerprint() != app.nudge("date").fingerprint()
     assert len(press(app, "Shrink Map").plotted()) > 1
+
+
+def test_a_city_beside_a_station_is_labelled_and_not_its_suburb(app):
+    towns = app.open(sample="irish_wind", view="data").page.evaluate(TOWNS)
+    assert "Dublin" in towns and "Bray" not in towns
