@@ -50,6 +50,7 @@ def test_measurements_get_their_own_methods_and_are_never_masked():
     assert all(REFERENCES[key] in page for key in ("Benjamini and Hochberg 1995", "Stein 2005"))
     assert not any(word in prose(page) for word in ("Kulldorff", "masked", "Not answered", "is left out"))
     assert len(page.encode()) < 10e6
+    assert prose(page).count("1 Jan 1961 to 31 Dec 1961, by day · 12 stations") >= 3
 
 
 def test_data_with_no_dates_and_no_files_get_a_report():
