@@ -15,6 +15,7 @@ from dashboard.plots.colours import ColourKey, Scale, extremes_of
 from dashboard.plots.curves import AxisKind, Curves
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import Time
+from stmodels.data.towns import shortened
 
 MOST_COLUMNS, MOST_ROWS, MOST_LABELS = 700, 420, 16
 
@@ -97,7 +98,7 @@ class SiteTimeMap(HeatMap):
         self.show(self._ordered[1], [edges[1] - whole[0], edges[-2] + whole[-1]], [0, order.size], scale)
         names = table.sites.names[order].tolist()
         # Names beside only some rows would seem to belong to their neighbours, so then the pointer tells.
-        labels = {row + 0.5: name if len(name) <= 16 else name[:15] + "…" for row, name in enumerate(names)}
+        labels = {row + 0.5: shortened(name, 16) for row, name in enumerate(names)}
         self.name_ticks(y=labels if len(names) <= MOST_LABELS else {})
         if self._names.args.get("names") != names:
             self._names.args = {"names": names}

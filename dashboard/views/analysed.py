@@ -36,7 +36,7 @@ def site_names(model: Model) -> dict[str, str]:
     """The names of the data's own sites or regions, by id. Where two share a name, each also gives its id."""
 
     def by_id() -> dict[str, str]:
-        sites = data.sites if isinstance(data, SiteSeries) else data.regions
+        sites = data.named_sites if isinstance(data, SiteSeries) else data.regions
         pairs = [] if sites is None else list(zip(sites.ids.tolist(), sites.names.tolist(), strict=True))
         times = Counter(name for _, name in pairs)
         return {site: name if times[name] == 1 else f"{name} ({site})" for site, name in pairs}

@@ -22,6 +22,7 @@ from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import Time
+from stmodels.data.towns import without_town
 from stmodels.model import Model
 from stmodels.results import is_finished, settings_of
 from stmodels.settings import Limits, Setting, Settings
@@ -66,6 +67,11 @@ class Scene(Generic[SceneModel]):
     @property
     def site_name(self) -> str:
         return str(self.table.sites.names[self.site])
+
+    @property
+    def site_heading(self) -> str:
+        """The name for a card's title or note, which have no room for a station's distance from a town."""
+        return self.site_name if self.table.cell_size else without_town(self.site_name)
 
 
 class Actions:
@@ -172,6 +178,10 @@ class Section(Generic[OwnModel]):
     def is_reported(self, result: xr.Dataset) -> bool:
         """Whether a section that is `in_report` has anything to say of this result."""
         return True
+
+    def shown_site(self, scene: Scene[OwnModel]) -> int:
+        """The chosen site, or the one that stands in for it where the section cannot show it. The menu follows."""
+        return scene.site
 
     def offers(self, scene: Scene[OwnModel]) -> Mapping[str, Offer]:
         """Defaults and limits of the options that depend on the data. `scene.options` is still empty."""

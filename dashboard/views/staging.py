@@ -41,6 +41,7 @@ def stage_scene(
     scene = Scene(
         model, result, table, time_index, int(matches[0]) if len(matches) else site_index, reviews=tuple(reviews)
     )
+    scene = replace(scene, site=section.shown_site(scene))
     offers = section.offers(scene)
     chosen = {
         option.name: _settle(option, (options or {}).get(option.name), offers.get(option.name, Offer()))

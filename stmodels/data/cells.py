@@ -110,7 +110,7 @@ def _places(events: Events, size: float) -> NDArray[np.str_]:
     east, north = ((2 * xy - low - high) / (high - low)).T
     sides = np.array([compass(bearing) for bearing in np.degrees(np.arctan2(east, north)).tolist()], dtype=str)
     # From the centre of the whole square: that of a clipped cell can point at the outermost case.
-    by_town = np.array(places_by_town(events.plane, (np.floor(xy / size) + 0.5) * size), dtype=str)
+    by_town = np.array(places_by_town(events.plane, (np.floor(xy / size) + 0.5) * size, size / 2), dtype=str)
     return np.where(by_town != "", by_town, np.where(np.hypot(east, north) < 1 / 3, "centre", sides))
 
 

@@ -18,6 +18,7 @@ from stmodels.data.rates import occasions
 from stmodels.data.sites import Sites
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import TimeAxis, as_times, infer_step, time_text
+from stmodels.data.towns import named_by_town
 from stmodels.errors import InputError
 from stmodels.running.cache import cache_of
 from stmodels.wording import counted
@@ -123,6 +124,11 @@ class SiteSeries(DataSet):
         return float(self.rows["value"].sum())
 
     @cached_property
+    def named_sites(self) -> Sites:
+        """The `sites`, where those with only a code are named by the nearest town."""
+        return named_by_town(self.sites, self.plane, self.kind == "stations")
+
+    @cached_property
     def dense(self) -> xr.DataArray:
         """The values as a time × site array, with NaN where they are missing or suppressed."""
         table = tabulate_series(self, time_axis(self, None, None, None))
@@ -194,7 +200,7 @@ def tabulate_series(data: SiteSeries, axis: TimeAxis) -> SiteTable:
         table,
         coverage,
         axis,
-        data.sites,
+        data.named_sites,
         data.plane,
         data.is_count,
         data.name,

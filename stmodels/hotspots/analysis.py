@@ -37,7 +37,7 @@ Floats = NDArray[np.float64]
 _FIRST_CLUSTERS = 8
 _FIRST_TEST = 99
 # The reader numbers the sites that a file does not name; a position then says more.
-_UNNAMED = re.compile(r"place \d+")
+_UNNAMED = re.compile(r"place \d+( \(.*\))?")
 _MAP_PROGRESS, _TEST_PROGRESS = (0.05, 0.15), (0.15, 0.95)
 # A rise within a lasting cluster is a row of its own if it is this brief, and this many times the places' own level.
 _NESTED_SHARE, _NESTED_RATIO = 0.25, 1.5

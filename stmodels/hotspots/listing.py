@@ -17,7 +17,7 @@ from stmodels.wording import counted, listed, number
 
 Floats = NDArray[np.float64]
 
-_KM_PER_DEGREE, _TOWN_KM = 111, 5
+_KM_PER_DEGREE = 111
 
 # Each column's name in the table and the JSON, its variable in the result, its type, units and meaning.
 COLUMNS: tuple[tuple[str, str, Any, str, str], ...] = (
@@ -81,7 +81,9 @@ def locate(table: SiteTable, cells: NDArray[np.intp], excess: Floats, names: NDA
         width = float(np.ptp(xy, axis=0).max()) + (table.cell_size or 0)
         middle = _position(table, xy.mean(axis=0), width or table.sites.spacing or 1)
         place = f"{counted(len(sites), 'cell' if table.cell_size else 'site')} {middle}"
-        place += f" ({number(width, 2)} {table.plane.unit} across)" * (width > 0)
+        in_metres = table.plane.unit == "km" and width < 0.995
+        across = f"{number(width * 1000, 2)} m" if in_metres else f"{number(width, 2)} {table.plane.unit}"
+        place += f" ({across} across)" * (width > 0)
     elif table.cell_size is not None:
         place = f"{counted(len(sites), 'cell')} in {listed(dict.fromkeys(names[sites]), 2)}"
     else:
@@ -97,8 +99,8 @@ def locate(table: SiteTable, cells: NDArray[np.intp], excess: Floats, names: NDA
 
 
 def _position(table: SiteTable, xy: Floats, width: float) -> str:
-    """By a town, unless the cluster is too small for that; else no finer than about a tenth of the `width`."""
-    if width >= _TOWN_KM and (town := places_by_town(table.plane, xy[None])[0]):
+    """By a town if one is near, else by coordinates; no finer than about a tenth of the `width`."""
+    if town := places_by_town(table.plane, xy[None], width / 5)[0]:
         return f"about {town}" if town[0].isdigit() else f"near {town}"
     if table.plane.centre is None:
         digits = 2 + max(int(np.log10(np.abs(xy).max() / width + 1)), 0)

@@ -247,7 +247,7 @@ def study_of_rows(data: SiteSeries, settings: Settings, transform: Transform) ->
     if merged.empty:
         raise ThinDataError(f"Nothing was observed in {axis.span_label(0, len(axis) - 1)}. Choose another period.")
     used, site_of_row = np.unique(merged["site"].to_numpy(), return_inverse=True)
-    sites = data.sites.take(used)
+    sites = data.named_sites.take(used)
     sites.require_positions()
     values = transform.apply(merged["value"].to_numpy())
     network = MovingSites(values, sites.xy[site_of_row], merged["step"].to_numpy(), len(axis))

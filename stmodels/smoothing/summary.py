@@ -168,7 +168,7 @@ def _places(study: Study, trend: xr.Dataset, evidence: Evidence) -> str:
 
 
 def _place(name: str) -> str:
-    return f"site {name}" if name.isdigit() else str(name)
+    return f"site {name}" if name.partition(" (")[0].isdigit() else str(name)
 
 
 def misfits(settings: Settings, evidence: Evidence) -> Iterator[tuple[str, Remedy]]:

@@ -72,7 +72,7 @@ class Quality(Section[Overview]):
 
         result, starts = readable(scene, scene.result), table.axis.starts
         values = result["value"]
-        self.series.title, self.series.note = scene.site_name, values.attrs["units"]
+        self.series.title, self.series.note = scene.site_heading, values.attrs["units"]
         self.series.line("all", starts, result["overall"], colour=GREY, width=1.2, label="All sites")
         self.series.line("site", starts, values.values[:, scene.site], width=1.4, label="This site")
         marked = [one.time for one in found if one.site == scene.site and one.time is not None]

@@ -76,7 +76,7 @@ class DataOverview(Section):
         if self.data.timeless:
             return
 
-        self.series.title, self.series.note = scene.site_name, units
+        self.series.title, self.series.note = scene.site_heading, units
         if several := not is_one_series(self.data):
             overall = readable(scene, scene.result["overall"])
             self.series.line("all", table.axis.starts, overall, colour=GREY, width=1.2, label="All sites")

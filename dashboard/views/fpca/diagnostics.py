@@ -14,6 +14,7 @@ from dashboard.views.fpca.component_choice import COMPONENT, ComponentSection, n
 from dashboard.views.section import Actions, Offer, Scene
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
+from stmodels.data.towns import shortened
 from stmodels.fpca.model import Fpca
 from stmodels.settings import Limits, Setting
 
@@ -102,7 +103,7 @@ class Diagnostics(ComponentSection):
             colour=ORANGE,
             size=9,
             alpha=1,
-            label=scene.site_name[:28],
+            label=shortened(scene.site_name, 28),
         )
         self.scatter.horizontal("limits", [-2, 2], label="±2")
 

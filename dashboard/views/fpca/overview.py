@@ -25,6 +25,7 @@ from dashboard.views.notes import joined, units_of
 from dashboard.views.section import Actions, Hint, Scene
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
+from stmodels.data.towns import shortened
 from stmodels.fpca.model import Fpca
 from stmodels.wording import counted, number
 
@@ -119,7 +120,7 @@ class Patterns(ComponentSection):
         self.meaning.line("high", when, scale(effect), colour=HIGH, label="High score")
         self.meaning.line("low", when, scale(-effect), colour=LOW, label="Low score")
         own = scale(scores[scene.site] * functions[:, shown])
-        self.meaning.line("own", when, own, colour=SERIES[4], label=scene.site_name[:28], width=1.6)
+        self.meaning.line("own", when, own, colour=SERIES[4], label=shortened(scene.site_name, 28), width=1.6)
         self.meaning.note = f"component {shown + 1}"
         self.meaning.label_axes(y=self._effect_label(scene))
 

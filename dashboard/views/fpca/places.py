@@ -95,7 +95,7 @@ class Places(ComponentSection):
             self.map.select(site)
 
         stride = times.size // MOST_POINTS + 1
-        self.series.title = scene.site_name
+        self.series.title = scene.site_heading
         label = "Observed" if self.data.is_count else "Observed less the mean"
         label += f" (one in {stride})" if stride > 1 else ""
         self.series.points(

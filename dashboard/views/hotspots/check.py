@@ -165,7 +165,7 @@ class Check(_OneCluster):
             self.map.dots("cases" if few else "many cases", derived.dots, colour=INK, size=4 if few else 1.5, alpha=0.7)
             self.map.zoom_to(members)
         self.course.note = (
-            counted(derived.course.sizes["site"], "place") + " together" if derived.rank else scene.site_name
+            counted(derived.course.sizes["site"], "place") + " together" if derived.rank else scene.site_heading
         )
         if not self.data.timeless:
             drawing.draw_course(self.course, scene, derived.course, recent=scene.settings.as_of is not None)

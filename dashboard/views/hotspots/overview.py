@@ -71,7 +71,7 @@ class Overview(Section[Hotspots]):
         if rank:
             course, title = scene.model.course(scene.result, rank), f"#{rank} {scene.result['place'].values[rank - 1]}"
         else:
-            course, title = scene.model.steps.site_course(scene.result, scene.site), scene.site_name
+            course, title = scene.model.steps.site_course(scene.result, scene.site), scene.site_heading
         return _Picture(rows, rank, course, title, self._colourings(scene))
 
     def _colourings(self, scene: Scene[Hotspots]) -> tuple[drawing.Colouring, drawing.Colouring]:

@@ -110,7 +110,7 @@ class Forecast(_OverTime):
         self.level.note, self.chance.note = joined(units, _labels(scene, times)[-1]), limit_words(scene, limit)
 
         past = slice(-_STEPS_BEFORE_FORECAST, None)
-        self.series.note = joined(scene.site_name, units)
+        self.series.note = joined(scene.site_heading, units)
         self.series.line(
             "past", table.axis.starts[past], table.values[past, scene.site], colour=GREY, width=1.2, label="Observed"
         )
@@ -171,7 +171,7 @@ class Gaps(_OverTime):
         stretch, gaps = around(scene.time, len(table.axis)), np.flatnonzero(filled[:, scene.site])
         times, missing = table.axis.starts[stretch], filled[stretch, scene.site]
         own = {name: result[name].values[:, scene.site] for name in _COLUMNS.values()}
-        self.series.note = self.values.note = joined(scene.site_name, units)
+        self.series.note = self.values.note = joined(scene.site_heading, units)
         self.series.band(
             "band", times, own["lower"][stretch], own["upper"][stretch], colour=ORANGE, label="95% interval"
         )

@@ -113,7 +113,7 @@ def draw_series(card: Curves, scene: Scene[Smoothing], series: xr.Dataset) -> No
     times, observed, level, lower, upper = (
         series[name].values[::stride] for name in ("time", "observed", "level", "lower", "upper")
     )
-    card.title = scene.site_name
+    card.title = scene.site_heading
     card.note = joined(units_of(series["level"]), f"one date in {stride} is drawn" if stride > 1 else "")
     card.help = " ".join(["Click to go to a date.", *series.attrs["warnings"]])
     label = "Observed" if "site" in scene.result.dims else "Average of readings in reach"

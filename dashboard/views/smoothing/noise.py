@@ -80,7 +80,7 @@ class Noise(OverTime):
         draw_reach(self.spread, scene, scene.settings.covariance_space_bandwidth)
 
         later = f"{table.axis.step.describe(lag)} later" if lag else "at the same time"
-        self.correlation.title = f"Correlation with {scene.site_name}"
+        self.correlation.title = f"Correlation with {scene.site_heading}"
         self.correlation.note = (
             later if scene.time + lag < len(table.axis) else f"{later} is past the end of the record"
         )
@@ -88,13 +88,13 @@ class Noise(OverTime):
         self.correlation.select(scene.site)
 
         stride = stride_of(len(table.axis))
-        self.history.note = joined(scene.site_name, "standard deviation", units)
+        self.history.note = joined(scene.site_heading, "standard deviation", units)
         self.history.line("spread", table.axis.starts[::stride], np.sqrt(derived["site_variance"].values[::stride]))
         self.history.horizontal("zero", 0, scales=True)
         self.history.date_cursor(table.axis, scene.time)
 
         lags, correlations = derived["lag"].values, np.clip(derived["autocorrelation"].values, -1, 1)
-        self.by_lag.note = f"{scene.site_name}, from {{date}}"
+        self.by_lag.note = f"{scene.site_heading}, from {{date}}"
         self.by_lag.label_axes(x=f"Lag, in steps of {table.axis.step.describe(1)}")
         self.by_lag.horizontal("zero", 0)
         if "network_correlation" in derived:

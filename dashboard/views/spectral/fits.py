@@ -33,6 +33,9 @@ _SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈"
 class CoherenceSection(Section[Spectral]):
     """What all sections of the view say under the controls."""
 
+    def shown_site(self, scene: Scene[Spectral]) -> int:
+        return index_of(scene, chosen_site(scene)) if "site" in scene.result.dims else scene.site
+
     def hints(self, scene: Scene[Spectral]) -> Mapping[str, Hint]:
         result, hints = scene.result, {}
         for name in ("k1", "k2", "k3"):

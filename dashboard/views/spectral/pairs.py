@@ -78,14 +78,14 @@ class Pair(CoherenceSection):
     def offers(self, scene: Scene[Spectral]) -> Mapping[str, Offer]:
         ids, names = scene.result["site"].values, scene.result["name"].values
         order = np.argsort(names)
+        order = order[ids[order] != chosen_site(scene)]
         labels = dict(zip(ids[order].tolist(), names[order].tolist(), strict=True))
         return {"partner": Offer(_default_partner(scene), Limits(choices=tuple(labels)), labels)}
 
     def derive(self, scene: Scene[Spectral]) -> tuple[xr.Dataset, xr.Dataset | None]:
         if scene.result.sizes["site"] < 2:
             raise ThinDataError("Coherence compares two sites, and these data have one that can be used.")
-        first, partner = chosen_site(scene), scene.options.partner
-        pair = scene.model.pair(scene.result, first, _default_partner(scene) if partner == first else partner)
+        pair = scene.model.pair(scene.result, chosen_site(scene), scene.options.partner)
         return pair, None if why_no_range(scene.result) else scene.model.covariance(scene.result, lags=[0, 1, 2, 3])
 
     def draw(self, scene: Scene[Spectral], derived: tuple[xr.Dataset, xr.Dataset | None]) -> None:
@@ -107,7 +107,7 @@ class Pair(CoherenceSection):
         self.map.path("pair", scene.table.sites.xy[ends], colour=BLUE, width=2.5)
         self.map.outline("second", [ends[1:]], colour=BLUE)
         self.map.outline("first", [ends[:1]])
-        first, second = derived["name"].values.tolist()
+        first, second = (name_of(scene, site) for site in derived["site"].values.tolist())
         self.map.note = f"{first} (orange) and {second} (blue); click to change"
 
         shown = derived.isel(frequency=thinned(derived.sizes["frequency"]))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -33,7 +35,8 @@ def index_of(scene: Scene[Spectral], site: str) -> int:
 
 
 def name_of(scene: Scene[Spectral], site: str) -> str:
-    return str(scene.table.sites.names[index_of(scene, site)])
+    """The site's name for a card's note."""
+    return replace(scene, site=index_of(scene, site)).site_heading
 
 
 def show_sites(card: SiteMap, scene: Scene[Spectral]) -> None:
