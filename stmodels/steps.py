@@ -14,6 +14,7 @@ import xarray as xr
 
 from stmodels.data.coarsening import Plenty, cell_size_limits, choose_cell_size, choose_step, step_choices
 from stmodels.data.events import Events
+from stmodels.data.rates import RateUnit, shown_unit
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.summary import CHECK
 from stmodels.data.table import SiteTable
@@ -114,6 +115,10 @@ class Steps(ABC):
     def held(self, changes: Mapping[str, Any], used: Mapping[str, Any]) -> dict[str, Any]:
         """Suggestions among the settings `used` that the page should keep when the user makes these `changes`."""
         return {}
+
+    def shown_unit(self, table: SiteTable) -> RateUnit:
+        """How a person reads the rates of a table."""
+        return shown_unit(self.data, table)
 
     def table(self, settings: Mapping[str, Any]) -> SiteTable:
         """The time × site table that these settings ask for."""

@@ -6,11 +6,13 @@ import pytest
 import shapely
 
 import stmodels
+from dashboard.state.workspace import Choices, Source
 from dashboard.views import load_view
 from dashboard.views.section import Actions
 from dashboard.views.staging import derivations, stage_scene
 from stmodels.data.events import Events
 from stmodels.data.tabulation import tabulate
+from tests.keeping.driving import embedded, prose, report
 
 NARROW = {"time_bandwidth": 3, "space_bandwidth": 15}
 
@@ -51,6 +53,16 @@ def test_a_share_of_visits_is_cases_over_visits_in_long_months_short_ones_and_th
     assert section.series.note == "% of visits"
     said = float(scene.result.attrs["summary"].split("It averages ")[1].removesuffix("% of visits."))
     assert said == pytest.approx(100 * sums["cases"].sum() / sums["visits"].sum(), abs=0.02)
+
+
+@pytest.mark.parametrize("mask", [None, 5])
+def test_a_report_gives_the_share_of_visits_masked_or_not(mask):
+    choices = Choices("smoothing")
+    choices.settings["smoothing"] = {"step": "month", **NARROW}
+    page = report(Source(clinics()[1]), choices, ["smoothing"], mask)
+    assert "% of visits" in prose(page) and "per 100,000" not in prose(page)
+    for figure in ("Map", "Observed", "Trend"):
+        assert np.nanmean(dict(embedded(page))[figure]["values"]["value"]) == pytest.approx(6, abs=1)
 
 
 def test_the_noise_of_a_share_is_in_percent_too():

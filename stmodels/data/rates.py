@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from stmodels.data.binning import steps_per_bin
 from stmodels.data.data_set import DataSet
+from stmodels.data.events import Events
 from stmodels.data.table import RATE_BASE, SiteTable
 from stmodels.data.time_axis import TimeAxis, ticks
 from stmodels.running.cache import cache_of
@@ -60,6 +61,13 @@ class RateUnit:
         return values.copy(False, values.values * self.factor).assign_attrs(units=subject + self.shown)
 
 
+def shown_unit(data: DataSet, table: SiteTable) -> RateUnit:
+    """That of the table's rates or densities. For other data it converts nothing."""
+    if table.is_count and table.population is not None:
+        return rate_unit(data, table)
+    return density_unit(data, table) if isinstance(data, Events) else RateUnit("", "")
+
+
 def rate_unit(data: DataSet, table: SiteTable) -> RateUnit:
     """For cases over their population: "% of visits", "% of cases and controls", or per 100,000 or 100 people."""
     each = _each(data, table)
@@ -67,7 +75,7 @@ def rate_unit(data: DataSet, table: SiteTable) -> RateUnit:
     if noun := occasions(data):
         return RateUnit(stored, f"% of {noun}", _PERCENT / _usual_steps(table.axis))
     if table.controls is not None:
-        of_the_step = table.controls.ndim == 2 and getattr(data, "kind", "") != "events"
+        of_the_step = table.controls.ndim == 2 and not isinstance(data, Events)
         return RateUnit(stored, "% of cases and controls" + each * (not of_the_step), _PERCENT)
     if cache_of(data).get("cases per person", lambda: _cases_per_person(data)) >= _COMMON:
         return RateUnit(stored, f"per 100{each}", _PERCENT)
@@ -83,15 +91,15 @@ def yearly_unit(data: DataSet, table: SiteTable) -> RateUnit:
     return RateUnit(stored, share.shown, share.factor / (table.axis.step.per_year or 1))
 
 
-def density_unit(data: DataSet, table: SiteTable) -> RateUnit:
+def density_unit(data: Events, table: SiteTable) -> RateUnit:
     """For events over their area: per 1,000 km² in a country, per km² in a city, per hectare in a few streets."""
     each, length = _each(data, table), table.plane.unit
     stored = f"per {AREA_BASE:,} {length}²{each}"
     if table.sites.shapes is None:
         return RateUnit(stored, f"per place{each}", 1 / AREA_BASE)
-    if table.outline.area >= _WIDE_KM2:
+    if data.window.area >= _WIDE_KM2:
         return RateUnit(stored, stored)
-    if table.outline.area < _TINY_KM2 and length == "km":
+    if data.window.area < _TINY_KM2 and length == "km":
         return RateUnit(stored, f"per hectare{each}", 0.01 / AREA_BASE)
     return RateUnit(stored, f"per {length}²{each}", 1 / AREA_BASE)
 

@@ -14,6 +14,7 @@ from stmodels.wording import counted
 
 class OverviewMask(Mask[Overview]):
     sections = ("Overview",)
+    harmless = ("steps.shown_unit",)
     counts = ("value",)
     totals = ("overall",)
     columns = ("population",)

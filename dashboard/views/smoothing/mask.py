@@ -27,6 +27,7 @@ _OF_THE_FIT = (
 class SmoothingMask(Mask[Smoothing]):
     sections = ("Overview",)
     masked_calls = ("series", "surface")
+    harmless = ("steps.shown_unit",)
     counts = ("observed",)
     estimates = ("coefficient", "coefficient_error")
     safe = safe_figures = (*_OF_THE_FIT, "change_p_value")
