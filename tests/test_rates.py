@@ -123,3 +123,12 @@ def test_ilinet_shows_the_percentages_that_the_cdc_prints(shared_data):
     alabama = scene.table.sites.names.tolist().index("Alabama")
     np.testing.assert_allclose(section.map.values[:, alabama], printed.astype(float), 1e-5)
     assert section.series.note == "ILITOTAL, % of visits"
+
+
+def test_a_day_with_no_row_has_no_visits_and_does_not_lower_the_share():
+    rows = clinics()[0].dropna()
+    data = stmodels.read(rows, value="cases", population="visits", crs="km")
+    assert any("taken as missing. Their visits are not known" in note for note in data.summary.notes)
+    sums = rows.groupby([rows["date"].dt.to_period("M"), "site"])[["cases", "visits"]].sum()
+    shown = drawn(data, "data", step="month")[0].map.values
+    np.testing.assert_allclose(shown, (100 * sums["cases"] / sums["visits"]).unstack(), 1e-6)

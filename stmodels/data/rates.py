@@ -114,7 +114,12 @@ def occasions(data: DataSet) -> str:
     population = data.population
     if population is None or population.census or not (data.timeless or "time" in population.records):
         return ""
-    column = re.sub(r"[\W_]+", " ", str(data.summary.options.get("population", ""))).lower()
+    return occasions_in(str(data.summary.options.get("population", "")))
+
+
+def occasions_in(heading: str) -> str:
+    """The same, for a column of this name."""
+    column = re.sub(r"[\W_]+", " ", heading).lower()
     if re.search(r"\bpop", column):
         return ""
     return next((noun for noun, pattern in _OCCASIONS.items() if re.search(rf"\b({pattern})\b", column)), "")

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stmodels.data.population import Population
+from stmodels.data.rates import occasions_in
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import ticks
 from stmodels.errors import InputError, Remedy
@@ -61,6 +62,9 @@ def build_series(rows: Rows, roles: Roles, inputs: Inputs, *, counts: bool) -> S
     note_repeats(rows, cells, roles, counts=counts, clocked=step.dated and step.ticks < 86_400)
 
     listed_only = not (holds_zero or roles.expected or table.roles.get("across") or notes.given.get("running_totals"))
+    # A step with no row has no visits either, so its share is not known.
+    visits = occasions_in(roles.population or "")
+    listed_only = listed_only and not visits
     absent = (table.roles | notes.given).get("absent", "zero" if listed_only else "missing") if counts else "missing"
     used = np.zeros(len(places.sites), dtype=bool)
     used[rows["site"]] = True
@@ -76,11 +80,10 @@ def build_series(rows: Rows, roles: Roles, inputs: Inputs, *, counts: bool) -> S
     observed = np.ones(len(places.sites), dtype=bool) if places.unobserved is None else ~places.unobserved
     gaps = int(observed.sum()) * own.length - cell_count
     if gaps:
-        why = (
-            ""
-            if not counts
-            else f" The table holds {'zeros' if holds_zero else 'no zero'}; the option absent changes this."
+        reason = (
+            f"Their {visits} are not known" if visits else f"The table holds {'zeros' if holds_zero else 'no zero'}"
         )
+        why = f" {reason}; the option absent changes this." if counts else ""
         fine = "" if period is own else f" in steps of {own.step.describe(1)}"
         notes.add(f"{counted(gaps, 'site-time has', 'site-times have')} no row{fine}, taken as {absent}.{why}")
         notes.guessed |= {"absent": absent} if counts else {}
