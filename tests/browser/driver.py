@@ -34,6 +34,9 @@ _PLOTTED = """() => Object.fromEntries([...Bokeh.index.all_views()]
             .filter(([name]) => !["xs", "ys", "shape", "name"].includes(name))
             .map(([name, column]) => [name, [...column].flatMap(v => ArrayBuffer.isView(v) ? [...v] : v)]))]))]))"""
 
+_MISFITS = Path(__file__).with_name("misfits.js").read_text()
+SCREENS = ((1440, 900), (1024, 768))
+
 
 @contextlib.contextmanager
 def running_server(*arguments, command=(sys.executable, "-m", "dashboard.cli", "serve"), env=None):
@@ -184,6 +187,15 @@ class App:
     def fingerprint(self):
         """Changes whenever a plotted number does."""
         return hashlib.sha1(self.page.evaluate(f"() => JSON.stringify(({_PLOTTED})())").encode()).hexdigest()
+
+    def misfits(self):
+        """The text that is cut off or overprinted, on a laptop's screen or a small projector's."""
+        own, found = self.page.viewport_size, []
+        for width, height in SCREENS:
+            self.page.set_viewport_size({"width": width, "height": height})
+            found += [f"at {width} px, {misfit}" for misfit in self.page.evaluate(_MISFITS)]
+        self.page.set_viewport_size(own)
+        return found
 
     def screenshot(self, path):
         self.page.wait_for_timeout(500)
