@@ -22,9 +22,8 @@ def type_styles(pixels: int) -> dict[str, str]:
     """CSS variables for all text. Plots are sized this way too, because the theme overwrites their own properties."""
     on_axes = ("--bk-axis-label-text-font-size", "--bk-major-label-text-font-size")
     # On a screen narrower than 1280 pixels, a projector's type shrinks with it. Bokeh can measure only a plain size.
-    return {"--st-size": f"clamp({DESK_PIXELS}px, 1.55vw, {pixels}px)"} | dict.fromkeys(
-        on_axes, f"{0.9 * pixels:.0f}px"
-    )
+    sizes = {"--st-size": f"clamp({DESK_PIXELS}px, 1.55vw, {pixels}px)", "--st-tight-table": "1em"}
+    return sizes | dict.fromkeys(on_axes, f"{0.9 * pixels:.0f}px")
 
 
 def colour_bar_style(pixels: int) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import math
 import numbers
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from dashboard.glossary import annotate
 from stmodels.wording import number
 
 MOST_ROWS_SHOWN = 200
+_DATE = re.compile(r"\d{4}-[\w-]{2,7}|\d\d? \w{3} \d{4}")
 
 
 class Card:
@@ -64,11 +66,16 @@ class TextCard(Card):
 
 
 class TableCard(Card):
-    """A table. `on_click` gets the position of a clicked row. All of `frame` can be downloaded."""
+    """A table. `on_click` gets the position of a clicked row. All of `frame` can be downloaded.
 
-    def __init__(self, title: str, *, on_click: Callable[[int], None] | None = None, **text: str) -> None:
+    The columns named in `remarks` hold free text, which gets a line of its own under its row.
+    """
+
+    def __init__(
+        self, title: str, *, on_click: Callable[[int], None] | None = None, remarks: Sequence[str] = (), **text: str
+    ) -> None:
         super().__init__(title, **text)
-        self.on_click = on_click
+        self.on_click, self._remarks = on_click, remarks
         self.frame = pd.DataFrame()
         self.body = ""
 
@@ -92,7 +99,9 @@ class TableCard(Card):
         self.body = table + (f'<p class="footnote">{annotate(footnote)}</p>' if footnote else "")
 
     def _table(self, frame: pd.DataFrame, selected: int | None) -> str:
-        aligns = [' class="number"' if pd.api.types.is_numeric_dtype(kind) else "" for kind in frame.dtypes]
+        remarks = {name: frame[name].tolist() for name in self._remarks if name in frame}
+        frame = frame.drop(columns=list(remarks)) if remarks else frame
+        aligns = [_style(column) for _, column in frame.items()]
         head = "".join(f"<th{align}>{annotate(str(name))}</th>" for name, align in zip(frame, aligns, strict=True))
         columns = [
             [f"<td{align}>{_cell(value)}</td>" for value in column.tolist()]
@@ -100,9 +109,18 @@ class TableCard(Card):
         ]
         rows = []
         for position, cells in enumerate(map("".join, zip(*columns, strict=True))):
-            action = f' data-action="{position}" tabindex="0"' if self.on_click else ""
-            rows.append(f"<tr{action}{' aria-selected=true' if position == selected else ''}>{cells}</tr>")
+            action = f' data-action="{position}"' if self.on_click else ""
+            marks = action + (" aria-selected=true" if position == selected else "")
+            rows.append(f"<tr{marks}{' tabindex=0' if action else ''}>{cells}</tr>")
+            if remark := ": ".join(_cell(texts[position]) for texts in remarks.values() if texts[position]):
+                rows.append(f'<tr class="remark"{marks}><td colspan="{len(columns)}">{remark}</td></tr>')
         return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table>"
+
+
+def _style(column: pd.Series[Any]) -> str:
+    if pd.api.types.is_numeric_dtype(column.dtype):
+        return ' class="number"'
+    return ' class="date"' if all(_DATE.fullmatch(str(value)) for value in column.tolist()) else ""
 
 
 def _cell(value: Any) -> str:

@@ -18,7 +18,7 @@ from stmodels.data.time_axis import TimeAxis
 
 AxisKind = Literal["linear", "log", "datetime"]
 
-_MESSAGE_WIDTH = 36
+_MESSAGE_WIDTH = 28
 _WRAPPING_LEGEND = """
 :host { width: max-content; max-width: calc(100% + 24px); flex: none; font-size: var(--st-size, 13px); }
 .bk-grid { display: flex; flex-wrap: wrap; width: auto; row-gap: 0; }"""
@@ -48,7 +48,7 @@ class Curves(Plot):
         format_axis(self.figure.yaxis[0], y_axis)
         self.figure.xgrid.visible = False
         self.figure.ygrid.ticker = self.figure.yaxis[0].ticker
-        self.figure.update(min_border_right=28, min_border_bottom=30)
+        self.figure.min_border_bottom = 30
         self.label_axes(x_label, y_label)
         self._legend = Legend(orientation="horizontal", location="left", padding=0, margin=0, border_line_alpha=0)
         self._legend.update(background_fill_alpha=0, stylesheets=[_WRAPPING_LEGEND])
@@ -76,8 +76,13 @@ class Curves(Plot):
             if label is not None:
                 # Bokeh would typeset text between pairs of dollar signs.
                 axis.axis_label = label.replace("$$", "$\u200b$") or None
-        # Room for the usual tick labels, so that the frame stays put when a slider changes them.
-        self.figure.min_border_left = 76 if self.figure.yaxis[0].axis_label else 52
+        self._leave_margins()
+
+    def _leave_margins(self) -> None:
+        """Room for the usual tick labels, so that the frame stays put when a slider changes them."""
+        axis = self.figure.yaxis[0]
+        left, right = (76 if axis.axis_label else 52, 28) if axis.visible else (6, 6)
+        self.figure.update(min_border_left=left, min_border_right=right)
 
     def line(
         self,
@@ -119,7 +124,8 @@ class Curves(Plot):
         self, key: str, x: ArrayLike, y: ArrayLike, width: ArrayLike, *, colour: str = TEAL, label: str = ""
     ) -> None:
         """Bars centred on `x`. On a date axis `width` is a timedelta."""
-        style = {"fill_color": colour, "line_color": None, "fill_alpha": 0.7}
+        # The outline keeps a bar in sight that is narrower than a pixel.
+        style = {"color": colour, "alpha": 0.7, "line_width": 0.6}
         layer = self._add(key, label, True, lambda source: self.figure.vbar("x", "width", "y", source=source, **style))
         widths = np.asarray(width)
         widths = widths / np.timedelta64(1, "ms") if widths.dtype.kind == "m" else widths
@@ -171,6 +177,7 @@ class Curves(Plot):
         if not text:
             return
         style = {"text_align": "center", "text_baseline": "middle", "text_color": GREY, "text_font_size": "14px"}
+        style["text_font"] = "Roboto, Helvetica, Arial, sans-serif"
         layer = self._add(
             "message", "", True, lambda source: self.figure.text("x", "y", "text", source=source, **style)
         )
@@ -212,6 +219,7 @@ class Curves(Plot):
                 entry.visible = key in self._named
         if "message" in self.layers:
             self.figure.axis.visible = self.figure.ygrid.visible = "message" not in self._named
+            self._leave_margins()
 
 
 def _label_of(entry: Any) -> str:

@@ -75,6 +75,7 @@ class SiteTimeMap(HeatMap):
         super().__init__(title, x_axis=x_axis, x_label="" if dated else "Step", **text)
         self.drag_to_zoom()
         self.figure.min_border_left = 28
+        self.figure.yaxis[0].styles = {"--bk-major-label-text-font-size": "10px"}
         if on_pick:
 
             def pick(tap: Any) -> None:
@@ -98,7 +99,7 @@ class SiteTimeMap(HeatMap):
         self.show(self._ordered[1], [edges[1] - whole[0], edges[-2] + whole[-1]], [0, order.size], scale)
         names = table.sites.names[order].tolist()
         # Names beside only some rows would seem to belong to their neighbours, so then the pointer tells.
-        labels = {row + 0.5: shortened(name, 16) for row, name in enumerate(names)}
+        labels = {row + 0.5: shortened(name, 22) for row, name in enumerate(names)}
         self.name_ticks(y=labels if len(names) <= MOST_LABELS else {})
         if self._names.args.get("names") != names:
             self._names.args = {"names": names}

@@ -11,8 +11,11 @@ from panel.util import edit_readonly
 from dashboard.views.section import Actions
 from stmodels.hotspots import marks
 
+REMARKS = ("Mark", "Note")
+"""The columns of a list that hold what the reviewer wrote."""
 _NO_MARK = "not reviewed"
 _LONGEST_NOTE = 2_000
+_WRAPPING = {"& .MuiSelect-select": {"whiteSpace": "normal !important"}}
 
 
 class MarkForm:
@@ -24,7 +27,7 @@ class MarkForm:
     def __init__(self, actions: Actions, label: str, on_pick: Callable[[int], None]) -> None:
         self._actions, self._on_pick = actions, on_pick
         style = {"sizing_mode": "stretch_width", "margin": (10, 14, 4, 14), "size": "small"}
-        self._finding = pmui.Select(label=label, options={"None": 0}, **style)
+        self._finding = pmui.Select(label=label, options={"None": 0}, sx=_WRAPPING, **style)
         self._mark = pmui.RadioBoxGroup(
             label="Your mark", options=[_NO_MARK, *marks.MARKS], value=_NO_MARK, margin=(4, 16)
         )

@@ -20,11 +20,13 @@ def test_a_hot_spot_is_checked_marked_and_keeps_its_mark_under_other_settings(ap
     app.page.get_by_role("textbox", name="Your note").fill(note)
     app.section("Overview")
     row(app, note).wait_for()
-    assert "follow up" in row(app, "Weißenburg").inner_text()
+    assert row(app, note).inner_text().strip() == f"follow up: {note}"
+    assert row(app, note).get_attribute("data-action") == row(app, "Weißenburg").get_attribute("data-action")
+    assert app.misfits() == []
 
     app.choose("step", "year")
     assert "follow up (carried over)" in row(app, note).inner_text()
-    assert "Ansbach" in row(app, note).inner_text()
+    assert row(app, note).get_attribute("data-action") == row(app, "Ansbach").get_attribute("data-action")
 
 
 def test_a_place_is_asked_about_from_the_table_the_map_and_a_circle(app):

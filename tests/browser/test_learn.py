@@ -43,8 +43,16 @@ def test_a_walk_through_every_lesson_on_a_projector(app):
             heading(app, part.title)
             assert app.state() == "finished", app.answer()
             assert 650 < lowest_edge(app) <= 720, part.title
+            assert app.misfits() == [], part.title
+            press(app, "Present")
+            app.page.get_by_role("button", name="Exit", exact=True).wait_for()
+            assert app.misfits() == [], f"{part.title}, presented"
+            press(app, "Exit")
+            app.page.get_by_role("button", name="Present", exact=True).wait_for()
             if part.task:
-                break
+                if part is not LESSONS[-1].parts[-1]:
+                    press(app, "Next")
+                continue
             assert app.sliders() == list(part.sliders)
             for slider in part.sliders:
                 before = app.fingerprint()

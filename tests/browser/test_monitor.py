@@ -11,7 +11,8 @@ def test_a_signal_is_followed_through_the_weeks_checked_and_marked(app):
     app.section("Overview")
     assert "41 cases against about 2 expected" in app.nudge("as_of").answer()
     row = app.page.locator("tr[data-action]:visible", has_text="<b>sprouts</b>")
-    assert "growing" in row.inner_text() and "follow up" in row.inner_text()
+    assert "growing" in row.locator("xpath=preceding-sibling::tr[1]").inner_text() and "follow up" in row.inner_text()
+    assert app.misfits() == []
 
     hint = app.page.locator(".row:has(#control-false_alarm_every)").get_by_text("The record gives")
     before = hint.inner_text()

@@ -1,5 +1,7 @@
 """Every view, section and slider, in the real page."""
 
+import re
+
 import pytest
 from numpy.testing import assert_equal
 
@@ -25,7 +27,7 @@ def shown(app):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_every_slider_of_every_section_changes_what_is_shown(app, case):
+def test_every_slider_of_every_section_changes_what_is_shown_and_all_text_fits(app, case):
     app.open(**CASES[case])
     assert app.plotted()
     assert app.sliders()
@@ -34,6 +36,7 @@ def test_every_slider_of_every_section_changes_what_is_shown(app, case):
     for section in app.sections()[: None if case in TITLES else 1]:
         app.section(section)
         assert_drawn(app)
+        assert app.misfits() == [], section
         for slider in sorted(set(app.sliders()) - moved):
             before = shown(app)
             # A threshold changes the picture only when it passes a value, which may take more than one step.
@@ -45,6 +48,24 @@ def test_every_slider_of_every_section_changes_what_is_shown(app, case):
             assert shown(app) != before, f"{slider} changes nothing in {section}"
             moved.add(slider)
             app.reset(slider)
+
+
+def test_text_that_is_cut_or_overprinted_is_noticed(app):
+    app.open(sample="irish_wind", view="data")
+    app.page.locator(".card-heading h3:visible").first.evaluate("title => title.textContent = 'Long '.repeat(12)")
+    app.page.locator(".question:visible").evaluate("line => line.style.marginBottom = '-1.5em'")
+    app.page.evaluate(
+        """() => {
+            const plots = [...Bokeh.index.all_views()].filter(view => view.model.type === "Figure")
+            const {model} = plots.find(view => view.model.left.some(axis => axis.visible && !axis.ticker.ticks))
+            model.left[0].axis_label = "Tall ".repeat(30)
+            Object.assign(model.left[0].ticker, {desired_num_ticks: 80}) }"""
+    )
+    found = "\n".join(app.misfits())
+    assert "at 1024 px, cut: Long" in found and "at 1440 px, cut: Long" not in found
+    assert "overlap: What is in these data? | " in found
+    assert "cut: Tall" in found
+    assert re.search(r"overlap: [\d.]+ \(in .+\) \| [\d.]+ \(in ", found)
 
 
 def test_a_fast_drag_redraws_on_the_way_and_ends_on_the_last_value(app):

@@ -109,7 +109,7 @@ class Diagnostics(ComponentSection):
 
         kind = "k" if scene.options.k_function and "observed_k" in derived else "pairs"
         distances, unit = derived["distance"].values, scene.table.plane.unit
-        self.pairs.label_axes(f"Distance, {unit}", f"K, {unit}²" if kind == "k" else "Times the unclustered number")
+        self.pairs.label_axes(f"Distance, {unit}", f"K, {unit}²" if kind == "k" else "Ratio to no clustering")
         self.pairs.points(
             "observed", distances, derived[f"observed_{kind}"].values, label="Observed", size=7, alpha=0.9
         )

@@ -14,7 +14,7 @@ from stmodels.data.site_series import SiteSeries
 from stmodels.fpca.model import Fpca
 from stmodels.wording import number
 
-_HELD_OUT = "Held-out fit, against the best"
+_HELD_OUT = "Fit, against the best"
 _HOW = "Fitted on three quarters of the map and scored on the fourth, in turn; higher is better. Click to use a value."
 
 

@@ -170,7 +170,8 @@ class Check(_OneCluster):
         if not self.data.timeless:
             drawing.draw_course(self.course, scene, derived.course, recent=scene.settings.as_of is not None)
         same = derived.rank and derived.sites["Place"].equals(derived.sites["Id"])
-        self.sites.show(derived.sites.drop(columns="Id") if same else derived.sites, empty=_NOTHING)
+        sites = derived.sites.drop(columns="Id") if same else derived.sites
+        self.sites.show(sites, empty=_NOTHING, columns=[name for name in sites if name != "Id"])
         self.cases.note = counted(len(derived.cases), "row")
         hidden = ("site", "longitude", "latitude", "x", "y")
         self.cases.show(derived.cases, empty=_NOTHING, columns=[name for name in derived.cases if name not in hidden])
@@ -215,7 +216,7 @@ class _Survival:
 
 class Robustness(_OneCluster):
     title = "Other settings"
-    layout = ("a", "a", "a", "a", "b")
+    layout = ("a", "a", "b")
 
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:
         super().__init__(data, actions)

@@ -15,6 +15,7 @@ from dashboard.plots.maps import SiteMap
 from dashboard.views.hotspots import drawing
 from dashboard.views.hotspots.choice import choose, chosen_rank, pin
 from dashboard.views.hotspots.table import LIST_HELP, Listing, comparison, listing, reviewed
+from dashboard.views.marking import REMARKS
 from dashboard.views.section import Actions, Hint, Scene, Section
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
@@ -23,6 +24,7 @@ from stmodels.hotspots.checking import pooled_ratio
 from stmodels.hotspots.grading import FEWEST_CASES
 from stmodels.hotspots.model import Hotspots
 from stmodels.settings import Setting
+from stmodels.wording import counted
 
 _RECENT_STEPS = 4
 _CANDIDATES = Setting(
@@ -35,7 +37,6 @@ class _Picture:
     listing: Listing
     rank: int
     course: xr.Dataset
-    course_title: str
     maps: tuple[drawing.Colouring, drawing.Colouring]
 
 
@@ -52,11 +53,12 @@ class Overview(Section[Hotspots]):
         self.second = SiteMap("Exceedance", on_site=self._site_clicked, help=drawing.EXCEEDANCE_HELP)
         course_help = drawing.COURSE_HELP if data.is_count else "Mean over the sites. Click to go to a date."
         self.course = Curves.over_time("Over time", data.step.dated, on_click=actions.pick_time, help=course_help)
-        self.course.figure.xaxis[0].ticker.desired_num_ticks = 3
         if data.step.dated:  # The card is too narrow for several whole dates.
             self.course.figure.xaxis[0].formatter.days = "%d %b"
         list_help = LIST_HELP if data.is_count else "Neighbouring flagged readings, averaged. Click a row to check it."
-        self.list = TableCard("Hot spots", on_click=self._row_clicked, note="click one to check it", help=list_help)
+        self.list = TableCard(
+            "Hot spots", on_click=self._row_clicked, remarks=REMARKS, note="click one to check it", help=list_help
+        )
         self.cards = [self.main, self.second, self.course, self.list]
         if data.timeless:
             self.cards, self.layout = [self.main, self.second, self.list], ("a b",) * 4 + ("c c",) * 3
@@ -69,10 +71,10 @@ class Overview(Section[Hotspots]):
         rows = self._listing(scene)
         rank = self._rank(scene, rows)
         if rank:
-            course, title = scene.model.course(scene.result, rank), f"#{rank} {scene.result['place'].values[rank - 1]}"
+            course = scene.model.course(scene.result, rank)
         else:
-            course, title = scene.model.steps.site_course(scene.result, scene.site), scene.site_heading
-        return _Picture(rows, rank, course, title, self._colourings(scene))
+            course = scene.model.steps.site_course(scene.result, scene.site)
+        return _Picture(rows, rank, course, self._colourings(scene))
 
     def _colourings(self, scene: Scene[Hotspots]) -> tuple[drawing.Colouring, drawing.Colouring]:
         """These too hold for every date."""
@@ -105,7 +107,11 @@ class Overview(Section[Hotspots]):
         self._finish(scene, derived)
 
     def _finish(self, scene: Scene[Hotspots], derived: _Picture) -> None:
-        self.course.title = derived.course_title
+        self.course.title = f"#{derived.rank} over time" if derived.rank else "Over time"
+        places = scene.result["member"].values[derived.rank - 1].sum() if derived.rank else 0
+        self.course.note = (
+            counted(int(places), "place") + " together" * bool(places > 1) if places else scene.site_heading
+        )
         if self._shown[0] is not derived.listing or self._shown[1] != derived.rank:
             derived.listing.draw(self.list, derived.rank)
             self._shown = (derived.listing, derived.rank)

@@ -12,7 +12,7 @@ from dashboard.plots.cards import Card, TableCard, TextCard
 from dashboard.plots.colours import BLUE, GREY, ORANGE
 from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
-from dashboard.views.marking import MarkForm
+from dashboard.views.marking import REMARKS, MarkForm
 from dashboard.views.monitor import drawing
 from dashboard.views.monitor.overview import SignalsSection, has_map, series_of
 from dashboard.views.monitor.table import LIST_HELP, Listing, listing
@@ -40,7 +40,9 @@ class Timeline(SignalsSection):
         self.bars = Curves.over_time("Signals over time", data.step.dated, help=text)
         self._lanes = FixedTicker(ticks=[])
         self.bars.figure.yaxis[0].ticker = self.bars.figure.ygrid[0].ticker = self._lanes
-        self.list = TableCard("All signals", on_click=self._check_row, note="click one to check it", help=LIST_HELP)
+        self.list = TableCard(
+            "All signals", on_click=self._check_row, remarks=REMARKS, note="click one to check it", help=LIST_HELP
+        )
         self.cards = [self.bars, self.list]
 
     def derive(self, scene: Scene[Monitor]) -> Listing:
@@ -76,7 +78,7 @@ class Timeline(SignalsSection):
         for label, colour, chosen in (("closed", BLUE, ~is_open), ("open", ORANGE, is_open)):
             ends, lane = np.column_stack([first, last, last])[chosen], heights[chosen, None] + [0, 0, np.nan]
             self.bars.line(f"{label} bars", ends.ravel(), lane.ravel(), colour=colour, width=9)
-            self.bars.points(label, ends.ravel(), lane.ravel(), colour=colour, size=9, alpha=1, label=label)
+            self.bars.points(label, ends.ravel(), lane.ravel(), colour=colour, size=9, alpha=1, label=label.title())
 
 
 class Check(SignalsSection):
@@ -143,12 +145,12 @@ class Check(SignalsSection):
         times, half = axis.starts[near], np.diff(axis.edges)[near] / 2
         signalled = course["signalled"].values[near]
         self.course.label_axes(y=drawing.y_label(scene))
-        self.course.shade("signalled", (times - half)[signalled], (times + half)[signalled], label="signalled")
+        self.course.shade("signalled", (times - half)[signalled], (times + half)[signalled], label="Signalled")
         if scene.table.is_count:
-            self.course.bars("observed", times, course["observed"].values[near], half * 1.7, colour=GREY, label="cases")
+            self.course.bars("observed", times, course["observed"].values[near], half * 1.7, colour=GREY, label="Cases")
         else:
-            self.course.line("readings", times, course["observed"].values[near], colour=GREY, label="observed")
-        self.course.line("expected", times, course["expected"].values[near], label="expected")
+            self.course.line("readings", times, course["observed"].values[near], colour=GREY, label="Observed")
+        self.course.line("expected", times, course["expected"].values[near], label="Expected")
         if self.map is not None:
             drawing.draw_map(self.map, scene, series, onset, last, [sites])
         self._describe(scene, rows, row, sites)

@@ -39,12 +39,12 @@ def draw_series(card: Curves, scene: Scene[Monitor], series: xr.Dataset) -> None
     for name in ("whole_expected", "whole_lower", "whole_upper", "whole_threshold"):
         values[name] = np.where(tested & (values[name] <= highest), values[name], np.nan)
     card.label_axes(y=y_label(scene))
-    card.band("band", times, values["whole_lower"], values["whole_upper"], label="expected")
+    card.band("band", times, values["whole_lower"], values["whole_upper"], label="Expected")
     card.line("expected", times, values["whole_expected"], width=1.5)
-    card.line("observed", times, observed, colour=GREY, width=1.5, label="observed")
+    card.line("observed", times, observed, colour=GREY, width=1.5, label="Observed")
     if scene.result.attrs.get("mask"):
         card.points("shown", times, observed)
-    label = "threshold" if chart == "default" else "default threshold"
+    label = "Threshold" if chart == "default" else "Default threshold"
     card.line("threshold", times, values["whole_threshold"], colour=ORANGE, width=1, dashed=True, label=label)
     if "chart_threshold" in values:
         card.line("chart", times, values["chart_threshold"], colour=PINK, width=1.8, label=CHARTS[chart])
@@ -53,7 +53,7 @@ def draw_series(card: Curves, scene: Scene[Monitor], series: xr.Dataset) -> None
     # A masked count has no height, so its alarm sits on the axis.
     heights = np.where(np.isnan(observed), 0 if scene.table.is_count else np.nan, observed)
     values["local_alarm"] = values["local_alarm"] & ~values["whole_alarm"]
-    alarms = {"whole_alarm": (ORANGE, 9, "alarm"), "local_alarm": (BLUE, 6, "local alarm")}
+    alarms = {"whole_alarm": (ORANGE, 9, "Alarm"), "local_alarm": (BLUE, 6, "Local alarm")}
     if chart != "default":
         alarms = {"default_alarm": (TEAL, 14, "default's alarm")} | alarms
     for name, (colour, size, label) in alarms.items():
@@ -63,7 +63,7 @@ def draw_series(card: Curves, scene: Scene[Monitor], series: xr.Dataset) -> None
 
 
 def draw_nowcast(card: Curves, times: np.ndarray, values: dict) -> None:
-    card.band("to come", times, values["nowcast_lower"], values["nowcast_upper"], colour=BLUE, label="nowcast")
+    card.band("to come", times, values["nowcast_lower"], values["nowcast_upper"], colour=BLUE, label="Nowcast")
     card.line("nowcast", times, values["nowcast"], colour=BLUE, width=1.5)
     card.points("latest nowcast", times[-1:], values["nowcast"][-1:], colour=BLUE, size=6, alpha=1)
 
@@ -82,8 +82,8 @@ def draw_seasons(card: Curves, scene: Scene[Monitor], series: xr.Dataset) -> Non
     years = np.where((steps >= 0) & (steps <= last), observed[steps.clip(0, last)], np.nan)
     gapped = np.column_stack([years[1:], np.full(YEARS, np.nan)]).ravel()
     along = np.tile(np.append(times, times[-1]), YEARS)
-    card.line("earlier", along, gapped, colour=GREY, width=1, alpha=0.6, label="earlier")
-    card.line("this", times, years[0], colour=ORANGE, label="this one")
+    card.line("earlier", along, gapped, colour=GREY, width=1, alpha=0.6, label="Earlier")
+    card.line("this", times, years[0], colour=ORANGE, label="This one")
     card.points("now", axis.starts[-1:], observed[-1:], colour=ORANGE, size=7, alpha=1)
 
 

@@ -51,7 +51,7 @@ class LateReports(SignalsSection):
         times, width = axis.starts[recent], np.diff(axis.edges)[recent] * 0.85
         self.nowcast.note = self._group(scene)
         self.nowcast.label_axes(y=drawing.y_label(scene))
-        self.nowcast.bars("reported", times, values["whole_observed"], width, colour=GREY, label="reported")
+        self.nowcast.bars("reported", times, values["whole_observed"], width, colour=GREY, label="Reported")
         drawing.draw_nowcast(self.nowcast, times, values)
         self.delays.label_axes(x=f"Delay in {axis.step.unit}s")
         self.delays.line("known", np.arange(len(known)) * axis.step.count, 100 * known)

@@ -11,6 +11,7 @@ import xarray as xr
 from dashboard.plots.cards import Card, TableCard
 from dashboard.plots.curves import Curves
 from dashboard.plots.maps import SiteMap
+from dashboard.views.marking import REMARKS
 from dashboard.views.monitor import drawing
 from dashboard.views.monitor.table import LIST_HELP, Listing, listing
 from dashboard.views.section import Actions, Hint, Offer, Scene, Section
@@ -78,7 +79,9 @@ class Overview(SignalsSection):
         if dated:
             self.seasons.figure.xaxis[0].formatter.update(days="%d %b", months="%b", years="%b")
         self.map = SiteMap("Observed / expected", help=drawing.MAP_HELP) if has_map(data) else None
-        self.list = TableCard("Signals", on_click=self._check_row, note="click one to check it", help=LIST_HELP)
+        self.list = TableCard(
+            "Signals", on_click=self._check_row, remarks=REMARKS, note="click one to check it", help=LIST_HELP
+        )
         cards: list[Card | None] = [self.series, self.seasons, self.list, self.map]
         self.cards = [card for card in cards if card is not None]
         self.layout = ("a a a" if self.map is None else "a a d", "b c c")

@@ -116,7 +116,7 @@ class Forecast(_OverTime):
         )
         self.series.points("observed", table.axis.starts[past], table.values[past, scene.site])
         draw_interval(self.series, times, result, "forecast_", (slice(None), scene.site), "Forecast")
-        self.series.horizontal("limit", limit)
+        self.series.horizontal("limit", limit, label="Limit")
 
         self.values.note = self.series.note
         columns = {label: result[f"forecast_{name}"].values[:, scene.site] for label, name in _COLUMNS.items()}

@@ -83,7 +83,7 @@ class Points(Section[Predict]):
         self.series.vertical("date", table.axis.starts[scene.time], colour="grey")
         columns = {"Predicted": "prediction", "95% from": "lower", "to": "upper"}
         if (limit := scene.settings.limit) is not None:
-            self.series.horizontal("limit", limit)
+            self.series.horizontal("limit", limit, label="Limit")
             columns[f"Chance {limit_words(scene, limit)}"] = "exceedance"
         frame = pd.DataFrame({"Point": result["point"].values})
         frame = frame.assign(**{label: result[f"point_{name}"].values[scene.time] for label, name in columns.items()})

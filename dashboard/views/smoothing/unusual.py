@@ -43,6 +43,7 @@ class Found(NamedTuple):
 class Unusual(OverTime):
     title = "Unusual values"
     controls = ("false_discovery_rate", "scope", "date", "time_bandwidth", "space_bandwidth")
+    layout = ("a a b b b", "c c c d d")
     plays = "server"
 
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:
