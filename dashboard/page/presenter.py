@@ -66,7 +66,7 @@ class Presenter(Actions):
         self.workspace, self._on_link = workspace, on_link
         self.on_reread: Callable[[Mapping[str, Any]], None] = lambda options: None
         self._links = LiveHtml(self._followed, height=38)
-        self._headline = LiveHtml(self._followed, height=120, styles={"z-index": "5"})
+        self._headline = LiveHtml(self._followed, styles={"min-height": "120px", "flex": "none", "z-index": "5"})
         self._placeholder = LiveHtml(self._followed, html=waiting("Opening the data…"), sizing_mode="stretch_both")
         self._controls = ControlPanel(self._control_moved)
         self._grids = pn.Column(self._placeholder, sizing_mode="stretch_both", margin=0, styles={"min-height": "440px"})
