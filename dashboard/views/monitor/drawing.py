@@ -55,7 +55,7 @@ def draw_series(card: Curves, scene: Scene[Monitor], series: xr.Dataset) -> None
     values["local_alarm"] = values["local_alarm"] & ~values["whole_alarm"]
     alarms = {"whole_alarm": (ORANGE, 9, "Alarm"), "local_alarm": (BLUE, 6, "Local alarm")}
     if chart != "default":
-        alarms = {"default_alarm": (TEAL, 14, "default's alarm")} | alarms
+        alarms = {"default_alarm": (TEAL, 14, "Default's alarm")} | alarms
     for name, (colour, size, label) in alarms.items():
         marked = np.where(values[name], heights, np.nan)
         if name != "local_alarm" or len(scene.table.sites) > 1:
