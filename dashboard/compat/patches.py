@@ -71,6 +71,12 @@ PATCHES = (
         "Bokeh goes through every model of the page for each message, and visited sections leave thousands.",
     ),
     Patch(
+        "process",
+        "serving:accept_known_models",
+        _BOKEH,
+        "A component that was just added sends itself whole with its first message, which would print a warning.",
+    ),
+    Patch(
         "server",
         "serving:ignore_closed_sockets",
         _BOKEH,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import functools
 import sys
+import warnings
 from typing import Any
 
 import panel as pn
@@ -12,6 +13,10 @@ from bokeh.server.views.ws import WSHandler
 from panel.io import document as panel_document
 from panel.io.resources import LOCAL_DIST
 from tornado.websocket import WebSocketClosedError
+
+
+def accept_known_models() -> None:
+    warnings.filterwarnings("ignore", "reference already known")
 
 
 def send_without_delay() -> None:

@@ -12,10 +12,13 @@ from bokeh.core.json_encoder import serialize_json
 from bokeh.document import Document
 
 from dashboard.export.hatching import mark_masked, name_masked
-from dashboard.export.masking import MaskedModel, UnmaskableError
+from dashboard.export.masking import MaskedModel, UnmaskableError, mask_of
 from dashboard.plots.cards import Card, TableCard
+from dashboard.plots.date_row import DateRow
 from dashboard.plots.plot import Plot
+from dashboard.state.card_choices import CardChoice
 from dashboard.views import load_view
+from dashboard.views.dated_maps import date_row, row_times
 from dashboard.views.mask import Mask
 from dashboard.views.section import Actions, Progress, Scene, Section
 from dashboard.views.staging import derivations
@@ -23,11 +26,12 @@ from dashboard.views.staging import derivations
 
 @dataclass(frozen=True)
 class Drawing:
-    """A section with its cards filled, the scene that it shows, and its sentence."""
+    """A section with its cards filled, the scene that it shows, its sentence, and any rows of dates."""
 
     section: Section
     scene: Scene
     answer: str
+    rows: tuple[DateRow, ...] = ()
 
     @property
     def date(self) -> str:
@@ -44,7 +48,9 @@ def draw_again(kind: type[Section], scene: Scene, derived: Any) -> Drawing:
     return Drawing(section, scene, section.answer(scene, derived))
 
 
-def draw_anew(section: Section, scene: Scene, mask: Mask | None) -> Generator[Progress, None, Drawing]:
+def draw_anew(
+    section: Section, scene: Scene, mask: Mask | None, keep_date: bool = False
+) -> Generator[Progress, None, Drawing]:
     """Derive and draw, yielding progress meanwhile. A masked section never sees a small count while it draws."""
     if mask is not None:
         if section.title not in mask.sections:
@@ -55,7 +61,7 @@ def draw_anew(section: Section, scene: Scene, mask: Mask | None) -> Generator[Pr
             for at, usual, safe in zip((scene.time, scene.site), own, mask.opening(*own), strict=True)
         )
         scene = replace(scene, model=cast(Any, MaskedModel(mask)), result=mask.result, table=mask.table)
-        scene = replace(scene, time=time, site=site)
+        scene = replace(scene, time=scene.time if keep_date else time, site=site)
     derived = None
     for value in derivations(section, scene):
         if isinstance(value, Progress):
@@ -74,6 +80,24 @@ def draw_anew(section: Section, scene: Scene, mask: Mask | None) -> Generator[Pr
         elif isinstance(card, Plot) and mark_masked(card, mask, scene.time, scene.site):
             card.note = " · ".join(filter(None, [card.note, "lilac is masked"]))
     return Drawing(section, scene, mask.without_small_counts(section.answer(scene, derived)))
+
+
+def draw_row(
+    drawing: Drawing, scene: Scene, position: int, choice: CardChoice, mask: Mask | None
+) -> Generator[Progress, None, DateRow]:
+    """A map of `drawing` as a row of dates. `scene` is what it was drawn from, before any masking."""
+
+    def draw(section: Section, then: Scene) -> Generator[Progress, None, Drawing]:
+        own = mask
+        if mask is not None and then.result is not scene.result:
+            own = mask_of(mask.least, then.model, then.result, mask.beside)
+        return draw_anew(section, then, own, keep_date=True)
+
+    # Under a mask the drawing may be of another date than the scene, whose own would point at a case.
+    times = row_times(drawing.section, drawing.scene, choice.dates, choice.whole_period)
+    row = yield from date_row(type(drawing.section), scene, position, times, draw)
+    choice.apply(row)
+    return row
 
 
 def figure_json(plot: Plot) -> str:

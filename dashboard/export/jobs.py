@@ -11,15 +11,17 @@ import xarray as xr
 
 from dashboard.export.code import as_command, as_python
 from dashboard.export.downloads import card_bytes, file_stem, titled_figure
-from dashboard.export.drawing import Drawing, draw_again, draw_anew
+from dashboard.export.drawing import Drawing, draw_again, draw_anew, draw_row
 from dashboard.export.masking import mask_of
 from dashboard.export.report.chapters import finished_result
 from dashboard.export.tables import WRITERS, main_rows
 from dashboard.plots.formats import formats_of
 from dashboard.plots.plot import Plot
+from dashboard.state.card_choices import CardChoice, card_key
 from dashboard.state.saved_analysis import analysis_bytes
 from dashboard.state.workspace import Choices, Source, model_class
 from dashboard.views import TITLES
+from dashboard.views.dated_maps import follows_date
 from dashboard.views.mask import Mask
 from dashboard.views.section import Actions, Progress, Scene, Section
 from stmodels.errors import StmodelsError
@@ -83,9 +85,13 @@ class Jobs:
         mask = mask_of(self.mask, drawn[1].model, drawn[1].result)
         drawing = yield from _copy_of(*drawn, mask)
         card, kind = drawing.section.cards[position], request.get("format")
+        choice = self.choices.cards.get(card_key(self.choices.view, drawing.section.title, position), CardChoice())
+        choice.apply(card)
+        if request.get("row") and follows_date(drawing.section, card, drawing.scene):
+            card = yield from draw_row(drawing, drawn[1], position, choice, mask)
         if kind not in formats_of(card):
             raise StmodelsError("This card cannot be downloaded in that format.")
-        title = f"{TITLES[self.choices.view]} {card.title[:30]}"
+        title = f"{TITLES[self.choices.view]} {card.title[:30]}{' by date' * bool(request.get('row'))}"
         if kind in ("png", "svg"):
             assert isinstance(card, Plot)
             width, height = (float(request.get(side) or 500) for side in ("width", "height"))

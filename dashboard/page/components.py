@@ -51,6 +51,15 @@ class LessonHtml(LiveHtml):
     _stylesheets = [asset_text("styles/content.css", "styles/lesson.css")]  # noqa: RUF012
 
 
+class ToolBar(Component):
+    """Trusted HTML. A form sends its fields, with its name as ``do``; a plain button sends only its name."""
+
+    html = param.String()
+
+    _esm = asset_text("scripts/tool_bar.js")
+    _stylesheets = [asset_text("styles/tool_bar.css")]  # noqa: RUF012
+
+
 class ControlPanel(Component):
     """Sliders, menus and switches, described by `dashboard.page.controls`. Sends ``{name, value, turn}``.
 

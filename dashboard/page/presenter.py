@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from time import monotonic
 from typing import Any
 
@@ -12,14 +13,16 @@ import numpy as np
 import panel as pn
 import xarray as xr
 
+from dashboard.page.card_tools import CardTools
 from dashboard.page.components import ControlPanel, LiveHtml
-from dashboard.page.frames import CardGrid
+from dashboard.page.frames import CardGrid, Frame
 from dashboard.page.headline import analysed_line, headline, nothing_to_draw, section_links, waiting
 from dashboard.page.latest import Latest
 from dashboard.page.pictures import Fit, Picture, fit_stages, pictures
 from dashboard.page.playback import Playback
 from dashboard.page.rescaling import rescaled, share_keeping_lengths
 from dashboard.plots.axes import coordinates
+from dashboard.state.card_choices import apply_card_choices
 from dashboard.state.selection import SELECTION, selection_of, views_that_differ
 from dashboard.state.workspace import Workspace
 from dashboard.views import QUESTIONS, TITLES, load_view
@@ -52,6 +55,20 @@ class _Opened:
     answer: str = ""
     stale: bool = False
     withheld: bool = False
+    refining: bool = False
+    tools: CardTools | None = None
+
+    def offer_tools(self, workspace: Workspace, frame: Frame | None) -> None:
+        """Give the enlarged card its tools, or take them away."""
+        if self.tools is not None:
+            self.tools.close()
+        self.tools = None if frame is None else CardTools(frame, self.section, workspace)
+        self.refresh_tools()
+
+    def refresh_tools(self) -> None:
+        if self.tools is not None and self.scene is not None:
+            self.tools.refining = self.refining
+            self.tools.refresh(self.scene, self.derived)
 
     def dim(self, stale: bool) -> None:
         self.stale = stale
@@ -128,12 +145,18 @@ class Presenter(Actions):
         self._fitting.cancel()
         self._drawing.cancel()
         self._playback.stop()
+        self._pause_tools()
         self._asked_at = self._remedy = None
+
+    def _pause_tools(self) -> None:
+        if self._current is not None and self._current.tools is not None:
+            self._current.tools.pause()
 
     def close(self) -> None:
         """The tab has gone, so stop its work and let go of its results without touching the page."""
         self._fitting.cancel()
         self._drawing.cancel()
+        self._pause_tools()
         self._opened, self._current, self._fits = {}, None, {}
 
     def drawn(self) -> tuple[Section, Scene, Any] | None:
@@ -317,6 +340,7 @@ class Presenter(Actions):
             stage, progress = picture.progress.text, picture.progress.share
             self._placeholder.html = waiting(f"{stage[:1].upper()}{stage[1:]}…")
         else:
+            opened.refining = picture.more_to_come
             self._draw(opened, scene, picture.derived)
             stage = stage or ("Refining" if picture.more_to_come else "")
         opened.dim(picture.progress is not None and opened.scene is not scene)
@@ -341,11 +365,14 @@ class Presenter(Actions):
         self._playback.refresh()
         if opened.grid is not None:
             opened.grid.refresh(date)
+            opened.refresh_tools()
             if opened.withheld:
                 opened.withheld = False
                 self._reveal()
             return
         opened.grid, opened.withheld = CardGrid(section.cards, section.layout, self._choose_period), False
+        opened.grid.on_size = partial(opened.offer_tools, self.workspace)
+        apply_card_choices(self.workspace.choices.cards, self.workspace.choices.view, section)
         opened.grid.refresh(date)
         if widgets := section.widgets():
             opened.widgets = pn.Column(*widgets, sizing_mode="stretch_width", margin=0)

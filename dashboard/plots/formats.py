@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dashboard.plots.cards import Card, TableCard
+from dashboard.plots.date_row import DateRow
 from dashboard.plots.maps import SiteMap
 from dashboard.plots.plot import Plot
 
 
 def formats_of(card: Card) -> tuple[str, ...]:
+    if isinstance(card, DateRow):
+        return ("png", "svg")
     if isinstance(card, SiteMap):
         # GeoJSON without a known coordinate system would be read as longitude and latitude.
         placed = card.table is not None and card.table.plane.crs is not None

@@ -53,7 +53,10 @@ class SiteMap(Plot):
 
     Each redraw starts with `show`, `show_surface` or `show_places`; outlines and marks go on top.
     `on_site` gets the id of the site nearest to a click, and `on_point` the click's x and y.
+    Set `dated` on a map that follows the date though its note has no ``{date}``.
     """
+
+    dated = False
 
     def __init__(
         self,
@@ -87,6 +90,11 @@ class SiteMap(Plot):
     def values(self) -> Any:
         """Those last given to `show`."""
         return self._encoded[0]
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north of all the sites."""
+        return self._bounds
 
     def show(
         self,

@@ -146,9 +146,10 @@ class KeepMenu:
                 return jobs.code(language)
         drawn = self._presenter.drawn()
         cards = [] if drawn is None else [str(id(card)) for card in drawn[0].cards]
-        if drawn is None or message.get("card") not in cards:
+        card, _, row = str(message.get("card")).partition(" ")
+        if drawn is None or card not in cards:
             raise StmodelsError("This card does not show the current settings yet. Download it when it does.")
-        return jobs.card(drawn, cards.index(message["card"]), message)
+        return jobs.card(drawn, cards.index(card), {**message, "row": bool(row)})
 
     def _reply(self, outcome: Progress | Reply | tuple[Reopened, list[str]]) -> None:
         if isinstance(outcome, Progress):

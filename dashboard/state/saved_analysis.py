@@ -16,6 +16,7 @@ from typing import Any
 import xarray as xr
 
 import stmodels
+from dashboard.state.card_choices import cards_as_json, cards_from_json
 from dashboard.state.data_files import ROLES, DataFile, base_name
 from dashboard.state.workspace import Choices, Source, declared_settings, model_class
 from dashboard.views import TITLES
@@ -99,7 +100,8 @@ def choices_as_json(choices: Choices, used: Mapping[str, Mapping[str, Any]] | No
         for view in choices.views
     }
     focus = {"view": choices.view, "date": choices.date, "site": choices.site}
-    return focus | {"views": views, "reviews": choices.reviews, "mask": choices.mask, "cover": choices.cover}
+    kept = focus | {"views": views, "reviews": choices.reviews, "mask": choices.mask, "cover": choices.cover}
+    return kept | ({"cards": cards} if (cards := cards_as_json(choices.cards)) else {})
 
 
 def choices_from_json(saved: Mapping[str, Any]) -> Choices:
@@ -107,6 +109,7 @@ def choices_from_json(saved: Mapping[str, Any]) -> Choices:
     choices.site, choices.reviews = _part(saved, "site", str, None), _part(saved, "reviews", list, [])
     choices.mask, cover = _part(saved, "mask", int, None), _part(saved, "cover", dict, {})
     choices.cover = {name: _part(cover, name, str, "") for name in cover}
+    choices.cards = cards_from_json(_part(saved, "cards", dict, {}))
     if choices.mask is not None and choices.mask < 2:
         raise InputError("Its entry 'mask' is below 2.")
     views = _part(saved, "views", dict, {})

@@ -92,6 +92,7 @@ class Shelf:
         if (earlier := self._remembered.get(_identity(source))) is None:
             return
         choices.reviews, choices.cover = choices.reviews or list(earlier.reviews), earlier.cover | choices.cover
+        choices.cards = earlier.cards | choices.cards
         if not linked:
             choices.date, choices.site = earlier.date, earlier.site
         for view in (view for view in earlier.views if not (linked and view == choices.view)):

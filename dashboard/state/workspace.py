@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from dashboard.state.card_choices import CardChoice
 from dashboard.state.data_files import DataFile
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
@@ -67,10 +68,11 @@ def declared_settings(view: str) -> dict[str, Setting]:
 
 @dataclass
 class Choices:
-    """What the user has chosen; whatever is absent follows the data. All of it is JSON-ready.
+    """What the user has chosen; whatever is absent follows the data.
 
     `sections`, `settings` and `options` are by view. `date` is an ISO date or a step number, and `site` an id.
     `mask` is the smallest count that may leave, and `cover` holds a report's title, author and text.
+    `cards` holds the ends of colour scales and the rows of dates, by `card_key`.
     """
 
     view: str = "hotspots"
@@ -82,6 +84,7 @@ class Choices:
     reviews: list[Mapping[str, Any]] = field(default_factory=list)
     mask: int | None = None
     cover: dict[str, str] = field(default_factory=dict)
+    cards: dict[str, CardChoice] = field(default_factory=dict)
 
     @property
     def views(self) -> list[str]:

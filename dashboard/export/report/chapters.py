@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import xarray as xr
 
-from dashboard.export.drawing import Drawing, draw_anew
+from dashboard.export.drawing import Drawing, draw_anew, draw_row
 from dashboard.export.masking import UnmaskableError, mask_of
+from dashboard.state.card_choices import CardChoice, card_key
 from dashboard.state.workspace import Choices, Source
 from dashboard.views import TITLES, load_view
 from dashboard.views.analysed import what_was_analysed
+from dashboard.views.dated_maps import follows_date
 from dashboard.views.mask import Mask
 from dashboard.views.section import Actions, Progress, Scene
 from dashboard.views.staging import stage_scene
@@ -100,6 +102,23 @@ def _masked_error(error: StmodelsError, mask: int | None, model: Model) -> str:
     return "The data do not suit this method with these settings. Without masking, the report says why."
 
 
+def _as_chosen(
+    chapter: Chapter, drawing: Drawing, scene: Scene, choices: Choices
+) -> Generator[Progress, None, Drawing]:
+    """With the ends of colour scales and the rows of dates that the user has set."""
+    for position, card in enumerate(drawing.section.cards):
+        choice = choices.cards.get(card_key(chapter.view, drawing.section.title, position), CardChoice())
+        choice.apply(card)
+        if choice.dates > 1 and follows_date(drawing.section, card, drawing.scene):
+            try:
+                row = yield from draw_row(drawing, scene, position, choice, chapter.mask)
+                drawing = replace(drawing, rows=(*drawing.rows, row))
+            except StmodelsError as error:
+                reason = _masked_error(error, chapter.mask.least if chapter.mask else None, chapter.model)
+                chapter.remarks.append(f"The row of dates of {card.title} is left out. {reason}")
+    return drawing
+
+
 def _draw(chapter: Chapter, result: xr.Dataset, choices: Choices) -> Generator[Progress, None, None]:
     view, data = load_view(chapter.view), chapter.model.data
     options = choices.options.get(chapter.view, {})
@@ -115,7 +134,8 @@ def _draw(chapter: Chapter, result: xr.Dataset, choices: Choices) -> Generator[P
             scene, _ = stage_scene(
                 view, section, chapter.model, result, options=options, reviews=choices.reviews, **focus
             )
-            chapter.drawings.append((yield from draw_anew(section, scene, chapter.mask)))
+            drawing = yield from draw_anew(section, scene, chapter.mask)
+            chapter.drawings.append((yield from _as_chosen(chapter, drawing, scene, choices)))
         except UnmaskableError:
             chapter.remarks.append(f"The section {kind.title} is left out, because it can show small counts.")
         except StmodelsError as error:

@@ -103,6 +103,9 @@ def _cards(drawing: Drawing, chapter: Chapter, taken: Sequence[Card]) -> str:
         height = 360 if any(isinstance(card, SiteMap) for card in row) else 250
         figures = "".join(figure(drawing, card, width, height) for card in row)
         html.append(f'<div class="{"long" if row[0] in wide else "row"}">{figures}</div>')
+    for dates in drawing.rows:
+        height = min(round((FULL_WIDTH - 70) / dates.aspect) + 30, 620)
+        html.append(f'<div class="row">{figure(drawing, dates, FULL_WIDTH, height)}</div>')
     return "".join(html)
 
 

@@ -62,7 +62,7 @@ class Colouring:
             card.show(scene.table, self.values, self.scale, scene.time)
         else:
             card.show(scene.table, self.values[time], self.scale)
-        card.colour_key.mapper.low_color = None
+        card.colour_key.tint_below(None)
         if self.doubtful is not None:
             frames, row = (self.doubtful, scene.time) if time is None else (self.doubtful[[time]], 0)
             _dot(card, scene, frames.view(np.uint8), row)
@@ -79,7 +79,7 @@ def draw_ratios(card: SiteMap, scene: Scene[Hotspots], ratios: tuple[NDArray[Any
     """Raw ratios. Those that rest on few cases are pale, so that zero cases differ from the grey of no data."""
     values, few = ratios
     card.show(scene.table, values, RATIO_SCALE, opacity=np.where(few & ~np.isnan(values), _PALE, 1.0))
-    card.colour_key.mapper.low_color = BLUE  # the scale's own darkest blue turns grey when it is pale
+    card.colour_key.tint_below(BLUE)  # the scale's own darkest blue turns grey when it is pale
 
 
 def is_timeless(scene: Scene[Hotspots]) -> bool:

@@ -149,6 +149,7 @@ class Replay(Overview):
         return super()._rank(scene, rows) or next(iter(rows.ranks), 0)
 
     def draw(self, scene: Scene[Hotspots], derived: _Picture) -> None:
+        self.main.dated = self.second.dated = scene.settings.as_of is not None
         if scene.settings.as_of is None:
             super().draw(scene, derived)
             return

@@ -48,7 +48,7 @@ class Rates(Section[Hotspots]):
             help="Cases and expected cases, each spread by the same Gaussian kernel, then divided. It is blank where "
             "under one case is expected within two bandwidths.",
         )
-        self.cards = [self.near, self.whole, self.surface]
+        self.cards, self.near.dated = [self.near, self.whole, self.surface], True
         if data.timeless:
             self.whole.title = "Observed / expected"
             self.cards, self.layout = [self.whole, self.surface], ("a b",)

@@ -101,7 +101,7 @@ class Overview(SignalsSection):
             )
             steps = 7 if str(scene.table.axis.step) == "day" and scene.table.is_count else 1
             steps = int(result["signal_recent_steps"].values[own[0]]) if own.size else steps
-            last = result.sizes["time"] - 1
+            last, self.map.dated = result.sizes["time"] - 1, True
             drawing.draw_map(self.map, scene, series, last - steps + 1, last, [members[row] for row in own])
         rows.draw(self.list, leave_out=("Signal", "Last signalled", *["Added"] * (len(rows.columns) > _MOST_COLUMNS)))
         self._ids = tuple(rows.ids)

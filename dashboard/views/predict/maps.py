@@ -64,6 +64,7 @@ class Map(Section[Predict]):
             help="That a reading here would lie above the limit. It describes; it is no test for hot spots.",
         )
         self.cards = [self.level, self.error, self.chance]
+        self.error.dated = self.chance.dated = True
 
     @classmethod
     def applies(cls, data: SiteSeries | Events) -> bool:
