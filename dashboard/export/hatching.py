@@ -73,4 +73,4 @@ def name_masked(card: TableCard, headings: Sequence[str]) -> None:
     def named(cell: re.Match[str]) -> str:
         return f"{cell[1]}<i>masked</i></td>" if next(position) in held and cell[2] == "–" else cell[0]
 
-    card.body = re.sub("(<td[^>]*>)(.*?)</td>", named, card.body, flags=re.S)
+    card.body = re.sub("(<td(?! colspan)[^>]*>)(.*?)</td>", named, card.body, flags=re.S)
