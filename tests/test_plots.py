@@ -71,3 +71,11 @@ def test_a_message_stands_in_for_the_axes_while_it_is_given():
             card.message(text)
         shown.append((card.layers["message"].renderer.visible, card.figure.xaxis[0].visible))
     assert shown == [(True, False), (False, True)]
+
+
+def test_a_scale_reaches_the_peak_of_one_short_epidemic_but_not_one_mistyped_value():
+    table = np.random.default_rng(0).random((2_000, 50))
+    table[7, 3] = 900
+    assert Scale.of(table, "heat").high == 1
+    table[7, 3], table[1_000] = 0, np.linspace(20, 40, 50)
+    assert 37 <= Scale.of(table, "heat").high <= 40

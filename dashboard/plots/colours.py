@@ -47,8 +47,12 @@ class Scale:
 
     @classmethod
     def of(cls, values: ArrayLike, kind: ScaleKind = "sequential", label: str = "Value") -> Scale:
-        """Cover nearly all values. The limits are rounded, so that they hold still while a slider moves."""
-        flat = np.asarray(values).ravel()
+        """Cover nearly all values. The limits are rounded, so that they hold still while a slider moves.
+
+        A table of dates × sites is covered for most sites of its highest date too, which a long record would drown.
+        """
+        table = np.asarray(values)
+        flat = table.ravel()
         flat = flat[:: flat.size // 20_011 * 2 + 1].astype(float)
         flat = flat[np.isfinite(flat) & (flat > 0 if kind == "ratio" else True)]
         if kind == "ratio":
@@ -56,6 +60,10 @@ class Scale:
             reach = 2.0 ** min(max(math.ceil(doublings), 1), 5)
             return cls(1 / reach, reach, kind, label)
         low, high = np.quantile(flat, [0.002, 0.998]) if flat.size else (0.0, 1.0)
+        if table.ndim == 2 and flat.size and kind != "diverging":
+            highest = table[np.argmax(np.nansum(table[:, :: table.shape[1] // 40 + 1], axis=1))].astype(float)
+            if (highest := highest[np.isfinite(highest)]).size:
+                high = max(high, np.quantile(highest, 0.9, method="lower"))
         if low == high and flat.size:
             low, high = flat.min(), flat.max()
         if kind == "diverging":

@@ -44,7 +44,8 @@ def level_scale(scene: Scene[Smoothing]) -> Scale:
     level, observed = (_sampled(variable.values) for variable in shown.values())
     usual = np.clip(observed, *np.quantile(observed, [0.05, 0.95])) if observed.size else observed
     label = units_of(shown["level"]) or "Value"
-    return Scale.of(np.append(level, usual), "heat" if scene.table.is_count else "sequential", label)
+    scale = Scale.of(np.append(level, usual), "heat" if scene.table.is_count else "sequential", label)
+    return scale.covering(Scale.of(shown["level"].values)) if shown["level"].ndim == 2 else scale
 
 
 def observed_scale(scene: Scene[Smoothing]) -> Scale:
