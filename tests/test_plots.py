@@ -1,10 +1,15 @@
 """What the shared plots hand to Bokeh."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 
+from dashboard.export.report.markup import _shortened
 from dashboard.plots.axes import coordinates
+from dashboard.plots.cards import TableCard
 from dashboard.plots.colours import Scale
 from dashboard.plots.curves import Curves
 from dashboard.plots.heat_map import SiteTimeMap
@@ -62,6 +67,13 @@ def test_a_heat_map_draws_a_first_and_last_month_whole():
     image = card.layers["image"].source.data
     months = coordinates(np.array(["2021-01-01", "2021-05-01"], dtype="datetime64[s]"))
     np.testing.assert_allclose([image["x"][0], image["x"][0] + image["dw"][0]], months, atol=1)
+
+
+def test_a_remark_goes_under_its_row_and_stays_with_it_in_a_shortened_table():
+    card = TableCard("List", remarks=("Mark", "Note"))
+    card.show(pd.DataFrame({"Place": ["A", "B", "C"], "Mark": ["seen", "", ""], "Note": ["<b>", "why", "last"]}))
+    cells = re.findall(r"<t[hd](?: [^>]*)?>(.*?)</t[hd]>", _shortened(card.body, 3, 2))
+    assert cells == ["Place", "A", "seen: &lt;b&gt;", "B", "why"]
 
 
 def test_a_message_stands_in_for_the_axes_while_it_is_given():

@@ -15,6 +15,7 @@ from dashboard.glossary import annotate
 from stmodels.wording import number
 
 MOST_ROWS_SHOWN = 200
+_LONGEST_UNBROKEN = 18
 _DATE = re.compile(r"\d{4}-[\w-]{2,7}|\d\d? \w{3} \d{4}")
 
 
@@ -120,7 +121,10 @@ class TableCard(Card):
 def _style(column: pd.Series[Any]) -> str:
     if pd.api.types.is_numeric_dtype(column.dtype):
         return ' class="number"'
-    return ' class="date"' if all(_DATE.fullmatch(str(value)) for value in column.tolist()) else ""
+    texts = list(map(str, column.tolist()))
+    if all(map(_DATE.fullmatch, texts)):
+        return ' class="date"'
+    return ' class="short"' if max(map(len, texts)) <= _LONGEST_UNBROKEN else ""
 
 
 def _cell(value: Any) -> str:

@@ -19,6 +19,13 @@ from stmodels.data.time_axis import TimeAxis
 AxisKind = Literal["linear", "log", "datetime"]
 
 _MESSAGE_WIDTH = 28
+_MESSAGE_STYLE: dict[str, Any] = {
+    "text_align": "center",
+    "text_baseline": "middle",
+    "text_color": GREY,
+    "text_font": {"value": "Roboto, Helvetica, Arial, sans-serif"},
+    "text_font_size": "14px",
+}
 _WRAPPING_LEGEND = """
 :host { width: max-content; max-width: calc(100% + 24px); flex: none; font-size: var(--st-size, 13px); }
 .bk-grid { display: flex; flex-wrap: wrap; width: auto; row-gap: 0; }"""
@@ -176,10 +183,8 @@ class Curves(Plot):
         """Say why there is nothing to draw, in place of the axes. No text, no message."""
         if not text:
             return
-        style = {"text_align": "center", "text_baseline": "middle", "text_color": GREY, "text_font_size": "14px"}
-        style["text_font"] = "Roboto, Helvetica, Arial, sans-serif"
         layer = self._add(
-            "message", "", True, lambda source: self.figure.text("x", "y", "text", source=source, **style)
+            "message", "", True, lambda source: self.figure.text("x", "y", "text", source=source, **_MESSAGE_STYLE)
         )
         x, y = (
             (extent.start + extent.end) / 2 if isinstance(extent, Range1d) else 1.0

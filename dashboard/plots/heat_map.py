@@ -18,6 +18,8 @@ from stmodels.data.time_axis import Time
 from stmodels.data.towns import shortened
 
 MOST_COLUMNS, MOST_ROWS, MOST_LABELS = 700, 420, 16
+_GAP = "#d0d4d8"
+"""Opaque, since a dark page would show through as streaks that look like the highest values."""
 
 
 class HeatMap(Curves):
@@ -75,6 +77,7 @@ class SiteTimeMap(HeatMap):
         super().__init__(title, x_axis=x_axis, x_label="" if dated else "Step", **text)
         self.drag_to_zoom()
         self.figure.min_border_left = 28
+        self.colour_key.mapper.nan_color = _GAP
         self.figure.yaxis[0].styles = {"--bk-major-label-text-font-size": "10px"}
         if on_pick:
 

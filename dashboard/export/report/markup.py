@@ -59,8 +59,9 @@ def figure(drawing: Drawing, card: Card, width: int, height: int, most_rows: int
 def _shortened(table: str, rows: int, most: int) -> str:
     if rows <= most:
         return table
-    kept, footnote = "</tr>".join(table.split("</tr>")[: most + 1]), table.partition("</table>")[2]
-    return f'{kept}</tr></tbody></table><p class="footnote">The first {most} of {rows:,} rows.</p>{footnote}'
+    parts = re.split(r'(?=<tr(?! class="remark"))', table)  # what precedes the heading, the heading, then the rows
+    kept, footnote = "".join(parts[: most + 2]), table.partition("</table>")[2]
+    return f'{kept}</tbody></table><p class="footnote">The first {most} of {rows:,} rows.</p>{footnote}'
 
 
 def _for_paper(text: str) -> str:

@@ -24,7 +24,7 @@ MOST_POINTS = 1_500
 FEWEST_RECENT_STEPS = 40
 # A risk is in doubt where its 80% interval holds 1 and spans more than a factor of 1.5.
 _Z_80, _WIDE = 1.2816, 1.5
-_DOT, _PALE = "#6b757d", 0.3
+_DOT, _FADED = "#6b757d", 0.3
 
 RISK_HELP = (
     "The model's estimate of observed over expected cases. It follows the counts where they are plentiful, and leans "
@@ -38,7 +38,7 @@ TIMELESS_RISK_HELP = (
 READINGS_HELP = "How far each reading lies above its local trend, in standard deviations. Rings are those listed."
 EXCEEDANCE_HELP = "The model's probability that risk is above the threshold. Only outlined places are hot spots."
 SHORTFALL_HELP = "The model's probability that risk is under the reciprocal of the threshold."
-RAW_HELP = f"Under {FEWEST_CASES} cases, observed and expected, a ratio is mostly chance, so the place is pale."
+RAW_HELP = f"Under {FEWEST_CASES} cases, observed and expected, a ratio is mostly chance, so the place is faded."
 BAND_HELP = "The band holds 95% of the counts that chance gives in one step."
 COURSE_HELP = f"{BAND_HELP} Click to go to a date."
 
@@ -76,10 +76,10 @@ def _dot(card: SiteMap, scene: Scene[Hotspots], frames: NDArray[np.uint8], time:
 
 
 def draw_ratios(card: SiteMap, scene: Scene[Hotspots], ratios: tuple[NDArray[Any], NDArray[np.bool_]]) -> None:
-    """Raw ratios. Those that rest on few cases are pale, so that zero cases differ from the grey of no data."""
+    """Raw ratios. Those that rest on few cases are faded, so that zero cases differ from the grey of no data."""
     values, few = ratios
-    card.show(scene.table, values, RATIO_SCALE, opacity=np.where(few & ~np.isnan(values), _PALE, 1.0))
-    card.colour_key.tint_below(BLUE)  # the scale's own darkest blue turns grey when it is pale
+    card.show(scene.table, values, RATIO_SCALE, opacity=np.where(few & ~np.isnan(values), _FADED, 1.0))
+    card.colour_key.tint_below(BLUE)  # the scale's own darkest blue turns grey when it is faded
 
 
 def is_timeless(scene: Scene[Hotspots]) -> bool:

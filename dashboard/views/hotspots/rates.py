@@ -42,7 +42,7 @@ class Rates(Section[Hotspots]):
     def __init__(self, data: SiteSeries | Events, actions: Actions) -> None:
         super().__init__(data, actions)
         self.near = SiteMap("Observed / expected", help=f"Within two time bandwidths of the date. {drawing.RAW_HELP}")
-        self.whole = SiteMap("Whole period", help=drawing.RAW_HELP, note=f"pale under {FEWEST_CASES} cases")
+        self.whole = SiteMap("Whole period", help=drawing.RAW_HELP, note=f"faded under {FEWEST_CASES} cases")
         self.surface = SiteMap(
             "Kernel surface",
             help="Cases and expected cases, each spread by the same Gaussian kernel, then divided. It is blank where "
@@ -65,7 +65,7 @@ class Rates(Section[Hotspots]):
         return _Ratios(whole, near, axis.span_label(first, stop - 1), surface)
 
     def draw(self, scene: Scene[Hotspots], derived: _Ratios) -> None:
-        self.near.note = f"{derived.near_period}; pale under {FEWEST_CASES} cases"
+        self.near.note = f"{derived.near_period}; faded under {FEWEST_CASES} cases"
         drawing.draw_ratios(self.near, scene, derived.near)
         drawing.draw_ratios(self.whole, scene, derived.whole)
         x, y = derived.surface["x"].values, derived.surface["y"].values

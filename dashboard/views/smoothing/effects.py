@@ -13,6 +13,8 @@ from stmodels.data.site_series import SiteSeries
 from stmodels.smoothing.model import Smoothing
 from stmodels.wording import listed, number
 
+_WIDEST_RATIO = 1000
+
 
 class Effects(Section[Smoothing]):
     title = "Covariates"
@@ -46,6 +48,9 @@ class Effects(Section[Smoothing]):
         limits = derived["effect"].to_numpy()[:, None] + np.outer(derived["margin"], [0, -1, 1])
         title, limits = ("Rate ratio", np.exp(limits.clip(max=700))) if self.data.is_count else ("Effect", limits)
         cells = ["{} ({} to {})".format(*(number(value, 4) for value in row)) for row in limits]
+        if self.data.is_count:
+            vague = (limits[:, 1] < 1 / _WIDEST_RATIO) & (limits[:, 2] > _WIDEST_RATIO)
+            cells = np.where(vague, "these data cannot tell", cells).tolist()
         frame = pd.DataFrame({"Covariate": derived["term"], f"{title} (95% interval)": cells})
         self.table.show(frame, empty="Choose covariates in the sidebar.")
 
