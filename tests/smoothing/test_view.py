@@ -1,9 +1,11 @@
 """The Trend sections on data that no sample has."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from dashboard.views.section import Actions, Progress
+from dashboard.views.smoothing.effects import Effects
 from dashboard.views.smoothing.view import VIEW
 from dashboard.views.staging import derivations, stage_scene
 from stmodels import SiteSeries, Smoothing, StmodelsError
@@ -36,3 +38,9 @@ def test_every_section_draws_or_says_what_is_missing(name):
             section.redraw(scene, derived)
             answer = section.answer(scene, derived)
             assert answer.endswith(".") and "nan" not in answer and "unknown" not in answer
+
+
+def test_a_rate_ratio_that_could_be_anything_is_not_given():
+    section = Effects(DATA["no cases"](), Actions())
+    section.draw(None, pd.DataFrame({"term": ["rare", "firm"], "effect": [-110.0, 0.0], "margin": [140.0, np.log(2)]}))
+    assert section.table.frame.iloc[:, 1].tolist() == ["these data cannot tell", "1 (0.5 to 2)"]

@@ -21,7 +21,7 @@ from stmodels.settings import Setting, Settings
 from stmodels.wording import number
 
 _SIDE_KM, _CELLS_ACROSS = 2.0, 16
-_TIME = "Time, as a share of the period"
+_TIME = "Share of the period"
 _CASES = Setting("cases", "Cases", "How many cases are recorded in all.", "int", 300, 300, 20_000, log=True)
 _CASE_STOPS = (300, 600, 1_000, 2_000, 5_000, 10_000, 20_000)
 _SCORE: dict[str, Any] = {"default": 0.0, "low": -1, "high": 1, "increment": 0.05}
