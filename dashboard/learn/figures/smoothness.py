@@ -42,9 +42,7 @@ class MaternField(Figure):
     def __init__(self, change: Callable[..., None]) -> None:
         super().__init__(change)
         self.map = SiteMap("One random field", help="The random numbers stay the same as the sliders move.")
-        self.correlation = Curves(
-            "Correlation of two places", x_label="Distance (map widths)", y_limits=(0, 1.02)
-        )
+        self.correlation = Curves("Correlation of two places", x_label="Distance (map widths)", y_limits=(0, 1.02))
         self.cards = [self.map, self.correlation]
 
     @classmethod
