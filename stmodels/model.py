@@ -18,6 +18,7 @@ from stmodels.results import require_own
 from stmodels.running.blas import ONE_BLAS_THREAD, with_one_blas_thread
 from stmodels.running.cache import Cache
 from stmodels.running.executors import executor_for
+from stmodels.running.memory import within_budget
 from stmodels.settings import Setting, Settings
 from stmodels.steps import Steps
 
@@ -76,7 +77,8 @@ class Model(Generic[OwnSteps]):
         """Yield improving results: the first is quick, the last equals `fit`. Stop iterating to cancel."""
         with ONE_BLAS_THREAD:
             resolved = self.steps.resolve(settings)
-        return with_one_blas_thread(self._stages(resolved))
+            cost = self.steps.cost(resolved)
+        return within_budget(cost, with_one_blas_thread(self._stages(resolved)))
 
     def _stages(self, settings: Settings) -> Iterator[xr.Dataset]:
         return self.steps.stages(settings)

@@ -12,7 +12,8 @@ from typing import Any, ClassVar
 import pandas as pd
 import xarray as xr
 
-from stmodels.data.coarsening import Plenty, cell_size_limits, choose_cell_size, choose_step, step_choices
+from stmodels.costs import Cost, TableCosts, affordable
+from stmodels.data.coarsening import Plenty, cell_size_limits, choose_cell_size, choose_step
 from stmodels.data.events import Events
 from stmodels.data.rates import RateUnit, shown_unit
 from stmodels.data.site_series import SiteSeries
@@ -47,7 +48,8 @@ class Steps(ABC):
     release to release.
 
     A method sets `name` and `declared`, and writes `stages` and `key_figures`. It may extend `_suggest`, `_limits`
-    and `_applies`, which are asked about each setting in the order of declaration and see the ones before it.
+    and `_applies`, which are asked about each setting in the order of declaration and see the ones before it. It
+    states its memory in `_table_bytes` and `_further_costs`.
     """
 
     name: ClassVar[str]
@@ -82,6 +84,22 @@ class Steps(ABC):
         """Put in each setting that names a file what the file holds. Never call it on what came from a page."""
         return dict(given)
 
+    def cost(self, settings: Settings) -> float:
+        """The bytes that a fit will add at its peak, on any number of cores. Past the budget it is refused."""
+        return affordable([self._table_costs.of(settings), *self._further_costs(settings)])
+
+    def _table_bytes(self, times: float, sites: float) -> float:
+        """The cost of a fit to a table of this size. It is asked before the table is made, so it knows no more."""
+        return 200 * times * sites
+
+    def _further_costs(self, settings: Settings) -> Iterable[Cost]:
+        """What other settings add to that. Asked at every slider move, so it must be cheap."""
+        return ()
+
+    @property
+    def _table_costs(self) -> TableCosts:
+        return TableCosts(self.data, self._table_bytes)
+
     def _suggest(self, name: str, earlier: Settings) -> Any:
         """The data-driven default of a setting declared without one. None leaves the choice to `_stages`."""
         if name == "step":
@@ -93,13 +111,13 @@ class Steps(ABC):
     def _limits(self, name: str, earlier: Settings) -> Limits:
         """What these data allow for a setting. Asked at every slider move, so it must be cheap or cached."""
         if name == "step":
-            return Limits(choices=step_choices(self.data))
+            return Limits(choices=self._table_costs.steps(earlier))
         if name == "exclude_site":
             sites = self.data.sites if isinstance(self.data, SiteSeries) else self.data.regions
             listable = sites is not None and len(sites) <= MOST_SITES_LISTED
             return Limits(choices=tuple(sites.ids.tolist()) if sites is not None and listable else ())
         if name == "cell_size" and isinstance(self.data, Events):
-            return Limits(*cell_size_limits(self.data), strict=False)
+            return Limits(self._table_costs.smallest_cell(earlier), cell_size_limits(self.data)[1], strict=False)
         return Limits()
 
     def _applies(self, name: str, earlier: Settings) -> bool:
@@ -190,6 +208,8 @@ class Steps(ABC):
                 value = tuple(dict.fromkeys((*value, *self.data.sites.off_map)))
             values[setting.name] = value
             yield Control(setting, value, limits, self._applies(setting.name, earlier))
+            if setting.name == TABLE_NAMES[-1]:  # Later settings take their defaults from the table itself.
+                affordable([self._table_costs.of(Settings(values))])
 
     def refuse_unknown(self, given: Iterable[str]) -> None:
         known = [setting.name for setting in self.declared]

@@ -36,7 +36,7 @@ LAYERS = [
     ["stmodels.kriging"],
     ["stmodels.model", "stmodels.prediction", "stmodels.remedies", "stmodels.extras"],
     ["stmodels.steps"],
-    ["stmodels.results"],
+    ["stmodels.results", "stmodels.costs"],
     ["stmodels.io.reading"],
     ["stmodels.io.checks"],
     ["stmodels.io.assembly"],

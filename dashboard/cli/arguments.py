@@ -12,7 +12,7 @@ from dashboard.export.settings import COVER, MASK
 from stmodels.io.options import INPUT_OPTIONS
 from stmodels.methods import METHODS
 from stmodels.samples import SAMPLES
-from stmodels.settings import TABLE_SETTINGS, Setting
+from stmodels.settings import MEMORY, TABLE_SETTINGS, Setting
 
 _COMMANDS = {
     "serve": "Open the dashboard.",
@@ -76,7 +76,7 @@ def _add_flags(command: argparse.ArgumentParser, name: str) -> None:
         command.add_argument("--view", choices=views, help="What to print and write. Default: the view that was open.")
         _add_outputs(command, name)
         command.add_argument("--no-mask", action="store_true", help="Lift the mask that the analysis was saved with.")
-        command.add_argument("--scheduler", metavar="ADDRESS", help="Do slow work on this Dask scheduler.")
+        _add_resources(command)
         return
     command.add_argument("files", nargs="*", metavar="FILE", help="The data, and any files that go with them.")
     command.add_argument("--sample", metavar="NAME", help=f"Use a sample instead: {', '.join(SAMPLES)}.")
@@ -101,11 +101,16 @@ def _add_flags(command: argparse.ArgumentParser, name: str) -> None:
         command.add_argument("--prefix", default="", metavar="PATH", help="Serve the page under this path.")
     else:
         _add_outputs(command, name)
-    command.add_argument("--scheduler", metavar="ADDRESS", help="Do slow work on this Dask scheduler.")
+    _add_resources(command)
     if name != "serve":
         declared = METHODS[name].settings if name in METHODS else TABLE_SETTINGS
         _add_settings(command.add_argument_group("settings (chosen from the data when absent)"), declared, "settings")
     _add_settings(command.add_argument_group("input options (guessed when absent)"), INPUT_OPTIONS, "options")
+
+
+def _add_resources(command: argparse.ArgumentParser) -> None:
+    command.add_argument(MEMORY.flag, metavar="GB", help=f"{MEMORY.help} Default: {MEMORY.default}.")
+    command.add_argument("--scheduler", metavar="ADDRESS", help="Do slow work on this Dask scheduler.")
 
 
 def _add_outputs(command: argparse.ArgumentParser, name: str) -> None:

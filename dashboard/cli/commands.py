@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
@@ -26,6 +27,7 @@ from stmodels.overview import describe
 from stmodels.predict.settings import is_typed
 from stmodels.results import settings_of
 from stmodels.running.executors import executor_for
+from stmodels.settings import MEMORY, MEMORY_VARIABLE
 
 NEW_SIGNAL, OPEN_SIGNAL, UNCLEAR = 3, 4, 5
 
@@ -37,6 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
 
         teach(arguments)
         return 0
+    os.environ[MEMORY_VARIABLE] = str(MEMORY.settled(arguments.memory or os.environ.get(MEMORY_VARIABLE) or None))
     executor_for(arguments.scheduler)
     if arguments.command == "serve":
         _serve(arguments)
