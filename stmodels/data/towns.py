@@ -100,7 +100,8 @@ def _distance(km: float, grain: float) -> str:
 
 @functools.cache
 def _towns() -> pd.DataFrame:
-    return pd.read_parquet(BOUNDARY_FOLDER / "towns.parquet").sort_values("population", ascending=False, kind="stable")
+    towns = pd.read_parquet(BOUNDARY_FOLDER / "towns.parquet").sort_values("population", ascending=False, kind="stable")
+    return towns.assign(name=towns["name"].str.removesuffix(" County Borough"))
 
 
 @functools.cache

@@ -71,3 +71,12 @@ def test_the_first_page_stands_alone_and_a_saved_analysis_keeps_its_cover_and_it
     assert (len(embedded(page)), text.count("<table>"), "<h2>" in text) == (2, 1, False)
     assert figures("run", tmp_path / "a.json", "--view", "data", "--no-mask")["rows_read"] == 600
     assert figures("run", tmp_path / "a.json", "--view", "data")["rows_read"] is None
+
+
+@pytest.mark.parametrize("mask", [None, 5])
+def test_a_report_as_of_a_date_tells_nothing_of_later_ones(mask):
+    choices = Choices("monitor")
+    choices.settings["monitor"] = {"as_of": "2011-11-13"}
+    text = prose(report(sample_source("salmonella_newport"), choices, ["monitor"], mask))
+    findings = text.partition("What was read")[0]
+    assert "13 Nov 2011" in findings and "14 Nov 2011" not in findings and "Feb 2014" not in findings

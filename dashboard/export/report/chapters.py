@@ -18,6 +18,7 @@ from dashboard.views.mask import Mask
 from dashboard.views.section import Actions, Progress, Scene
 from dashboard.views.staging import stage_scene
 from stmodels.data.table import SiteTable
+from stmodels.data.time_axis import time_text
 from stmodels.errors import InputError, StmodelsError, ThinDataError
 from stmodels.model import Model
 from stmodels.results import is_suitable, settings_of
@@ -75,6 +76,9 @@ def chapters(
             # Counts by one set of steps and cells can be taken from those by another, so the data follow the method.
             followed = settings_of(first.original).only(*TABLE_NAMES)
             given, known = {name: value for name, value in followed.items() if value not in (None, ())}, None
+        if name == "data" and written and written[0].result is not None and written[0].given.get("as_of"):
+            # A report as of a date tells nothing of later ones.
+            given, known = {**given, "end": time_text(written[0].table.axis.ends[-1])}, None
         chapter = Chapter(name, model, given)
         written.append(chapter)
         try:

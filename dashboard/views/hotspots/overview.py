@@ -167,7 +167,9 @@ class Replay(Overview):
 
     def _draw_recent(self, scene: Scene[Hotspots], rank: int) -> None:
         axis = scene.table.axis
-        first = int(scene.result["first_step"][rank - 1]) if rank else max(len(axis) - _RECENT_STEPS, 0)
+        # With nothing listed, the period is that of the candidate in the sentence.
+        starts = scene.result["first_step"].values
+        first = int(starts[max(rank, 1) - 1]) if starts.size else max(len(axis) - _RECENT_STEPS, 0)
         self.main.title, self.main.note = "Recent O/E", f"since {axis.label(first)}, faded under {FEWEST_CASES}"
         self.main.help = f"Observed over expected cases, up to the as-of date. {drawing.RAW_HELP}"
         drawing.draw_ratios(self.main, scene, pooled_ratio(scene.result, first, len(axis)))

@@ -107,7 +107,8 @@ class Places(Section[Hotspots]):
         )
         footnote = (
             f"On average at most {number(100 * scene.settings.level)}% of the classes given are false, allowing for "
-            "the number of places. The intervals make no such allowance."
+            "the number of places. The intervals make no such allowance. A class rests on the place's own cases, "
+            "and the smoothed ratio on its neighbours' too, so the two can disagree."
         )
         self.table.show(frame, columns=[name for name in shown if name not in empty], footnote=footnote)
 
