@@ -39,7 +39,7 @@ def affordable(costs: Iterable[Cost]) -> float:
     largest = max(parts, key=lambda part: part.size)
     raise SettingError(
         f"With {largest.cause}, this fit needs about {gigabytes(total)}; the memory budget is {gigabytes(budget())}. "
-        f"{largest.advice}, or raise the budget with --memory or {MEMORY_VARIABLE}.",
+        f"{largest.advice}, or raise the budget with --memory-budget or {MEMORY_VARIABLE}.",
         largest.setting,
     ).offering(largest.remedy)
 

@@ -212,7 +212,13 @@ TRANSFORM = Setting(
 
 MEMORY_VARIABLE = "STMODELS_MEMORY"
 MEMORY = Setting(
-    "memory", "Memory budget", "The memory that all fits together may take.", default=3, low=0.01, high=1e5, unit="GB"
+    "memory_budget",
+    "Memory budget",
+    "The memory that all fits together may take.",
+    default=3,
+    low=0.01,
+    high=1e5,
+    unit="GB",
 )
 
 SEED = Setting("seed", "Seed", "The same seed gives the same random draws.", "int", default=0, low=0, high=2**31 - 1)

@@ -26,7 +26,7 @@ MODELS = [stmodels.Hotspots, stmodels.Monitor, stmodels.Smoothing, stmodels.Pred
 def test_too_large_a_table_is_refused_before_it_is_made_and_the_remedy_fits(model, cases, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Steps, "_tabulated", lambda *_: pytest.fail("the table was made"))
-        with pytest.raises(SettingError, match=r"memory budget is 3 GB.*larger cells.*--memory") as refusal:
+        with pytest.raises(SettingError, match=r"memory budget is 3 GB.*larger cells.*--memory-budget") as refusal:
             model(cases).fit(cell_size=3, step="day")
     assert refusal.value.setting == "cell_size"
     remedied = stmodels.settings.Settings(
@@ -79,7 +79,7 @@ def test_a_small_fit_starts_though_the_budget_is_taken():
 
 def test_the_flag_sets_the_budget(capsys, budget):
     budget(3e9)
-    assert main(["smoothing", "--sample", "irish_wind", "--step", "day", "--memory", "0.01"]) == 2
+    assert main(["smoothing", "--sample", "irish_wind", "--step", "day", "--memory-budget", "0.01"]) == 2
     assert "the memory budget is 0.01 GB" in capsys.readouterr().err
-    assert main(["smoothing", "--sample", "irish_wind", "--memory", "lots"]) == 2
+    assert main(["smoothing", "--sample", "irish_wind", "--memory-budget", "lots"]) == 2
     assert "must be a number" in capsys.readouterr().err

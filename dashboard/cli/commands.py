@@ -39,7 +39,8 @@ def run(arguments: argparse.Namespace) -> int:
 
         teach(arguments)
         return 0
-    os.environ[MEMORY_VARIABLE] = str(MEMORY.settled(arguments.memory or os.environ.get(MEMORY_VARIABLE) or None))
+    budget = arguments.memory_budget or os.environ.get(MEMORY_VARIABLE) or None
+    os.environ[MEMORY_VARIABLE] = str(MEMORY.settled(budget))
     executor_for(arguments.scheduler)
     if arguments.command == "serve":
         _serve(arguments)
