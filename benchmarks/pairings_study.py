@@ -53,6 +53,13 @@ _OTHER_SETS = {
     "raw/cdc_ilinet": "ILINet.csv cb_2018_us_state_20m.zip --value ILITOTAL --population 'TOTAL PATIENTS' --weeks mmwr",
     "raw/brazil_dengue": "dengue_2010.csv --year 2010",
     "raw/canada_netcdf": "ahccd_1950-2013.nc --value tasmax",
+    "hus_2011": "cases.csv --time admitted --report-time reported",
+    "pm10_benchmark": "pm10.csv --covariate-columns altitude",
+    "raw/cdc_deaths": "State_Custom_Data.csv --value 'NUM INFLUENZA DEATHS'",
+    "raw/rki_influenza": "IfSG_Influenzafaelle.tsv --value Fallzahl",
+    "raw/satscan_humberside": "NHumberside.cas",
+    "raw/snow_cholera": "SohoPeople.shp",
+    "raw/survstat": "measles_2015.csv --year 2015",
 }
 
 

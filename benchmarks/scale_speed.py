@@ -73,8 +73,8 @@ def visit(app: App, title: str) -> Iterator[Ratio]:
             if times := paint_times(app, app.control(slider), presses=3):
                 steps[slider] = statistics.median(times)
             app.reset(slider)
-        slowest = max(steps, key=steps.get)
-        yield Ratio(f"{title}: {name}, slowest slider ({slowest})", steps[slowest])
+        if slowest := max(steps, key=steps.get, default=None):
+            yield Ratio(f"{title}: {name}, slowest slider ({slowest})", steps[slowest])
     assert not app.problems, app.problems
 
 
