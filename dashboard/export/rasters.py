@@ -21,7 +21,7 @@ def require_rasterio() -> None:
     try:
         import_module("rasterio")
     except ImportError:
-        raise StmodelsError("GeoTIFF needs rasterio. Install it with: pip install 'stmodels[geotiff]'") from None
+        raise StmodelsError("GeoTIFF needs rasterio. Install it with: pip install rasterio") from None
 
 
 def bands_of(result: xr.Dataset | None) -> dict[str, xr.DataArray]:
