@@ -14,9 +14,11 @@ from typing import Any
 import pandas as pd
 
 from stmodels.data.summary import CHECK
+from stmodels.running.countdown import Countdown
 from stmodels.wording import listed, number
 
 MOST_ITEMS, MOST_HOT_SPOTS = 8, 20
+_COUNTDOWN = Countdown()
 _SCORES = ("crps", "rmse", "mae", "coverage")
 _HOT_SPOT_HEADINGS = {
     "rank": "#",
@@ -103,7 +105,9 @@ def print_warnings(warnings: Iterable[str]) -> None:
 def show_progress(stage: str, progress: float) -> None:
     """One line that rewrites itself, in a terminal only."""
     if sys.stderr.isatty():
-        text = f"{stage} ({progress:.0%})" if progress < 1 else ""
+        left = _COUNTDOWN.left(progress)
+        done = f" ({progress:.0%}{left and ', '}{left})"
+        text = stage[: 70 - len(done)] + done if progress < 1 else ""
         print(f"\r{text:<70.70}\r", end="", file=sys.stderr, flush=True)
 
 
