@@ -54,6 +54,8 @@ def folds_of(record: Record, task: str, horizon: int, budget: int, random: np.ra
                 f"Predicting at new places needs sites at {FEWEST_SITES} positions or more; these data have {places}."
             )
         trials, count = _site_trials(observed, budget, random), 3
+    elif len(observed) == 1:
+        raise ThinDataError("Gaps and forecasts need data over time, and this is a single map. Trend can smooth it.")
     elif len(observed) < FEWEST_STEPS:
         raise ThinDataError(
             f"Gaps and forecasts need at least {FEWEST_STEPS} steps. Choose a longer period or a shorter step."
