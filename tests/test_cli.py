@@ -3,6 +3,7 @@ import io
 import json
 import subprocess
 import sys
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
@@ -110,10 +111,11 @@ def test_hotspots_prints_json_alone_and_its_warnings_elsewhere():
     assert first["observed"] > 2 * first["expected"]
     assert first["p_value"] == 0.01
     assert err.startswith("note: ")
-    sentence, _, head, row, *_ = command("hotspots", *WARDS, *flags)[1].splitlines()
+    sentence, _, head, row, *rest = command("hotspots", *WARDS, *flags)[1].splitlines()
     assert sentence == json.loads(out)["summary"]
-    assert row[head.index("Observed") :].startswith(f"{first['observed']} ")
-    assert row[head.index("Place") :] == first["place"]
+    assert row[: head.index("Observed") + len("Observed")].endswith(f" {first['observed']}")
+    place = [row, *takewhile(lambda line: not line[: head.index("Place")].strip(), rest)]
+    assert " ".join(line[head.index("Place") :] for line in place) == first["place"]
 
 
 def test_run_writes_a_report_of_every_saved_view(tmp_path):

@@ -8,11 +8,12 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import stmodels
+from dashboard.cli.flag_groups import EVERYDAY, EVERYDAY_OPTIONS, OF_THE_PAPER
 from dashboard.export.settings import COVER, MASK
 from stmodels.io.options import INPUT_OPTIONS
 from stmodels.methods import METHODS
 from stmodels.samples import SAMPLES
-from stmodels.settings import MEMORY, TABLE_SETTINGS, Setting
+from stmodels.settings import MEMORY, TABLE_NAMES, TABLE_SETTINGS, Setting
 
 _COMMANDS = {
     "serve": "Open the dashboard.",
@@ -69,13 +70,13 @@ def _add_flags(command: argparse.ArgumentParser, name: str) -> None:
         )
         command.set_defaults(files=[])
         return
+    command.usage = f"%(prog)s {'ANALYSIS ' * (name == 'run')}[FILE ...] [flags]"
     if name == "run":
         command.add_argument("analysis", metavar="ANALYSIS", help="A saved analysis (.json) or a bundle (.zip).")
         command.add_argument("files", nargs="*", metavar="FILE", help="Newer files to use in place of the saved ones.")
         views = ("data", *METHODS)
         command.add_argument("--view", choices=views, help="What to print and write. Default: the view that was open.")
         _add_outputs(command, name)
-        command.add_argument("--no-mask", action="store_true", help="Lift the mask that the analysis was saved with.")
         _add_resources(command)
         return
     command.add_argument("files", nargs="*", metavar="FILE", help="The data, and any files that go with them.")
@@ -99,18 +100,26 @@ def _add_flags(command: argparse.ArgumentParser, name: str) -> None:
             help="A name under which visitors reach the server, such as that of a proxy. May be repeated.",
         )
         command.add_argument("--prefix", default="", metavar="PATH", help="Serve the page under this path.")
-    else:
-        _add_outputs(command, name)
-    _add_resources(command)
+    declared = {
+        one.name: one for one in (METHODS[name].settings if name in METHODS else TABLE_SETTINGS * (name != "serve"))
+    }
+    everyday = [declared.pop(key) for key in (*EVERYDAY.get(name, ()), *TABLE_NAMES) if key in declared]
+    of_the_paper = [declared.pop(key) for key in OF_THE_PAPER.get(name, ())]
+    options = {option.name: option for option in INPUT_OPTIONS}
+    _add_settings(command, "everyday settings (chosen from the data when absent)", everyday, "settings")
     if name != "serve":
-        declared = METHODS[name].settings if name in METHODS else TABLE_SETTINGS
-        _add_settings(command.add_argument_group("settings (chosen from the data when absent)"), declared, "settings")
-    _add_settings(command.add_argument_group("input options (guessed when absent)"), INPUT_OPTIONS, "options")
+        _add_outputs(command, name)
+    _add_settings(command, "input options (guessed when absent)", map(options.pop, EVERYDAY_OPTIONS), "options")
+    _add_settings(command, "more settings", declared.values(), "settings")
+    _add_settings(command, "more input options", options.values(), "options")
+    _add_resources(command)
+    _add_settings(command, "to reproduce the paper", of_the_paper, "settings")
 
 
 def _add_resources(command: argparse.ArgumentParser) -> None:
-    command.add_argument(MEMORY.flag, metavar="GB", help=f"{MEMORY.help} Default: {MEMORY.default}.")
-    command.add_argument("--scheduler", metavar="ADDRESS", help="Do slow work on this Dask scheduler.")
+    group = command.add_argument_group("resources")
+    group.add_argument(MEMORY.flag, metavar="GB", help=f"{MEMORY.help} Default: {MEMORY.default}.")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="Do slow work on this Dask scheduler.")
 
 
 def _add_outputs(command: argparse.ArgumentParser, name: str) -> None:
@@ -126,13 +135,16 @@ def _add_outputs(command: argparse.ArgumentParser, name: str) -> None:
     for part, purpose in COVER.items():
         group.add_argument(f"--{part}", dest=f"cover_{part}", metavar="TEXT", help=purpose)
     group.add_argument(MASK.flag, metavar="N", help=MASK.help)
+    if name == "run":
+        group.add_argument("--no-mask", action="store_true", help="Lift the mask that the analysis was saved with.")
     command.set_defaults(exit_code=False)
     if name in ("monitor", "run"):
         codes = "0 for a quiet step, 3 for a new signal, 4 if only earlier ones are open, 5 if it cannot tell"
         group.add_argument("--exit-code", action="store_true", help=f"Monitor exits with {codes}. Bad input gives 2.")
 
 
-def _add_settings(group: Any, declared: Iterable[Setting], prefix: str) -> None:
+def _add_settings(command: argparse.ArgumentParser, title: str, declared: Iterable[Setting], prefix: str) -> None:
+    group = command.add_argument_group(title)
     for setting in declared:
         text = setting.help + (f" In {setting.unit}." if setting.unit else "")
         text += "" if setting.default in (None, ()) else f" Default: {setting.default}."

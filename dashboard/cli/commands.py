@@ -18,6 +18,8 @@ from dashboard.export.tables import main_rows, writer_for
 from dashboard.state.reopening import read_source, reopen_path
 from dashboard.state.saved_analysis import analysis_bytes
 from dashboard.state.workspace import Choices, Source, declared_settings, model_class, sample_source
+from dashboard.views.data.terminal import facts_of, sentence_of
+from dashboard.views.printout import Outcome, printout_of
 from stmodels.data.summary import CHECK
 from stmodels.errors import InputError
 from stmodels.io.formats.atomic import check_writable, replacing
@@ -94,7 +96,11 @@ def _analyse(arguments: argparse.Namespace) -> int:
         raise InputError("There are no data. Name a FILE, or try a sample, such as --sample irish_wind.")
     if choices.view == "data" and not (_outputs(arguments) or arguments.settings or arguments.mask):
         # No table is needed, so even data too large for one are described.
-        (print_json if arguments.json else print_summary)(describe(source.data))
+        facts = describe(source.data)
+        if arguments.json:
+            print_json(facts)
+        else:
+            print_summary(sentence_of(facts, is_count=source.data.is_count), facts_of(facts), facts["doubts"])
         return 0
     return _deliver(arguments, source, choices)
 
@@ -147,7 +153,11 @@ def _deliver(
         shared = {name: result.attrs[name] for name in ("summary", "verdict", "warnings") if name in result.attrs}
         print_json(shared | {"settings": dict(settings_of(result))} | facts | figures)
     else:
-        print_summary(figures, result.attrs["summary"])
+        print_summary(
+            result.attrs["summary"],
+            printout_of(Outcome(model, result, figures, mask is not None)),
+            figures.get("doubts") or (),
+        )
     if not arguments.exit_code:
         return 0
     otherwise = {"found": OPEN_SIGNAL, "unclear": UNCLEAR}.get(result.attrs["verdict"], 0)

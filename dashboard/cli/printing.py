@@ -5,101 +5,67 @@ from __future__ import annotations
 import json
 import math
 import re
+import shutil
 import sys
 import textwrap
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TextIO
 
-import pandas as pd
-
+from dashboard.views.printout import NOTHING, Table
 from stmodels.data.summary import CHECK
 from stmodels.running.countdown import Countdown
-from stmodels.wording import listed, number
 
-MOST_ITEMS, MOST_HOT_SPOTS = 8, 20
+WIDTH, _NARROWEST_COLUMN, _MOST_LINES = 100, 20, 3
+_FIGURE = re.compile(rf"[<>-]?[\d.,]+(e[+-]\d+)?%?|{NOTHING}|masked")
 _COUNTDOWN = Countdown()
-_SCORES = ("crps", "rmse", "mae", "coverage")
-_HOT_SPOT_HEADINGS = {
-    "rank": "#",
-    "observed": "Observed",
-    "expected": "Expected",
-    "p_value": "p",
-    "grade": "Grade",
-    "status": "Status",
-    "period": "Period",
-    "place": "Place",
-}
-_SIGNAL_COLUMNS = ("id", "status", "last_signalled", "observed", "expected", "group", "place")
 
 
 def print_json(figures: Mapping[str, Any]) -> None:
     print(json.dumps(_plain(figures), indent=2, allow_nan=False))
 
 
-def print_summary(figures: Mapping[str, Any], sentence: str = "") -> None:
-    lines = [sentence, ""] if sentence else []
-    width = max(map(len, figures), default=0)
-    if doubts := figures.get("doubts") or []:
-        lines = ["Check this:", *(f"! {doubt}" for doubt in doubts), "", *lines]
-    for name, value in _plain(figures).items():
-        if name == "hotspots":
-            lines += _hot_spot_lines(value)
-        elif name == "inquiry":
-            lines += ["", *textwrap.wrap(value["statement"], 100), ""]
-        elif name == "places":
-            classes = Counter(row["class"] or "masked" for row in value)
-            lines.append(f"{name:<{width}}  {_brief(dict(classes))}; --json and --table list them")
-        elif name == "scores":
-            lines += _score_lines(value)
-        elif name == "signals":
-            lines += _signal_lines(value)
-        elif name == "candidates":
-            lines += [f"{name:<{width}}  {len(value)} that chance explains; --json lists them"] if value else []
-        elif isinstance(value, list) and value and isinstance(value[0], dict):
-            lines += [f"{name}:", *(f"  {_brief(row)}" for row in value)]
-        elif name == "notes":
-            lines += [f"- {note}" for note in value if note not in doubts]
-        elif name != "doubts" and value not in ("", None):
-            lines.append(f"{name:<{width}}  {_brief(value)}")
-    print(_inert("\n".join(lines)))
+def print_summary(sentence: str, parts: Iterable[str | Table], doubts: Sequence[str] = ()) -> None:
+    blocks = [_prose("\n".join(["Check this:", *(f"! {doubt}" for doubt in doubts)]), sys.stdout)] * bool(doubts)
+    blocks += [_prose(part, sys.stdout) if isinstance(part, str) else _laid_out(part) for part in (sentence, *parts)]
+    print(_inert("\n\n".join(filter(None, blocks))))
 
 
-def _hot_spot_lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:
-    if not rows:
-        return []
-    cells = [list(_HOT_SPOT_HEADINGS.values())]
-    cells += [
-        ["-" if row[key] is None else _brief(row[key]) for key in _HOT_SPOT_HEADINGS] for row in rows[:MOST_HOT_SPOTS]
-    ]
-    cells = [list(row) for row in zip(*(column for column in zip(*cells, strict=True) if any(column[1:])), strict=True)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-    more = f"and {len(rows) - MOST_HOT_SPOTS:,} more. " if len(rows) > MOST_HOT_SPOTS else ""
-    return [*lines, f"{more}--json and --report list every place of every hot spot.", ""]
+def _laid_out(table: Table) -> str:
+    """Figures go to the right. The last column takes what is left of the width or, if that is little, its own line."""
+    if not table.rows:
+        return ""
+    columns = [[" ".join(cell.split()) for cell in (key, *(row[key] for row in table.rows))] for key in table.rows[0]]
+    *first, last = (column for column in columns if any(column[1:]))
+    starts = [""] * len(last)
+    for column in first:
+        align, width = str.rjust if all(map(_FIGURE.fullmatch, column[1:])) else str.ljust, max(map(len, column))
+        starts = [f"{start}{align(cell, width)}  " for start, cell in zip(starts, column, strict=True)]
+    margin = len(starts[0])
+    below = (
+        WIDTH - margin < _NARROWEST_COLUMN
+        or max(len(textwrap.wrap(cell, WIDTH - margin)) for cell in last) > _MOST_LINES
+    )
+    lines, indent = [], " " * (4 if below else margin)
+    for start, cell in zip(starts, last, strict=True):
+        text = textwrap.fill(cell, WIDTH, initial_indent=indent, subsequent_indent=indent)
+        lines += [start.rstrip(), text] if below else [(start + text[margin:]).rstrip()]
+    return "\n".join(filter(None, [table.title, *lines, *(textwrap.fill(note, WIDTH) for note in table.notes)]))
 
 
-def _score_lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:
-    lines = ["", f"{'task':<7}{'model':<13}" + "".join(f"{name:>10}" for name in _SCORES)]
-    for row in rows:
-        figures = f"  {row['reason']}" if row["reason"] else "".join(f"{_brief(row[name]):>10}" for name in _SCORES)
-        lines.append(f"{row['task']:<7}{row['model']:<13}{figures}")
-    return lines
-
-
-def _signal_lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:
-    if not rows:
-        return []
-    frame = pd.DataFrame(rows[:MOST_HOT_SPOTS])[list(_SIGNAL_COLUMNS)].dropna(axis=1, how="all")
-    table = frame.to_string(index=False, na_rep="-", float_format=number)
-    return ["", table, *[f"and {len(rows) - MOST_HOT_SPOTS:,} more; --json lists them."] * (len(rows) > MOST_HOT_SPOTS)]
+def _prose(text: str, stream: TextIO) -> str:
+    """Broken into lines for a person. In a pipe or a log, a sentence stays on one line, where a search finds it."""
+    if not stream.isatty():
+        return text
+    width = min(WIDTH, shutil.get_terminal_size().columns)
+    lines = text.split("\n")
+    return "\n".join(textwrap.fill(line, width, subsequent_indent="  ", break_on_hyphens=False) for line in lines)
 
 
 def print_warnings(warnings: Iterable[str]) -> None:
     """Doubts about the data come first, and stand apart from the notes."""
     for warning in sorted(dict.fromkeys(warnings), key=lambda warning: not warning.startswith(CHECK)):
         line = f"check this: {warning.removeprefix(CHECK)}" if warning.startswith(CHECK) else f"note: {warning}"
-        print(_inert(line), file=sys.stderr)
+        print(_inert(_prose(line, sys.stderr)), file=sys.stderr)
 
 
 def show_progress(stage: str, progress: float) -> None:
@@ -120,23 +86,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _brief(value: Any) -> str:
-    if isinstance(value, dict):
-        return "; ".join(f"{key} {_brief(item)}" for key, item in value.items() if item is not None)
-    if isinstance(value, list):
-        if value and isinstance(value[0], str):
-            return listed(value, 4)
-        if len(value) > MOST_ITEMS:
-            ends = " … ".join(_brief(value[index]) for index in (0, len(value) // 2, -1))
-            return f"{ends} (first, middle and last of {len(value):,})"
-        return ", ".join(map(_brief, value)) or "none"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return f"{value:,.1f}" if 1_000 <= abs(value) < 1e12 else number(value, 4)
-    return f"{value:,}" if isinstance(value, int) else "unknown" if value is None else str(value)
 
 
 def _inert(text: str) -> str:

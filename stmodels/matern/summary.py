@@ -29,7 +29,7 @@ _FAINTEST_CORRELATION = 0.05
 _ROUGH, _SMOOTH = 0.5, 1.5
 _VISIBLE_FACTOR, _NOTABLE_FACTOR = 1.1, 1.3
 #: As a share of the spacing between sites.
-_LEAST_RESOLVED = 0.25
+LEAST_RESOLVED = 0.25
 _CLAIMS = {
     "changes": "The map is patchier {} than {}.",
     "noise": "Neighbours are less alike {} than {}, but changing noise can explain it.",
@@ -136,7 +136,7 @@ def _figures(subject: Subject, curves: tuple[Curve, ...], periods: tuple[Period,
     def distance(steps: np.ndarray) -> str:
         """The data say nothing of distances beyond, or far below, those between their sites."""
         length, low, high = reach.typical(steps)
-        if length < _LEAST_RESOLVED * network.spacing:
+        if length < LEAST_RESOLVED * network.spacing:
             return f"well within the {number(network.spacing, 2)} {km} between sites"
         if length > network.width:
             return "only beyond the whole area"
@@ -186,7 +186,7 @@ def _about_the_reach(subject: Subject, reach: Curve, span: slice) -> Iterator[st
     shortest, longest = np.exp([reach.log[span].min(), reach.log[span].max()])
     if longest > network.width:
         yield f"Range not identified: at times likeness reaches beyond the network's {number(network.width, 2)} {km}."
-    if shortest < _LEAST_RESOLVED * network.spacing:
+    if shortest < LEAST_RESOLVED * network.spacing:
         yield (
             f"Sites lie about {number(network.spacing, 2)} {km} apart, so that likeness halves within "
             f"{number(shortest, 2)} {km} is extrapolated: it means only that neighbours share little then."
