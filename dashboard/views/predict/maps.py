@@ -12,11 +12,14 @@ from dashboard.plots.colours import Scale
 from dashboard.views.notes import joined
 from dashboard.views.predict.drawing import CHANCE, TRYING, SurfaceMap, limit_of, limit_words, value_scale
 from dashboard.views.progress import with_progress
-from dashboard.views.section import Actions, Scene, Section
+from dashboard.views.section import Actions, Scene, Section, busiest
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
+from stmodels.data.table import SiteTable
+from stmodels.data.time_axis import parse_period, ticks
 from stmodels.predict.model import Predict
 from stmodels.predict.summary import comparison, typical_error
+from stmodels.results import settings_of
 from stmodels.running.work import finish
 from stmodels.settings import Settings
 from stmodels.wording import listed
@@ -37,6 +40,15 @@ def mappable(scene: Scene[Predict]) -> tuple[Settings, str]:
         return settings, ""
     lacking = f"Mapped without {listed(settings.covariates, 2)}: that needs a grid of it, added as a covariates file."
     return settings.replace(covariates=()), lacking
+
+
+def opening(result: xr.Dataset, table: SiteTable) -> tuple[int, int]:
+    """The date that a map was asked for, or the last if that lies ahead; otherwise the busiest."""
+    time, site = busiest(result, table)
+    if on := settings_of(result).on:
+        moment = ticks(parse_period(str(on), table.axis.resolution, "on")[0])
+        time = max(int(np.searchsorted(ticks(table.axis.starts), moment, "right")) - 1, 0)
+    return time, site
 
 
 class Map(Section[Predict]):

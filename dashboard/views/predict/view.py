@@ -1,6 +1,6 @@
 """The sections of the Predict view, in order."""
 
-from dashboard.views.predict.maps import Map
+from dashboard.views.predict.maps import Map, opening
 from dashboard.views.predict.mask import PredictMask
 from dashboard.views.predict.own_sites import Forecast, Gaps
 from dashboard.views.predict.points import Points
@@ -13,6 +13,7 @@ VIEW = View(
     Predict,
     (Map, Points, Forecast, Gaps, Scoreboard),
     sample="german_pm10",
+    opening=opening,
     headlines=("map_prediction", "point_prediction", "forecast_prediction", "prediction", "site_rmse"),
     mask=PredictMask,
     paragraph=paragraph,
