@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from stmodels.data.binning import time_axis
 from stmodels.data.coarsening import cell_size_limits, step_choices
@@ -19,6 +19,10 @@ from stmodels.wording import number
 
 TableBytes = Callable[[float, float], float]
 """A method's memory for a table of so many times and sites."""
+
+
+def _is_longer(step: str, other: str) -> bool:
+    return Step.parse(step).ticks > Step.parse(other).ticks
 
 
 class Cost(NamedTuple):
@@ -44,14 +48,23 @@ def affordable(costs: Iterable[Cost]) -> float:
     ).offering(largest.remedy)
 
 
+def row_bytes(data: SiteSeries | Events) -> float:
+    """What it takes to put the rows or events into a table, however small that is."""
+    return 100.0 * len(data) if isinstance(data, Events) else 48.0 * len(data.rows)
+
+
 class TableCosts:
     """The part of one method's cost that follows from the table's size, and the steps and cells that it can afford."""
 
     def __init__(self, data: SiteSeries | Events, table_bytes: TableBytes) -> None:
         self._data, self._bytes = data, table_bytes
 
+    def shape(self, settings: Settings) -> tuple[int, float]:
+        """The times and about the sites of the table, without making it."""
+        return self._times(settings, settings.step), self._sites(settings, settings.cell_size)
+
     def of(self, settings: Settings) -> Cost:
-        times, sites = self._times(settings, settings.step), self._sites(settings, settings.cell_size)
+        times, sites = self.shape(settings)
         size = self._bytes(times, sites)
         if settings.cell_size is None or not isinstance(self._data, Events):
             cause, setting = f"{sites:,.0f} sites × {times:,} times", "step"
@@ -75,6 +88,24 @@ class TableCosts:
             size *= 1.05
         return min(size, largest)
 
+    def affordable_default(self, name: str, value: Any, earlier: Settings, cell_size: float | None = None) -> Any:
+        """A default step or cell size, made coarser if only that fits. `cell_size` is one that the user has set."""
+        if name == "step" and isinstance(self._data, Events) and self._data.regions is None:
+            cell_size = cell_size or cell_size_limits(self._data)[1]
+        if name == "step" and not self._fits(earlier, value, cell_size):
+            longer = (step for step in self._steps_for(earlier, cell_size) if _is_longer(step, value))
+            return next(longer, value)
+        if name == "cell_size" and value is not None and not self._fits(earlier, earlier.step, value):
+            return max(value, float(f"{1.05 * self.smallest_cell(earlier):.2g}"))
+        return value
+
+    def coarsening_note(self, usual_step: str, settings: Settings) -> list[str]:
+        """Say so where the step is longer than usual, and the usual one would not fit."""
+        if not _is_longer(settings.step, usual_step) or self._fits(settings, usual_step, settings.cell_size):
+            return []
+        usual, used = (Step.parse(step).describe(1) for step in (usual_step, settings.step))
+        return [f"Steps are of {used}: those of {usual} would not fit the memory budget. A shorter period may."]
+
     def _remedy(self, settings: Settings) -> Remedy | None:
         if settings.cell_size is not None and isinstance(self._data, Events):
             size = float(f"{1.05 * self.smallest_cell(settings):.2g}")
@@ -90,7 +121,7 @@ class TableCosts:
     def _fits(self, earlier: Settings, step: str, cell_size: float | None) -> bool:
         try:
             return self._bytes(self._times(earlier, step), self._sites(earlier, cell_size)) <= budget()
-        except SettingError:
+        except (SettingError, OverflowError):
             return False
 
     def _times(self, earlier: Settings, step: str) -> int:

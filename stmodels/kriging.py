@@ -61,7 +61,7 @@ class Kriging(ABC):
             tile_of[members], place[members] = number, np.arange(len(members))
         counts = np.ceil(np.multiply((1 / 6, 1 / 3, 2 / 3) if targets.horizon else self.shares, targets.neighbours))
 
-        @lru_cache(_BLOCKS_KEPT)
+        @lru_cache(0 if targets.once else _BLOCKS_KEPT)
         def blocks(tile: int, period: int, steps: int) -> Blocks:
             members, sites, _ = tiles[tile]
             own = None if targets.sites is None else np.searchsorted(sites, targets.sites[members])
@@ -126,11 +126,23 @@ def require_enough(known: Observations, sites: int, steps: int) -> None:
         raise ThinDataError("The mean leaves nothing for it to explain.")
 
 
+def candidate_count(values: Array, neighbours: int) -> int:
+    observed = np.isfinite(values[:: len(values) // 200 + 1])
+    wanted = int(1.2 * neighbours / max(observed.mean(), 0.01))
+    return min(values.shape[1], wanted, max(_MOST_CANDIDATES, neighbours))
+
+
+def blocks_bytes(sites: float, targets: float, candidates: float, horizon: int) -> float:
+    """About the most that one predictor keeps, for a covariance that has a few periods."""
+    width = min(sites, max(_SITES_PER_TILE, 2 * candidates))
+    tiles = max(targets / _TARGETS_PER_TILE, min(targets, 4 * sites / width), 1)
+    kept = min(4 * tiles, _BLOCKS_KEPT)
+    return kept * 8 * width * (WINDOW**2 * width + (horizon + WINDOW + 1) * targets / tiles)
+
+
 def nearest_candidates(known: Observations, targets: Targets) -> Index:
     """For each target, enough of the nearest sites to find its neighbours at most steps. Its own is first."""
-    observed = np.isfinite(known.values[:: len(known.values) // 200 + 1])
-    wanted = int(1.2 * targets.neighbours / max(observed.mean(), 0.01))
-    count = min(len(known.positions), wanted, max(_MOST_CANDIDATES, targets.neighbours))
+    count = candidate_count(known.values, targets.neighbours)
     nearest = KDTree(known.positions).query(targets.points, np.arange(1, count + 1))[1]
     if targets.sites is not None:
         # Another site at the same position may have come first.

@@ -9,10 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
+from stmodels.costs import row_bytes
 from stmodels.data.binning import time_axis
 from stmodels.data.coarsening import Plenty
 from stmodels.data.events import Events
-from stmodels.data.moving_sites import average_in_cells, has_moving_sites
+from stmodels.data.moving_sites import MOST_CELLS_ACROSS, average_in_cells, has_moving_sites, sites_move_over
 from stmodels.data.quality import Finding, findings
 from stmodels.data.rates import rate_unit, relative_lengths
 from stmodels.data.site_series import SiteSeries
@@ -116,6 +117,11 @@ class OverviewSteps(Steps):
         used = (steps >= 0) & ~np.isnan(values) & ~np.isin(sites, data.sites.index_of(settings.exclude_site))
         table = average_in_cells(data, axis, data.sites.xy[sites[used]], steps[used], values[used])
         return replace(table, notes=("The sites differ from time to time, so readings are averaged in cells here.",))
+
+    def _table_bytes(self, times: float, sites: float) -> float:
+        if sites_move_over(self.data, times):
+            return 3 * row_bytes(self.data) + 70 * times * (MOST_CELLS_ACROSS if times < 15_000 else 4) ** 2
+        return row_bytes(self.data) + 70 * times * sites + 1_500 * sites
 
     def _suggest(self, name: str, earlier: Settings) -> Any:
         if name == "step" and isinstance(self.data, SiteSeries):

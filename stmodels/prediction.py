@@ -27,12 +27,14 @@ class Targets(NamedTuple):
     """Places to predict at. `sites` says which of the observed sites they are; it is None for new places.
 
     `horizon` is the longest lead that will be asked for, and `neighbours` how many sites to draw on at one step.
+    If they will be asked about only `once`, nothing is kept for another time.
     """
 
     points: Array
     sites: Index | None = None
     horizon: int = 0
     neighbours: int = 24
+    once: bool = False
 
 
 class Cells(NamedTuple):

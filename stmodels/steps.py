@@ -165,6 +165,9 @@ class Steps(ABC):
         # A remedy belongs to the first warning.
         notes = [*doubts, *warnings] if remedy is None else [*warnings, *doubts]
         notes += table.notes
+        if not self.data.timeless:
+            used = Settings(settings).only(*TABLE_NAMES)
+            notes += self._table_costs.coarsening_note(self._suggest("step", used), used)
         return stamp(result, self.name, self.data.checksum, settings, summary, notes, stage, progress)
 
     def ignored_covariates(self, title: str) -> list[str]:
@@ -200,6 +203,8 @@ class Steps(ABC):
                     value = setting.parse(recommended.get(setting.name, setting.default))
                 if value is None:
                     value = setting.parse(self._suggest(setting.name, earlier))
+                if setting.name in ("step", "cell_size") and setting.parse(given.get(setting.name)) is None:
+                    value = self._table_costs.affordable_default(setting.name, value, earlier, self._cells_set(given))
                 value = setting.clamp(setting.clamp(value), low, high)
             else:
                 setting.check(value)
@@ -210,6 +215,10 @@ class Steps(ABC):
             yield Control(setting, value, limits, self._applies(setting.name, earlier))
             if setting.name == TABLE_NAMES[-1]:  # Later settings take their defaults from the table itself.
                 affordable([self._table_costs.of(Settings(values))])
+
+    def _cells_set(self, given: Mapping[str, Any]) -> float | None:
+        size = next(setting for setting in self.declared if setting.name == "cell_size").parse(given.get("cell_size"))
+        return size if size is not None and size > 0 else None
 
     def refuse_unknown(self, given: Iterable[str]) -> None:
         known = [setting.name for setting in self.declared]

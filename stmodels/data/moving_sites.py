@@ -23,9 +23,16 @@ MOST_CELLS_ACROSS = 14
 
 
 def has_moving_sites(data: SiteSeries | Events, settings: Mapping[str, Any]) -> bool:
+    if not isinstance(data, SiteSeries) or data.is_count:
+        return False
+    return sites_move_over(data, len(time_axis(data, settings["start"], settings["end"], settings["step"])))
+
+
+def sites_move_over(data: SiteSeries | Events, times: float) -> bool:
+    """The same for a table of so many times."""
     if not isinstance(data, SiteSeries) or data.is_count or data.sites.shapes is not None:
         return False
-    cells = len(time_axis(data, settings["start"], settings["end"], settings["step"])) * len(data.sites)
+    cells = times * len(data.sites)
     seldom_repeated = len(data.rows) <= 3 * len(data.sites)
     return cells > 10 * len(data.rows) and cells > (SMALL_TABLE if seldom_repeated else LARGE_TABLE)
 

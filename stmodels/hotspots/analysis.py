@@ -28,7 +28,7 @@ from stmodels.hotspots.search import Baseline, Search, make_baseline, make_searc
 from stmodels.hotspots.settings import BASELINE_NAMES, EXPOSURE_NAMES, HIGHEST_LEVEL, RECORD_NAMES, SCAN_NAMES
 from stmodels.running.cache import Cache, cached
 from stmodels.running.chunks import Executor
-from stmodels.running.threads import side_by_side
+from stmodels.running.threads import few_at_once, side_by_side
 from stmodels.running.work import Run, Work, finish
 from stmodels.settings import Settings
 
@@ -202,7 +202,8 @@ class Analysis:
     def _batches(self, search: Search, settings: Settings, done: int) -> Generator[Floats, None, None]:
         sizes = search.scan.batch_sizes(settings.replicates)
         tasks = list(enumerate(sizes))[-(-done // sizes[0]) :]
-        yield from self._executor.map(partial(replicate_batch, search.scan, settings.seed), tasks)
+        batch = partial(replicate_batch, search.scan, settings.seed)
+        yield from few_at_once(self._executor, batch, tasks, search.scan.batches_at_once)
 
     def _masking(self, scan_key: Settings, findings: Findings) -> tuple[str, ...]:
         """One sharp outbreak looks like a clump, and can raise the very allowance that hides it."""

@@ -44,6 +44,12 @@ class Episodes:
         self._data = data
         self._smoothing = SmoothingSteps(replace(data, recommended={}), executor)
 
+    def table_bytes(self, times: float, sites: float) -> float:
+        """The smoother's, and the layers and patches made from its tests."""
+        if self._data.timeless:
+            return 4_000 * sites
+        return self._smoothing._table_bytes(times, sites) + 60 * times * sites
+
     def stages(self, settings: Settings, table: SiteTable) -> Iterator[Anomalies]:
         """A list from bandwidths by rule of thumb, and another once the smoother has chosen its own."""
         if self._data.timeless:

@@ -59,7 +59,7 @@ class Field:
         self.counts, self.expected = np.ascontiguousarray(counts), np.ascontiguousarray(expected)
         self._laplacian, self._axis = laplacian, 1 if by_step else None
         self._totals = counts.sum(axis=self._axis, keepdims=True)
-        self._priors: dict[float, tuple[Floats, float]] = {}
+        self._log_determinants: dict[float, float] = {}
         self._means, self._pivots, self._free, self._pull = np.empty((4, *counts.shape))
 
     def busiest(self, steps: int) -> "Field":
@@ -97,11 +97,11 @@ class Field:
 
     def _prior(self, share: float) -> tuple[Floats, float]:
         """The band of (1 − m) I + m L, and its log determinant."""
-        if share not in self._priors:
-            band = share * (self._laplacian if share else self._laplacian[:1])
-            band[0] += 1 - share
-            self._priors[share] = band, 2 * np.log(linalg.cholesky_banded(band, lower=True)[0]).sum()
-        return self._priors[share]
+        band = share * (self._laplacian if share else self._laplacian[:1])
+        band[0] += 1 - share
+        if share not in self._log_determinants:
+            self._log_determinants[share] = 2 * np.log(linalg.cholesky_banded(band, lower=True)[0]).sum()
+        return band, self._log_determinants[share]
 
     def _climb(
         self, variances: Variances, start: Mode, expected: Floats, tolerance: float
@@ -110,7 +110,8 @@ class Field:
         steps, sites = self.counts.shape
         lasting, course = start.lasting.copy(), start.course.copy()
         prior, log_determinant = self._prior(variances.spatial_share)
-        prior, in_time, means = prior / variances.lasting_sd**2, _course_precision(variances), self._means
+        prior /= variances.lasting_sd**2
+        in_time, means = _course_precision(variances), self._means
         for _ in range(_MOST_ROUNDS):
             stop_if_abandoned()
             np.add(course, lasting, out=means)

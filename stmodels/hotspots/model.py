@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stmodels.costs import Cost, affordable
 from stmodels.data.time_axis import parse_period, time_text
 from stmodels.errors import SettingError, ThinDataError
 from stmodels.hotspots import checking
@@ -15,7 +16,7 @@ from stmodels.hotspots.kernel_inputs import edges_in_steps
 from stmodels.hotspots.listing import cells_of_rank, cluster_table
 from stmodels.hotspots.settings import EXPOSURE_NAMES
 from stmodels.hotspots.steps import HotspotsSteps
-from stmodels.hotspots.surface import kernel_risk
+from stmodels.hotspots.surface import MOST_TIMES, kernel_risk
 from stmodels.model import Model
 from stmodels.results import settings_of
 from stmodels.running.blas import ONE_BLAS_THREAD
@@ -118,6 +119,10 @@ class Hotspots(Model[HotspotsSteps]):
             if steps[0] < 0:
                 period = table.axis.span_label(0, len(table.axis) - 1)
                 raise SettingError(f"The time {text} lies outside the period analysed, {period}.", "time")
+        if time is None:
+            # Four stacks of images, and the weights of the data's times in each.
+            size = len(steps) * (32 * inputs.inside.size + 40 * max(len(steps), MOST_TIMES))
+            affordable([Cost(size, f"surfaces for {len(steps):,} times", "time", "Ask for one time")])
         edges = edges_in_steps(table)
         risk = kernel_risk(
             inputs.cases,

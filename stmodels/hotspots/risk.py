@@ -168,6 +168,11 @@ def fit_risk_map(
     return RiskMap(*layers, on_table(overall[None], np.nan)[0].astype(float), variances, evidence, kept)
 
 
+def pooled_cells(cases: float, sites: float) -> float:
+    """At most so many cells are fitted."""
+    return max(_CELLS_PER_CASE * cases, _UNPOOLED_CELLS, (_FEWEST_BINS + 1) * sites)
+
+
 def _variances(position: Position) -> Variances:
     return Variances(*(values[index] for values, index in zip(_GRID, position, strict=True)))
 

@@ -20,11 +20,14 @@ from stmodels.running.chunks import chunk_generator, spans
 # Replicates are searched side by side, in batches that fill vector registers without filling the memory.
 _BATCH_CELLS = 2**24
 _SMALLEST_BATCH, _LARGEST_BATCH = 16, 64
+BATCHES_BYTES = 500_000_000
+"""For all batches that run at once, whatever the cores; but two may always run."""
 # A search that nobody wants any more stops within this many cells of circles, or about 10 ms.
 _CELLS_AT_ONCE = 2**24
 # A preview searches about this many runs; setting out from a start costs as much as a dozen.
-_PREVIEW_RUNS, _RUNS_PER_START = 12_000_000, 12
+_PREVIEW_RUNS, RUNS_PER_START = 12_000_000, 12
 _WIDEST_STRIDE, _SMALL_CIRCLE = 8, 5
+_RUNS_AT_ONCE = 100_000_000
 _CREDIBLE_SHARE = 0.85
 
 _BEST_BY_SIGN = {1: best_cylinders, -1: lowest_cylinders}
@@ -95,9 +98,12 @@ class Scan:
 
     def batch_sizes(self, replicates: int) -> list[int]:
         """Cut the replicates into batches whose sizes depend on the table alone, so that seeds do too."""
-        cells = self.counts[:, self.first_step :].size
-        size = int(np.clip(_BATCH_CELLS // cells // _SMALLEST_BATCH * _SMALLEST_BATCH, _SMALLEST_BATCH, _LARGEST_BATCH))
+        size = batch_size(self.counts[:, self.first_step :].size)
         return [min(size, replicates - done) for done in range(0, replicates, size)]
+
+    @property
+    def batches_at_once(self) -> int:
+        return max(int(BATCHES_BYTES / batch_bytes(self.counts[:, self.first_step :].size)), 2)
 
     def largest_ratios(self, tables: NDArray[np.float32]) -> NDArray[np.float64]:
         """The largest log likelihood ratio in each table (site × step from `first_step` on × table)."""
@@ -119,7 +125,7 @@ class Scan:
     def preview_stride(self) -> int:
         """The `stride` of `clusters` that is quick enough to follow a slider."""
         steps = self.counts.shape[1] - self.first_step
-        runs = steps * (4 if self.prospective else _RUNS_PER_START + self.longest)
+        runs = steps * (4 if self.prospective else RUNS_PER_START + self.longest)
         return min(-(-self.zones.members.size * runs // _PREVIEW_RUNS), _WIDEST_STRIDE)
 
     def clusters(self, stride: int = 1) -> Iterator[Cylinder]:
@@ -141,6 +147,7 @@ class Scan:
         offers: list[tuple[float, int, int, int, int, int, int, int, bool]] = []
 
         def offer(centres: range, low: int, high: int, sign: int, whole: bool) -> None:
+            stop_if_abandoned()
             searched = (zones.members, zones.closes, circles[centres.start : centres.stop])
             found = _BEST_BY_SIGN[sign](*totals[whole], *searched, low, high, *rules)
             for centre, (ratio, size, start, stop) in zip(centres, found.tolist(), strict=True):
@@ -148,8 +155,10 @@ class Scan:
                 if size:  # rounding makes the same cylinder, reached from two centres, an exact tie
                     heapq.heappush(offers, (-round(ratio, 9), int(size), centre, begin, end, low, high, sign, whole))
 
-        for sign, whole in itertools.product(self.signs, {False, self.whole}):
-            offer(range(len(observed)), 0, 1 if whole else steps, sign, whole)
+        runs = max(int(searched.sum()), 1) * steps * (RUNS_PER_START + self.longest * (not self.prospective))
+        pieces = spans(len(observed), max(_RUNS_AT_ONCE * len(observed) // runs, 1))
+        for sign, whole, centres in itertools.product(self.signs, {False, self.whole}, pieces):
+            offer(range(*centres), 0, 1 if whole else steps, sign, whole)
         taken = np.zeros((len(observed), steps), bool)
         while offers:
             negative_ratio, size, centre, start, stop, low, high, sign, whole = heapq.heappop(offers)
@@ -160,6 +169,15 @@ class Scan:
             for before, after in ((low, start), (stop, high)):
                 if before < after and not (self.prospective or whole or taken[centre].all()):
                     offer(range(centre, centre + 1), before, after, sign, False)
+
+
+def batch_size(cells: float) -> int:
+    return int(np.clip(_BATCH_CELLS // cells // _SMALLEST_BATCH * _SMALLEST_BATCH, _SMALLEST_BATCH, _LARGEST_BATCH))
+
+
+def batch_bytes(cells: float) -> float:
+    """Its tables, and the arrays of one draw."""
+    return (4 * batch_size(cells) + 48) * cells
 
 
 def strongest_run(observed: NDArray[np.float64], expected: NDArray[np.float64], sign: int) -> tuple[int, int] | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,14 +11,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stmodels.costs import Cost, row_bytes
 from stmodels.data.binning import time_axis
 from stmodels.data.coarsening import choose_step
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import ticks, time_text
-from stmodels.errors import SettingError, StmodelsError
-from stmodels.hotspots import budget, checking, inquiry, interaction, marks, summary
+from stmodels.errors import Remedy, SettingError, StmodelsError
+from stmodels.fpca.steps import FpcaSteps
+from stmodels.hotspots import budget, checking, costs, inquiry, interaction, marks, summary
 from stmodels.hotspots.analysis import Analysis, Stage
 from stmodels.hotspots.episodes import Episodes
 from stmodels.hotspots.expected import share_out, usable_strata
@@ -32,6 +34,7 @@ from stmodels.hotspots.search import weekday_applies
 from stmodels.hotspots.settings import EXPOSURE_NAMES, EXTRAS, INQUIRY_NAMES, RECORD_NAMES, SCANS, SETTINGS
 from stmodels.hotspots.weekdays import are_evident
 from stmodels.results import settings_of
+from stmodels.running import memory
 from stmodels.running.blas import with_one_blas_thread
 from stmodels.running.cache import cached
 from stmodels.running.chunks import Executor
@@ -67,7 +70,7 @@ class HotspotsSteps(Steps):
 
     def finished(self, settings: Settings) -> xr.Dataset:
         """The last of `stages`, without the cost of the earlier ones."""
-        return deque(self.stages(settings, preview=False), maxlen=1)[0]
+        return deque(memory.within_budget(self.cost(settings), self.stages(settings, preview=False)), maxlen=1)[0]
 
     def stages(self, settings: Settings, *, preview: bool = True) -> Iterator[xr.Dataset]:
         self._check(settings)
@@ -76,6 +79,28 @@ class HotspotsSteps(Steps):
             if result.attrs["progress"] == 1 and "sensitivity" in settings.include:
                 result = yield from self._with_sensitivity(result)
             yield result
+
+    def _table_bytes(self, times: float, sites: float) -> float:
+        if self.episodes is not None:
+            return self.episodes.table_bytes(times, sites)
+        return row_bytes(self.data) + costs.table_bytes(times, sites, self._cache.get("cases", lambda: self.data.total))
+
+    def _further_costs(self, settings: Settings) -> Iterable[Cost]:
+        if self.episodes is not None:
+            return
+        scan = self._scan_costs(settings)
+        scan.require_quick(settings.max_sites, settings.max_duration)
+        yield scan.circles(settings.max_sites)
+        if settings.risk_model == "components":
+            size = FpcaSteps(self.data, self.executor)._table_bytes(scan.steps, scan.sites)
+            local = Remedy("Use the usual risk model", {"risk_model": None})
+            yield Cost(size, "Li and Guan's components", "risk_model", "Choose the local risk model", local)
+
+    def _scan_costs(self, earlier: Settings) -> costs.ScanCosts:
+        table, radius = self.table(earlier), earlier.max_radius
+        key = ("reach", earlier.only(*TABLE_NAMES, "max_radius"))
+        reach = np.inf if radius is None else self._cache.get(key, lambda: costs.sites_within(table.sites, radius))
+        return costs.ScanCosts(*table.values.shape, reach, earlier)
 
     def _check(self, settings: Settings) -> None:
         if unknown := [name for name in settings.include if name not in EXTRAS]:
@@ -281,9 +306,10 @@ class HotspotsSteps(Steps):
                 diameter = self.table(earlier).sites.diameter or 1.0
                 return Limits(diameter / 100, diameter / (1 if name == "max_radius" else 4), strict=False)
             case "max_sites":
-                return Limits(1, len(self.table(earlier).sites), strict=False)
+                spare = memory.budget() - self._table_costs.of(earlier).size
+                return Limits(1, max(self._scan_costs(earlier).most_sites(spare), 2), strict=False)
             case "max_duration":
-                steps = len(self.table(earlier).axis)
+                steps = self._scan_costs(earlier).longest_run(earlier.max_sites)
                 return Limits(1, max(steps if earlier.as_of is None else min(steps, 366), 2), strict=False)
             case "time_bandwidth":
                 return Limits(0.25, max(len(self.table(earlier).axis) / 4, 1), strict=False)
@@ -362,7 +388,7 @@ class HotspotsSteps(Steps):
         for index, (label, changes) in enumerate(variants):
             try:
                 changed = self.resolve(settings.replace(replicates=replicates, **changes))
-                for other in with_one_blas_thread(self.stages(changed)):
+                for other in memory.within_budget(self.cost(changed), with_one_blas_thread(self.stages(changed))):
                     yield label, None, (index + other.attrs["progress"]) / len(variants)
             except StmodelsError as error:
                 yield label, error, (index + 1) / len(variants)

@@ -19,7 +19,7 @@ Floats = NDArray[np.float64]
 
 # Beyond this many positions, points are first moved to the nearest grid node.
 _MOST_POSITIONS = 4096
-_MOST_TIMES = 2048
+MOST_TIMES = 2048
 _MANY_MAPS = 16
 # Cases within two bandwidths in space and time, per unit of kernel-weighted cases, where intensity is even.
 _CYLINDER_PER_KERNEL = 2 * 4 / np.sqrt(2 * np.pi)
@@ -46,8 +46,8 @@ class Masses:
         count, rows = len(positions), np.zeros(len(positions), np.int64)
         if times is not None:
             distinct, rows = np.unique(times, return_inverse=True)
-            if len(distinct) > _MOST_TIMES:
-                distinct = np.linspace(distinct[0], distinct[-1], _MOST_TIMES)
+            if len(distinct) > MOST_TIMES:
+                distinct = np.linspace(distinct[0], distinct[-1], MOST_TIMES)
                 rows = nearest(distinct, times)
             times = distinct
         pooled = count > _MOST_POSITIONS

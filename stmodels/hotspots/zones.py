@@ -10,11 +10,14 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from stmodels.running.cache import Cache
-from stmodels.running.threads import LOCAL
+from stmodels.running.cancelling import stop_if_abandoned
+from stmodels.running.threads import LOCAL, few_at_once
 
 # Distances that differ by less than this share of the map's extent are equal: their sites enter a circle together.
 _TIE = 1e-9
-_CENTRES_AT_ONCE = 128
+_CENTRES_AT_ONCE, _DISTANCES_AT_ONCE, _CHUNKS_AT_ONCE = 128, 2**18, 6
+_MOST_NEIGHBOURS_KEPT = 4_000_000
+WORKSPACE_BYTES = 80 * _DISTANCES_AT_ONCE * _CHUNKS_AT_ONCE + 16 * _MOST_NEIGHBOURS_KEPT
 # Sorting all distances is quicker than a tree, until there are this many sites for each neighbour wanted.
 _SITES_FOR_A_TREE = 5
 
@@ -77,29 +80,33 @@ def build_zones(
     limit = max_share * weights.sum() * (1 + 1e-12)
     place = (positions.shape, positions.tobytes())
     tree = functools.cache(lambda: KDTree(positions))
+    at_once = int(np.clip(_DISTANCES_AT_ONCE // min(count, _SITES_FOR_A_TREE * most), 1, _CENTRES_AT_ONCE))
 
     def nearest(first: int) -> tuple[NDArray[Any], ...]:
-        centres = positions[first : first + _CENTRES_AT_ONCE]
+        centres = positions[first : first + at_once]
         # One neighbour more than needed shows whether the last one ties; beyond the last site it is infinitely far.
         if count > _SITES_FOR_A_TREE * most:
             return tree().query(centres, k=most + 1)
         return _nearest(centres, positions, most + 1)
 
     def circles(first: int) -> tuple[NDArray[Any], ...]:
-        distances, order = _neighbours.get((place, most, first), lambda: nearest(first))
+        stop_if_abandoned()
+        few = count * most <= _MOST_NEIGHBOURS_KEPT
+        distances, order = _neighbours.get((place, most, first), lambda: nearest(first)) if few else nearest(first)
         held = np.cumsum(np.append(weights, 0.0)[order], axis=1)
         fits = ((held <= limit) & (distances <= max_radius + tie)) | (distances <= tie)
         widest = min(int(np.flatnonzero(fits.any(axis=0))[-1]) + 1, most)
         closes = np.diff(distances[:, : widest + 1], axis=1) > tie
         sizes = np.where(fits[:, :widest] & closes, np.arange(1, widest + 1), 0).max(axis=1)
         kept = np.arange(widest) < sizes[:, None]
-        return sizes, order[:, :widest][kept], distances[:, :widest][kept], closes[kept], fits[:, -1]
+        members, radii = order[:, :widest][kept].astype(np.int32), distances[:, :widest][kept].astype(np.float32)
+        return sizes, members, radii, closes[kept], fits[:, -1].copy()
 
-    parts = LOCAL.map(circles, range(0, count, _CENTRES_AT_ONCE))
+    parts = few_at_once(LOCAL, circles, range(0, count, at_once), _CHUNKS_AT_ONCE)
     sizes, members, radii, closes, cut_short = (np.concatenate(column) for column in zip(*parts, strict=True))
     offsets = np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
     capped = most < count and bool(cut_short.any())
-    return Zones(offsets, members.astype(np.int32), radii.astype(np.float32), closes, capped)
+    return Zones(offsets, members, radii, closes, capped)
 
 
 def _nearest(centres: NDArray[np.float64], positions: NDArray[np.float64], wanted: int) -> tuple[NDArray[Any], ...]:

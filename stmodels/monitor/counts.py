@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from stmodels.monitor import shares as by_place
 from stmodels.monitor.limits import Past, Scores
-from stmodels.monitor.pace import YEARS, Pace
+from stmodels.monitor.pace import YEARS, Pace, stretches
 from stmodels.monitor.season import Season, forecast_total, remember_total
 from stmodels.monitor.shares import Shares
 from stmodels.monitor.tails import SUMS
@@ -48,7 +48,9 @@ def replay_counts(
         *(np.zeros((len(SIZES), windows, SUMS)), np.zeros((sites, len(SIZES), windows, 2, 2))),
     )
     state = shares, Season.empty(steps, pace), Zones.empty(xy), Past.empty(pace), scan
-    _replay(known, exposure, joins, pace, *state, scores, forecasts, np.zeros((2, sites)), np.zeros((3, YEARS)))
+    work, seen = (np.zeros((2, sites)), np.zeros((3, YEARS))), 0
+    for first, stop in stretches(steps, sites, 1 + min(pace.bandwidth, steps) / 100):
+        seen = _replay(known, exposure, joins, pace, *state, scores, forecasts, *work, first, stop, seen)
     totals = shares.weight.sum(axis=1)
     expected = shares.weight * (mean / np.where(totals > 0, totals, np.nan))[:, None]
     expected[(exposure <= 0) | ((expected == 0) & (known[:, -1] > 0))] = np.nan
@@ -70,10 +72,16 @@ def _replay(
     forecasts: Forecasts,
     work: Array,
     years: Array,
-) -> None:
-    steps, lags, sites = known.shape
-    places = seen = 0
-    for step in range(steps):
+    first: int,
+    stop: int,
+    seen: int,
+) -> int:
+    """Go on from step `first` to `stop`. Return the steps in the baseline, of which there were `seen` before."""
+    _, lags, sites = known.shape
+    places = 0
+    for site in range(sites):
+        places += zones.joined[site]
+    for step in range(first, stop):
         for site in range(sites):
             if joins[site] == step:
                 join(zones, site)
@@ -100,6 +108,7 @@ def _replay(
         tested = judge_whole(season, scan, past, scores, forecasts, step, pace)
         if places > 1:
             scan_zones(shares, zones, scan, past, scores, forecasts, step, places, tested, pace)
+    return seen
 
 
 @kernel

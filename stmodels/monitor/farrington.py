@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.special import nbdtrik, pdtrik
 
 from stmodels.data.time_axis import TimeAxis
+from stmodels.monitor.pace import stretches
 from stmodels.running.kernels import kernel
 
 Array = NDArray[np.float64]
@@ -37,7 +38,9 @@ def farrington(known: Array, axis: TimeAxis, cycle: float) -> tuple[Array, Array
             back[:, year] = np.round((dates - (dates - pd.DateOffset(years=year))).days.to_numpy() / 7)
     mean, dispersion = np.full((2, steps, known.shape[2]), np.nan)
     periods = min(_PERIODS, int(cycle) - 2 * half_window)
-    _replay(np.array(known, order="C"), back, half_window, periods, round(cycle / 2), mean, dispersion)
+    known = np.array(known, order="C")
+    for span in stretches(steps, known.shape[2], 30):
+        _replay(known, back, half_window, periods, round(cycle / 2), mean, dispersion, span)
     return mean, dispersion, np.arange(steps) >= back[:, YEARS] + half_window
 
 
@@ -52,12 +55,19 @@ def highest_quiet(mean: Array, dispersion: Array, level: float) -> Array:
 
 @kernel(error_model="numpy")
 def _replay(
-    known: Array, back: NDArray[np.int64], half_window: int, periods: int, left_out: int, mean: Array, dispersion: Array
+    known: Array,
+    back: NDArray[np.int64],
+    half_window: int,
+    periods: int,
+    left_out: int,
+    mean: Array,
+    dispersion: Array,
+    span: tuple[int, int],
 ) -> None:
     steps, lags, columns = known.shape
     period_of, period = np.zeros(steps, np.int64), np.zeros(steps, np.int64)
     rows, sums = np.zeros((5, steps)), np.zeros((4, periods))
-    for step in range(steps):
+    for step in range(span[0], span[1]):
         first = step - back[step, YEARS] - half_window
         if first < 0:
             continue

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from stmodels.data.time_axis import Step
+from stmodels.running.cancelling import stop_if_abandoned
+from stmodels.running.chunks import spans
 
 YEARS = 5
 """How many earlier cycles shape the season."""
 
 _DAY = 86_400
+_CELLS_AT_ONCE = 100_000
 
 
 class Pace(NamedTuple):
@@ -62,6 +66,13 @@ def pace_of(step: Step, cycle: float, bandwidth: float, memory: float, *, late_r
     slots = 7 if step.ticks == _DAY else _DAY // int(step.ticks) if _DAY % step.ticks == 0 else 1
     windows = (1, 3, 7, 14) if late_reports else (1, 2, 4, 7)
     return Pace(windows, windows[-1], slots, max(slots, 7), 2 * max(slots, 7), 730, 120, *lengths)
+
+
+def stretches(steps: int, sites: int, effort: float = 1.0) -> Iterator[tuple[int, int]]:
+    """Runs of steps that take a moment each, with a chance to stop before each. `effort` is per cell, 1 as usual."""
+    for span in spans(steps, max(int(_CELLS_AT_ONCE / (sites + 20) / effort), 1)):
+        stop_if_abandoned()
+        yield span
 
 
 def usual_cycle(step: Step) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stmodels.monitor.limits import AGAINST_ITSELF, AGAINST_OTHERS, WHOLE, Past, Scores, judge
-from stmodels.monitor.pace import YEARS, Pace
+from stmodels.monitor.pace import YEARS, Pace, stretches
 from stmodels.monitor.tails import surprise
 from stmodels.monitor.zones import NEAREST, SIZES, Zones, join, keep_strongest
 from stmodels.running.kernels import kernel
@@ -29,7 +29,8 @@ def standardise(values: Array, pace: Pace) -> tuple[Array, Array, int]:
     forecast, spread = np.full((2, steps, sites), np.nan), np.full((2, steps, sites), np.nan)
     cleaned, usual = np.full((2, steps, sites), np.nan), np.full((steps, sites), np.nan)
     sums, by_slot = np.zeros((6, 2, sites)), np.zeros((pace.slots, 2, sites))
-    _forecast(values, pace, forecast, spread, cleaned, usual, sums, by_slot)
+    for span in stretches(steps, sites, 0.1 + min(pace.bandwidth, steps) / 100):
+        _forecast(values, pace, forecast, spread, cleaned, usual, sums, by_slot, span)
     practised = np.isfinite(spread[1] + values).any(axis=1).cumsum() > pace.learning
     switch = int((~(practised & (np.arange(steps) >= 2 * pace.cycle))).sum())
     new = np.isnan(spread[1]) & (np.arange(steps) >= switch)[:, None]
@@ -52,16 +53,24 @@ def _fade(sums: Array, row: int, site: int, value: float, keep: float) -> None:
 
 @kernel(error_model="numpy")
 def _forecast(
-    values: Array, pace: Pace, forecast: Array, spread: Array, cleaned: Array, usual: Array, sums: Array, by_slot: Array
+    values: Array,
+    pace: Pace,
+    forecast: Array,
+    spread: Array,
+    cleaned: Array,
+    usual: Array,
+    sums: Array,
+    by_slot: Array,
+    span: tuple[int, int],
 ) -> None:
     """Forecast from the recent level (0) and from the season (1).
 
     The rows of `sums` are the two levels, the two squared errors, the steps seen, and room for the season's kernel.
     """
-    steps, sites = values.shape
+    sites = values.shape[1]
     slow, reach = 0.5 ** (1 / pace.memory), int(pace.bandwidth)
     keeps = (0.5 ** (2 / pace.bandwidth), slow**4)
-    for step in range(steps):
+    for step in range(span[0], span[1]):
         old = step - pace.guard
         for site in range(sites if old >= 0 else 0):
             if math.isnan(values[old, site]):
@@ -140,7 +149,9 @@ def scan_readings(normal: Array, switch: int, xy: Array, pace: Pace) -> tuple[Sc
     for own in (normal[0, :switch], normal[1, : steps * (switch < steps)]):
         scores, whole = Scores.empty(len(own)), np.full((2, len(own)), np.nan)
         moments = np.zeros((sites + 1, len(SIZES), len(pace.windows), 4))
-        _scan(own, pace, Zones.empty(xy), Past.empty(pace), scores, moments, np.zeros((sites + 1, 2)), whole)
+        state = Zones.empty(xy), Past.empty(pace), scores, moments, np.zeros((sites + 1, 2)), whole
+        for span in stretches(len(own), sites):
+            _scan(own, pace, *state, span)
         parts.append([*scores, *whole])
     *joined, spread, freedom = (np.concatenate([early, late[switch:]]) for early, late in zip(*parts, strict=True))
     return Scores(*joined), spread, freedom
@@ -158,13 +169,23 @@ def as_student(normal: Array, freedom: Array) -> Array:
 
 @kernel(error_model="numpy")
 def _scan(
-    normal: Array, pace: Pace, zones: Zones, past: Past, scores: Scores, moments: Array, sums: Array, whole: Array
+    normal: Array,
+    pace: Pace,
+    zones: Zones,
+    past: Past,
+    scores: Scores,
+    moments: Array,
+    sums: Array,
+    whole: Array,
+    span: tuple[int, int],
 ) -> None:
     """`moments` holds each zone's sums of y², xy, x² and 1, where x is its surroundings. The last row is the whole."""
-    steps, sites = normal.shape
+    sites = normal.shape[1]
     keep, places, nearest, best = 0.5 ** (0.5 / pace.memory), 0, zones.nearest, zones.best
     tests, strongest = np.zeros(3), np.zeros(3)
-    for step in range(steps):
+    for site in range(sites):
+        places += zones.joined[site]
+    for step in range(span[0], span[1]):
         reporting = lag = 0
         for site in range(sites + 1):
             sums[site, 0] = sums[site, 1] = 0.0

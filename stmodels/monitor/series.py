@@ -69,7 +69,10 @@ class Series:
         step, site = np.divmod(soon.cell, values.shape[1])
         known = np.zeros((len(values), longest + 1, values.shape[1]))
         np.add.at(known, (step, soon.delay, site), soon.cases)
-        return known.cumsum(axis=1) + 0 * values[:, None]
+        known[:, 0] += 0 * values
+        for delay in range(longest):
+            known[:, delay + 1] += known[:, delay]
+        return known
 
     @cached_property
     def exposure(self) -> Array:
@@ -119,12 +122,20 @@ def positions(table: SiteTable) -> Array:
     return table.sites.xy if table.cell_size is None else np.floor(table.sites.xy / table.cell_size)
 
 
+def _splits(data: SiteSeries | Events, by: Sequence[str]) -> list[list[str]]:
+    columns = list(dict.fromkeys(data.category(name, "by") for name in by))
+    return [[column] for column in columns] + [columns] * (len(columns) > 1)
+
+
+def group_count(data: SiteSeries | Events, by: Sequence[str]) -> int:
+    return sum(data.records.groupby(split, observed=True).ngroups for split in _splits(data, by))
+
+
 def all_series(
     data: SiteSeries | Events, table: SiteTable, by: Sequence[str], choices: Mapping[str, Any]
 ) -> list[Series]:
     """The total, each value of each column, and each combination. `choices` are the settings that made `table`."""
-    columns = list(dict.fromkeys(data.category(name, "by") for name in by))
-    splits = [[column] for column in columns] + [columns] * (len(columns) > 1)
+    splits = _splits(data, by)
     groups = [
         (dict(zip(split, map(str, key if len(split) > 1 else [key]), strict=True)), rows)
         for split in splits
@@ -132,7 +143,7 @@ def all_series(
     ]
     if len(groups) > MOST_GROUPS or (groups and len(groups) * table.values.size > MOST_CELLS):
         raise SettingError(
-            f"Splitting by {listed(columns)} gives {counted(len(groups), 'group')} of {table.values.size:,} cells, "
+            f"Splitting by {listed(splits[-1])} gives {counted(len(groups), 'group')} of {table.values.size:,} cells, "
             "which is too much to hold. Split by fewer columns, or choose a longer step or a later start.",
             "by",
         )

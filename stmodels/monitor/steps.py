@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,16 +11,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stmodels.costs import Cost
 from stmodels.data.binning import time_axis
 from stmodels.data.events import Events
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import Step, TimeAxis, parse_period, ticks, time_text
 from stmodels.errors import Remedy, SettingError, ThinDataError
 from stmodels.monitor import pace, summary
+from stmodels.monitor.costs import ReplayCosts
 from stmodels.monitor.replay import Replay, replay
 from stmodels.monitor.result import full_result, members_of, open_count, series_result, signal_table
-from stmodels.monitor.series import Series, all_series
-from stmodels.monitor.settings import FIXED_LEVELS, REPLAY_NAMES, SERIES_NAMES, SETTINGS, SIGNAL_NAMES
+from stmodels.monitor.series import Series, all_series, group_count
+from stmodels.monitor.settings import CHARTS, FIXED_LEVELS, REPLAY_NAMES, SERIES_NAMES, SETTINGS, SIGNAL_NAMES
 from stmodels.monitor.signals import NEW, course
 from stmodels.monitor.watch import Watch, budget_steps, watch
 from stmodels.results import settings_of
@@ -52,6 +54,18 @@ class MonitorSteps(Steps):
         result = full_result(found, step)
         sentence, verdict, warnings = summary.answer(found, result, settings)
         yield self.stamped(result, settings, sentence, [*warnings, *self._unused()], verdict=verdict)
+
+    def _table_bytes(self, times: float, sites: float) -> float:
+        return ReplayCosts(self.data, times, sites).total
+
+    def _further_costs(self, settings: Settings) -> Iterable[Cost]:
+        costs = ReplayCosts(self.data, *self._table_costs.shape(settings))
+        usual = Remedy("Use the default chart", {"chart": "default"})
+        size = costs.chart(settings.chart, settings.each_place)
+        yield Cost(size, f"the chart {CHARTS[settings.chart]}", "chart", "Choose the default chart", usual)
+        if groups := self._cache.get(("groups", settings.by), lambda: group_count(self.data, settings.by)):
+            cause, advice = f"{groups:,} groups", "Split by fewer columns (by), choose a longer step or a later start"
+            yield Cost(groups * costs.group, cause, "by", advice, Remedy("Do not split", {"by": None}))
 
     def _preview(self, settings: Settings, axis: TimeAxis, step: int) -> xr.Dataset:
         """The chosen step, judged by a short history."""

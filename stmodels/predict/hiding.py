@@ -83,6 +83,7 @@ def attempt(record: Record, task: str, names: Sequence[str], neighbours: int, fo
     """Fit the named models without all that the fold hides, and run its trials."""
     evidence, predictors, reasons, parts = _without(record, task, fold), {}, {}, []
     for name in names:
+        stop_if_abandoned()
         try:
             predictors[name] = evidence.fit(name)
         except StmodelsError as error:
@@ -91,7 +92,11 @@ def attempt(record: Record, task: str, names: Sequence[str], neighbours: int, fo
         stop_if_abandoned()
         sites, target = np.unique(trial.cells.target, return_inverse=True)
         targets = Targets(
-            record.positions[sites], None if task == "site" else sites, int(trial.cells.lead.max()), neighbours
+            record.positions[sites],
+            None if task == "site" else sites,
+            int(trial.cells.lead.max()),
+            neighbours,
+            once=True,
         )
         estimate = _without(record, task, [trial]).towards(predictors, targets, record.covariates[sites])
         parts.append(Attempts(trial.cells, estimate(trial.cells._replace(target=target)), reasons))

@@ -16,7 +16,7 @@ _NUGGETS = special.expit(np.linspace(-5.5, 3, 35))
 _PAIRS_PER_SITE, _MOST_STEPS = 16, 1_500
 #: The 1% point of χ² with two degrees of freedom.
 _CLEARLY_BETTER = 9.2
-_MOST_FITTED, _MOST_USED, _POINTS_AT_ONCE = 200, 2_500, 2_000
+_MOST_FITTED, MOST_USED, _POINTS_AT_ONCE = 200, 2_500, 2_000
 #: The prior variance of a slope in units of the offsets' own, which is vague but keeps collinear covariates apart.
 _VAGUE = 1e4
 
@@ -29,7 +29,7 @@ class OffsetKriging:
     """
 
     def __init__(self, offsets: Array, positions: Array, covariates: Array, usual: tuple[float, float]) -> None:
-        used = evenly(len(offsets), _MOST_USED)
+        used = evenly(len(offsets), MOST_USED)
         offsets, self._positions, design = offsets[used], positions[used], _design(covariates[used])
         fitted = evenly(len(offsets), _MOST_FITTED)
         distances = cdist(self._positions, self._positions)

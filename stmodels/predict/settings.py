@@ -21,6 +21,7 @@ MODELS = {
 TASKS = {"site": "at a new place", "gap": "in a gap", "ahead": "ahead"}
 
 USUAL_HORIZON, LONGEST_HORIZON = 3, 60
+USUAL_NEIGHBOURS = 24
 
 SETTINGS = (
     *TABLE_SETTINGS,
@@ -63,7 +64,15 @@ SETTINGS = (
         low=2,
         unit="steps",
     ),
-    Setting("neighbours", "Neighbours", "How many of the nearest sites a prediction draws on.", "int", 24, 4, 60),
+    Setting(
+        "neighbours",
+        "Neighbours",
+        "How many of the nearest sites a prediction draws on.",
+        "int",
+        USUAL_NEIGHBOURS,
+        4,
+        60,
+    ),
     Setting(
         "hidden_values",
         "Values scored",

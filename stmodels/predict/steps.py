@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stmodels.costs import Cost, row_bytes
 from stmodels.data.coarsening import Plenty
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import parse_period
 from stmodels.errors import Remedy, SettingError, ThinDataError
-from stmodels.predict import jobs, summary
+from stmodels.predict import costs, jobs, summary
 from stmodels.predict.candidates import Evidence
 from stmodels.predict.covariates import WITHOUT
 from stmodels.predict.distributions import Estimates
@@ -71,7 +72,8 @@ class PredictSteps(Steps):
         if "scored" in asked:
             return self.scores(settings, asked["scored"])
         asked |= {"ahead": self._scored_horizon(settings)} if asked.get("ahead") == "usual" else {}
-        return relay(self._result(settings.replace(**none | asked)), lambda report: report[1])
+        self.cost(settings := settings.replace(**none | asked))
+        return relay(self._result(settings), lambda report: report[1])
 
     def scores(self, settings: Settings, task: str) -> Work[xr.Dataset]:
         choice, table = (yield from self.fitted(settings, task)).choice, self.table(settings)
@@ -99,6 +101,33 @@ class PredictSteps(Steps):
         if not asked and "filled" not in result:
             raise SettingError("There is no table yet. Ask for points (at) or for a map (grid).", "at")
         return rows_of(result, asked or ["fill"])
+
+    def _table_bytes(self, times: float, sites: float) -> float:
+        return row_bytes(self.data) + costs.table_bytes(times, sites)
+
+    def _further_costs(self, settings: Settings) -> Iterable[Cost]:
+        table, asked, near = self.table(settings), jobs_of(settings), settings.neighbours
+        values, covariates = table.values, self.study(settings).record.covariates.shape[1]
+        size = costs.trial_bytes(values, settings.hidden_values, covariates)
+        if covariates:
+            yield Cost(size, "these covariates", "covariates", "Choose fewer covariates or a shorter period", WITHOUT)
+        else:
+            yield Cost(size, f"{settings.hidden_values:,} values scored", "hidden_values", "Score fewer values")
+        horizon, steps = self._steps_asked(settings)
+        if horizon:
+            size = costs.job_bytes(values, len(table.sites), horizon, near, horizon)
+            yield Cost(size, f"{horizon} steps ahead", "ahead", "Forecast fewer steps")
+        if "at" in asked and not table.is_count:
+            count = self._cache.get(
+                ("points", settings.only(*STUDY_NAMES, "at")), lambda: len(self.points(settings).ids)
+            )
+            size = costs.job_bytes(values, count, len(values) + horizon, near, 0)
+            yield Cost(size, f"{count:,} points", "at", "Choose fewer points, a shorter period or a longer step")
+        if "grid" in asked and not table.is_count:
+            self._check_map(settings, len(steps))
+            count = len(self._pixels(settings.only(*STUDY_NAMES, "grid"))[1])
+            size = costs.job_bytes(values, count, len(steps), near, 0)
+            yield Cost(size, f"maps of {count:,} pixels", "grid", "Choose a coarser grid, or map one date (on)")
 
     def _result(self, settings: Settings) -> Work[xr.Dataset]:
         """Yield what is being done, and the share done."""

@@ -10,12 +10,12 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from stmodels.running.cancelling import current_flag, stop_if_abandoned, unless_abandoned
-from stmodels.running.chunks import Chunk, Part
+from stmodels.running.chunks import Chunk, Executor, Part
 
 
 def _usable_cores() -> int:
@@ -91,6 +91,15 @@ def _submit(
     future = pool.submit(lambda: unless_abandoned(abandoned, work[0]))
     future.add_done_callback(lambda _: work.clear())
     return future
+
+
+def few_at_once(
+    executor: Executor, function: Callable[[Chunk], Part], chunks: Sequence[Chunk], most: int
+) -> Iterator[Part]:
+    """`executor.map` for chunks that take much memory: at `most` so many run on this machine, whatever its cores."""
+    size = most if isinstance(executor, Threads) and executor.workers > most else max(len(chunks), 1)
+    for first in range(0, len(chunks), size):
+        yield from executor.map(function, chunks[first : first + size])
 
 
 def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
