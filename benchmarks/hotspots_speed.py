@@ -19,11 +19,10 @@ from numba import njit
 import stmodels
 from benchmarks.measuring import Ratio, print_ratios, r_seconds, run_watched, seconds
 from stmodels.hotspots.scan import Scan, replicate_batch
-from stmodels.running.threads import LOCAL, Threads
+from stmodels.running.threads import Threads
 from tests.conftest import REFERENCE_DATA
 
 REPLICATES = 999
-SATSCAN_SECONDS = 27.0
 PLAIN_REPLICATES = 16
 
 _SPARR = """
@@ -77,13 +76,12 @@ def _scan_ratios() -> list[Ratio]:
     np.testing.assert_allclose(scan.largest_ratios(np.stack(tables, axis=-1).astype(np.float32)), plain())
     slow = seconds(plain, 1, warm_up=False) * REPLICATES / PLAIN_REPLICATES
     task = "999 replicates, 413 districts × 28 quarters"
-    one, both = (seconds(lambda pool=pool: _replicates(scan, pool), 3, warm_up=False) for pool in (Threads(1), LOCAL))
+    one = seconds(lambda: _replicates(scan, Threads(1)), 3, warm_up=False)
     whole = seconds(lambda: stmodels.Hotspots(data).fit(step="quarter"), 2)
     mapping = seconds(lambda: (steps := stmodels.Hotspots(data).steps).analysis.model(steps.resolve({})), 3)
     return [
         Ratio("The risk map, 413 districts × 28 quarters", mapping, "budget", 1.0, within=1),
         Ratio(f"{task}, one thread", one, f"plain compiled scan (from {PLAIN_REPLICATES} replicates)", slow, 20),
-        Ratio(f"{task}, all threads", both, "SaTScan, two threads (not measured in this run)", SATSCAN_SECONDS, 10),
         Ratio("The same with the risk model and its test: a whole fit", whole),
     ]
 

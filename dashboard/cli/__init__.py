@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import errno
 import gc
@@ -23,6 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     # At Python's default thresholds, garbage collection takes a tenth of the start-up.
     gc.set_threshold(50_000, 20, 20)
+    # Collecting the libraries' objects at exit would take another tenth of a command.
+    atexit.register(gc.freeze)
     try:
         from dashboard.cli import commands
 
