@@ -80,7 +80,8 @@ def _signal_words(table: SiteTable, result: xr.Dataset) -> str:
         details.append(f"It is {lead['status']}.")
     if (others := open_count(result) - 1) > 0:
         new = int((result["signal_status"].values[1:] == "new").sum())
-        details.append(f"{counted(others, 'other signal is', 'other signals are')} open{f', {new} new' * bool(new)}.")
+        state = "new" if new == others else f"open, {new} of them new" if new else "open"
+        details.append(f"{counted(others, 'other signal is', 'other signals are')} {state}.")
     return "\n".join([text, " ".join(details)]).strip()
 
 

@@ -10,6 +10,7 @@ from stmodels.predict.settings import MODELS
 from stmodels.wording import counted, listed, number
 
 _LOW_COVERAGE, _BAD_COVERAGE, _FEWEST_SCORED = 0.9, 0.6, 100
+_HARDER = 1.5
 
 
 def amount(value: float, result: xr.Dataset, digits: int = 2) -> str:
@@ -52,10 +53,21 @@ def comparison(result: xr.Dataset, task: str) -> str:
     return f"{standing}. Its 95% intervals held {float(own['coverage'].sel(model=chosen)):.0%} of hidden values."
 
 
+def harder_than_usual(result: xr.Dataset, maps: xr.Dataset) -> str:
+    """The typical error is that of the whole record, which a map of one polluted day far exceeds."""
+    if "map_error" not in maps or not (known := np.isfinite(errors := maps["map_error"].values)).any():
+        return ""
+    own, error = result.sel(task="site"), float(errors[known].mean())
+    if error <= _HARDER * float(own["rmse"].sel(model=own["chosen"])):
+        return ""
+    return f" On this map expect more: its standard error averages {amount(error, result)}."
+
+
 def sentence(result: xr.Dataset, task: str, table: SiteTable) -> str:
     horizon = int(result["horizon"].sel(task=task))
     where = {"site": "At a new place", "gap": "In a gap", "ahead": f"Up to {table.axis.step.describe(horizon)} ahead"}
-    return f"{where[task]}, {typical_error(result, task)}.\n{comparison(result, task)}"
+    harder = harder_than_usual(result, result) if task == "site" else ""
+    return f"{where[task]}, {typical_error(result, task)}.{harder}\n{comparison(result, task)}"
 
 
 def warnings(result: xr.Dataset, table: SiteTable, *, filling: bool) -> list[str]:

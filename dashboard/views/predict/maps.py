@@ -18,7 +18,7 @@ from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import parse_period, ticks
 from stmodels.predict.model import Predict
-from stmodels.predict.summary import comparison, typical_error
+from stmodels.predict.summary import comparison, harder_than_usual, typical_error
 from stmodels.results import settings_of
 from stmodels.running.work import finish
 from stmodels.settings import Settings
@@ -114,4 +114,5 @@ class Map(Section[Predict]):
         if derived.scores is None:
             return "This is a first map, by same-step kriging.\nIts errors have not been checked yet."
         detail = mappable(scene)[1] or comparison(derived.scores, "site")
-        return f"Between the sites, {typical_error(derived.scores, 'site')}.\n{detail}"
+        harder = harder_than_usual(derived.scores, derived.maps)
+        return f"Between the sites, {typical_error(derived.scores, 'site')}.{harder}\n{detail}"
