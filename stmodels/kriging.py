@@ -136,6 +136,7 @@ def blocks_bytes(sites: float, targets: float, candidates: float, horizon: int) 
     """About the most that one predictor keeps, for a covariance that has a few periods."""
     width = min(sites, max(_SITES_PER_TILE, 2 * candidates))
     tiles = max(targets / _TARGETS_PER_TILE, min(targets, 4 * sites / width), 1)
+    width = min(width, 1.2 * (math.sqrt(candidates) + math.sqrt(sites / tiles)) ** 2)
     kept = min(4 * tiles, _BLOCKS_KEPT)
     return kept * 8 * width * (WINDOW**2 * width + (horizon + WINDOW + 1) * targets / tiles)
 

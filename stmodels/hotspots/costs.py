@@ -19,7 +19,7 @@ from stmodels.wording import counted
 MOST_RUNS = 200_000_000_000
 """Circles × periods. One search of so many takes minutes, and its test hours."""
 
-_CELL, _POOLED_CELL, _SITE, _MEMBER, _PAIRS = 130, 170, 3_000, 24, 60e6
+_CELL, _POOLED_CELL, _SITE, _MEMBER = 130, 170, 3_000, 24
 # The risk map holds about six bands, each a little over twice as wide as the root of the number of sites.
 _BANDS = 6 * 2.2 * 8
 _CENTRES_SAMPLED = 200
@@ -31,7 +31,12 @@ def table_bytes(times: float, sites: float, cases: float) -> float:
     risk = _POOLED_CELL * min(pooled_cells(cases, sites), cells) + _BANDS * sites**1.5
     one = batch_bytes(cells)
     replicates = min(max(BATCHES_BYTES, 2 * one), (1_000 / batch_size(cells) + 1) * one)
-    return _CELL * cells + _SITE * sites + _PAIRS + max(risk, replicates) + _usual_circle_bytes(sites)
+    return _CELL * cells + _SITE * sites + max(risk, replicates) + _usual_circle_bytes(sites)
+
+
+def pairs_bytes(events: int) -> float:
+    """The test of interaction, which thins the events until about a million pairs are close."""
+    return 60.0 * min(events**2 / 2, 1e6)
 
 
 def _circle_bytes(members: float) -> float:

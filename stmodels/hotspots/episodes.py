@@ -1,12 +1,13 @@
 """Hot spots in measurements: readings far above their local trend, joined where they touch."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from stmodels.costs import Cost
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.hotspots import grading
@@ -50,23 +51,28 @@ class Episodes:
             return 4_000 * sites
         return self._smoothing._table_bytes(times, sites) + 60 * times * sites
 
+    def further_costs(self, settings: Settings) -> Iterable[Cost]:
+        return () if self._data.timeless else self._smoothing._further_costs(self._asked(settings))
+
     def stages(self, settings: Settings, table: SiteTable) -> Iterator[Anomalies]:
         """A list from bandwidths by rule of thumb, and another once the smoother has chosen its own."""
         if self._data.timeless:
             tests = spatial_outliers(table, settings.transform, settings.level)
             yield replace(self._search(tests, settings, table), name="finished", progress=1.0)
             return
-        given = dict(settings.only(*TABLE_NAMES, "transform", *_BANDWIDTHS))
-        given["end"] = last_date(self._data, settings.start, settings.end, settings.as_of)
-        scope = "map" if settings.as_of is not None else settings.scope
-        asked = self._smoothing.resolve(given | {"false_discovery_rate": settings.level, "scope": scope})
         found = None
-        for smoothing, done in self._smoothing.bandwidths(asked):
+        for smoothing, done in self._smoothing.bandwidths(self._asked(settings)):
             if found is None or done == 1:
                 found = self._search(
                     self._tests(smoothing, table), settings.replace(**smoothing.only(*_BANDWIDTHS)), table
                 )
             yield replace(found, name="finished" if done == 1 else "choosing the bandwidths", progress=done)
+
+    def _asked(self, settings: Settings) -> Settings:
+        given = dict(settings.only(*TABLE_NAMES, "transform", *_BANDWIDTHS))
+        given["end"] = last_date(self._data, settings.start, settings.end, settings.as_of)
+        scope = "map" if settings.as_of is not None else settings.scope
+        return self._smoothing.resolve(given | {"false_discovery_rate": settings.level, "scope": scope})
 
     def _tests(self, smoothing: Settings, table: SiteTable) -> xr.Dataset:
         """Sites that the smoother left out are not flagged."""

@@ -83,10 +83,13 @@ class HotspotsSteps(Steps):
     def _table_bytes(self, times: float, sites: float) -> float:
         if self.episodes is not None:
             return self.episodes.table_bytes(times, sites)
-        return row_bytes(self.data) + costs.table_bytes(times, sites, self._cache.get("cases", lambda: self.data.total))
+        cases = self._cache.get("cases", lambda: self.data.total)
+        pairs = costs.pairs_bytes(int(cases)) if self.follow_up.has_pairs else 0
+        return row_bytes(self.data) + pairs + costs.table_bytes(times, sites, cases)
 
     def _further_costs(self, settings: Settings) -> Iterable[Cost]:
         if self.episodes is not None:
+            yield from self.episodes.further_costs(settings)
             return
         scan = self._scan_costs(settings)
         scan.require_quick(settings.max_sites, settings.max_duration)
