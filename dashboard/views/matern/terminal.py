@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from dashboard.views.printout import Outcome, Printout, Table, figure, interval
+from dashboard.views.printout import Outcome, Printout, Table, interval
 from stmodels.matern.summary import LEAST_RESOLVED, PLENTIFUL_COUNT
+from stmodels.wording import number
 
 _ENDS = ("", "_lower", "_upper")
 
@@ -18,7 +19,7 @@ def printout(outcome: Outcome) -> Printout:
     network, length, reach = subject.record.network, subject.length_unit, result["half_distance"].values
     figures = {"on average": [result[f"{name}_typical"].values for name in ("half_distance", "nu")]}
     observed = np.flatnonzero(subject.record.field.sites_per_time)
-    if result.attrs["verdict"] == "found" and figure(reach[observed].min(), 2) != figure(reach[observed].max(), 2):
+    if result.attrs["verdict"] == "found" and number(reach[observed].min(), 2) != number(reach[observed].max(), 2):
         for word, step in (("shortest", reach[observed].argmin()), ("longest", reach[observed].argmax())):
             figures[f"{word}, {subject.axis.label(observed[step])}"] = [
                 np.array([result[name + end].values[observed[step]] for end in _ENDS])
@@ -30,11 +31,13 @@ def printout(outcome: Outcome) -> Printout:
             return "well within the sites' spacing"
         if value > network.width:
             return "only beyond the whole area"
-        limits = interval(lower, upper, 2) if upper < 10 * network.width else f"{figure(lower, 2)} or more"
-        return f"{figure(value, 2)} {length} ({limits})"
+        limits = (
+            f"{number(lower, 2)} to {number(upper, 2)}" if upper < 10 * network.width else f"{number(lower, 2)} or more"
+        )
+        return f"{number(value, 2)} {length} ({limits})"
 
     def smoothness(value: float, lower: float, upper: float) -> str:
-        return f"{figure(value, 2)} ({interval(lower, upper, 2)})" if upper < 10 * lower else "poorly known"
+        return f"{number(value, 2)} ({interval(lower, upper, 2)})" if upper < 10 * lower else "poorly known"
 
     rows = [
         {"When": when, "Likeness halves within": distance(*half), "Smoothness": smoothness(*nu)}

@@ -29,12 +29,10 @@ def _predictions(outcome: Outcome, job: str) -> Table:
     steps = max(1, min(settings.ahead or 1, MOST_ROWS // values.shape[1]))
     frame = rows_of(result.isel({time: slice(-steps, None)}), [job])[:MOST_ROWS]
     names = {} if job == "at" else dict(zip(result["site"].values, result["name"].values, strict=True))
-    rows = []
-    for row in frame.to_dict("records"):
+    rows, dated = [], outcome.table.axis.dated
+    for when, row in zip(map(time_text, frame["time"].to_numpy()), frame.to_dict("records"), strict=True):
         cells = {
-            "Date": ""
-            if outcome.model.data.timeless
-            else time_text(np.datetime64(row["time"], "s") if outcome.table.axis.dated else row["time"]),
+            "Date" if dated else "Step": "" if outcome.model.data.timeless else when,
             with_units("Prediction", values.attrs["units"]): outcome.amount(row["prediction"]),
             "95% interval": interval(row["lower"], row["upper"]),
         }

@@ -43,8 +43,11 @@ def _by_place(outcome: Outcome) -> Table:
         {heading: outcome.amount(values[site]) for heading, values in columns.items()} | {"Place": str(names[site])}
         for site in order[:MOST_ROWS]
     ]
-    notes = []
+    notes = ["Part of this order may be chance; the sentence names a place only where the evidence is clear."]
+    if frame[order[:MOST_ROWS]].isna().any(axis=None):
+        notes.append("Some of these places have a trend for only part of the period.")
     if len(rows) < len(names):
         among = f"the {len(order):,} places with nothing masked" if outcome.masked else counted(len(order), "place")
         notes.append(f"The {len(rows)} highest of {among}.")
-    return Table(rows, with_units("The trend", level.attrs["units"]), notes)
+    is_median = not outcome.model.data.is_count and outcome.settings.transform in ("log", "sqrt")
+    return Table(rows, with_units("The trend" + " of the median" * is_median, level.attrs["units"]), notes)
