@@ -1,7 +1,11 @@
-"""Thirty Chromium tabs on one server, each moving a slider every few seconds. The browsers share the server's cores."""
+"""Thirty Chromium tabs on one server, each moving a slider every few seconds. The browsers share the server's cores.
+
+``python -m benchmarks.classroom_speed`` runs `fifth_user` alone.
+"""
 
 import itertools
 import random
+import statistics
 import tempfile
 import time
 from collections.abc import Iterator
@@ -10,12 +14,13 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.measuring import Ratio
+from benchmarks.measuring import Ratio, print_ratios
 from benchmarks.painting import chromium, megabytes
 from benchmarks.scale_speed import write_files
 from tests.browser.driver import App, running_server
 
 STUDENTS, SECONDS, PAUSE_SECONDS = 30, 60, 6
+FIFTH_REPLICATES = 2999
 LESSON = [
     ("meningococcal", "hotspots"),
     ("flu_bybw", "smoothing"),
@@ -73,6 +78,31 @@ def lesson(browser) -> list[Ratio]:
     ]
 
 
+def fifth_user(browser) -> Iterator[Ratio]:
+    """A fit of a few seconds, alone and while four other tabs run fits of minutes. No two share a seed."""
+    with running_server() as server:
+        place = {"sample": "meningococcal", "view": "hotspots"}
+        fifth, seeds = App(browser, server.url).open(**place, replicates=FIFTH_REPLICATES), itertools.count(100)
+        others = [App(browser, server.url).open(**place, seed=seed) for seed in range(11, 15)]
+
+        def refit() -> float:
+            (seed := fifth.control("seed")).fill(str(next(seeds)))
+            started = time.perf_counter()
+            seed.press("Enter")
+            fifth.settle(until=("working",)).settle(until=("finished",))
+            return time.perf_counter() - started
+
+        alone = statistics.median(refit() for _ in range(3))
+        for tab in others:
+            tab.control("step").select_option("day")
+        crowded = [refit() for _ in range(3)]
+        assert [tab.state() for tab in others] == ["working"] * len(others)
+        for tab in (fifth, *others):
+            tab.close()
+    yield Ratio("A fifth user's fit, as four others begin long ones", crowded[0], "alone", alone, within=3)
+    yield Ratio("The slower of that user's next two fits", max(crowded[1:]), "alone", alone, within=3)
+
+
 def leaving_in_mid_fit(browser) -> Iterator[Ratio]:
     """Users in turn upload a large table, start a scan that would take many minutes, and close the tab."""
     with running_server() as server, tempfile.TemporaryDirectory() as folder:
@@ -103,5 +133,11 @@ def leaving_in_mid_fit(browser) -> Iterator[Ratio]:
 
 def measure() -> Iterator[Ratio]:
     with chromium() as browser:
+        yield from fifth_user(browser)
         yield from lesson(browser)
         yield from leaving_in_mid_fit(browser)
+
+
+if __name__ == "__main__":
+    with chromium() as browser:
+        print_ratios(fifth_user(browser))

@@ -70,7 +70,7 @@ def test_a_thread_that_gives_way_lowers_the_priority_of_its_own_chunks_alone():
         return os.nice(0)
 
     with ThreadPoolExecutor(1, initializer=give_way) as background:
-        assert background.submit(lambda: list(threads.map(niceness, range(2)))).result() == [19, 19]
+        assert background.submit(lambda: list(threads.map(niceness, range(2)))).result() == [min(usual + 5, 19)] * 2
     assert list(threads.map(niceness, range(2))) == [usual, usual]
 
 

@@ -5,6 +5,7 @@ import time
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -25,7 +26,7 @@ def follow(monkeypatch):
         callbacks.append(paint)
         asyncio.ensure_future(paint())  # noqa: RUF006
 
-    page = SimpleNamespace(session_context=None, add_next_tick_callback=next_tick)
+    page = Mock(session_context=None, add_next_tick_callback=next_tick)
     panel = SimpleNamespace(state=SimpleNamespace(curdoc=page), io=SimpleNamespace(hold=contextlib.nullcontext))
     monkeypatch.setattr(latest, "pn", panel)
 

@@ -6,8 +6,13 @@ import html
 from collections.abc import Mapping, Sequence
 
 from dashboard.glossary import annotate
+from dashboard.state.selection import selection_of, views_that_differ
+from dashboard.state.workspace import Choices
+from dashboard.views import TITLES
+from dashboard.views.section import Scene
 from stmodels.errors import Remedy
 from stmodels.samples import SAMPLES
+from stmodels.wording import listed
 
 
 def section_links(titles: Sequence[str], current: str, lesson: bool = False) -> str:
@@ -28,10 +33,12 @@ def headline(
     error: str = "",
     stage: str = "",
     progress: float | None = None,
+    left: str = "",
     remedy: Remedy | None = None,
     analysed: str = "",
 ) -> str:
-    """A second line of `answer` holds the figures behind it. `stage` names work that is still going on.
+    """A second line of `answer` holds the figures behind it. `stage` names work that is still going on, and
+    `left` says for how long.
 
     ``data-state`` tells tests and benchmarks when the page is at rest.
     """
@@ -40,7 +47,7 @@ def headline(
     if stage:
         # Whole tenths, since every change is a message; and a bar with no value keeps the browser busy animating it.
         value = "" if progress is None else f' value="{min(max(progress, 0.1), 0.9):.1f}"'
-        text = html.escape(stage[:1].upper() + stage[1:])
+        text = html.escape(stage[:1].upper() + stage[1:] + (left and f", {left}"))
         status = f'<span class="status" role="status">{text}<progress{value}></progress></span>'
     claim, _, figures = answer.partition("\n")
     figures = figures and f' <span class="figures">{annotate(figures)}</span>'
@@ -62,6 +69,18 @@ def analysed_line(text: str, links: Mapping[str, str]) -> str:
         f'<button data-action="{html.escape(action)}">{html.escape(label)}</button>' for action, label in links.items()
     )
     return f'<p class="analysed"><span title="{html.escape(text)}">{html.escape(text)}</span>{buttons}</p>'
+
+
+def selection_links(choices: Choices, scene: Scene) -> dict[str, str]:
+    """The buttons beside what was analysed, by action."""
+    data, links = scene.model.data, {}
+    if others := views_that_differ(data, choices):
+        links["share selection"] = f"Differs in {listed([TITLES[view] for view in others], 2)}: use this everywhere"
+    elif selection_of(data, choices, choices.view):
+        links["whole selection"] = "Use all the data"
+    if choices.site == scene.table.sites.ids[scene.site] and len(scene.table.sites) > 1:
+        links[f"leave out:{choices.site}"] = f"Leave out {scene.site_name}"
+    return links
 
 
 def waiting(text: str) -> str:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import asyncio
-import functools
 import logging
-import os
 import threading
+import time
+import weakref
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import panel as pn
@@ -17,10 +16,12 @@ from panel.io.state import set_curdoc
 from stmodels.errors import StmodelsError
 from stmodels.running.blas import ONE_BLAS_THREAD
 from stmodels.running.cancelling import unless_abandoned
-from stmodels.running.threads import give_way
+from stmodels.running.threads import pool_of
+from stmodels.running.turns import Job, User, working_on
 
-_LIVE = ThreadPoolExecutor(8, thread_name_prefix="stmodels-live")
-_BACKGROUND = ThreadPoolExecutor(max(os.cpu_count() or 1, 2) + 1, "stmodels-background", give_way)
+# Turns decide which stages run, so none may have to queue for a thread.
+_MOST_STAGES = 512
+_USERS: weakref.WeakKeyDictionary[Any, User] = weakref.WeakKeyDictionary()
 _END = object()
 
 QUIET_SECONDS = 0.3
@@ -28,6 +29,9 @@ QUIET_SECONDS = 0.3
 
 PACE_SECONDS = 0.5
 """The least time between two refinements on the page. Painting each would slow the work, and keep a move waiting."""
+
+URGENT_SECONDS = 1.0
+"""For this long, the work on a stream's first value goes ahead of all other. Then it takes turns like the rest."""
 
 Stream = Callable[[], Iterator[Any]]
 
@@ -38,6 +42,10 @@ def event_loop_of(document: Any) -> asyncio.AbstractEventLoop:
     return getattr(loop, "asyncio_loop", loop)
 
 
+def user_of(document: Any) -> User:
+    return _USERS.setdefault(document, User())
+
+
 class Latest:
     """Shows each value of the stream that was requested last.
 
@@ -46,20 +54,21 @@ class Latest:
     widget or figure. `show` and `fail` hold the page's lock, as the callbacks that call `request` and `cancel` do.
 
     If `paced`, each value supersedes those before it, and some are skipped when they come faster than the pace. Nor
-    does a value that is under way get finished after a newer request: its work stops at its next chunk.
+    does a value that is under way get finished after a newer request: its work stops at its next chunk. Only
+    `cancel` does that to a first value.
     """
 
     def __init__(self, show: Callable[[Any], None], fail: Callable[[str], None], *, paced: bool = False) -> None:
         self._show, self._fail, self._pace = show, fail, PACE_SECONDS if paced else 0.0
         self._document = pn.state.curdoc
-        self._loop = event_loop_of(self._document)
+        self._loop, self._user = event_loop_of(self._document), user_of(self._document)
         self._generation = 0  # `cancel` raises it, and values of an earlier generation are not shown
         # Only the event loop touches the attributes below.
         self._wanted: Stream | None = None
         self._interrupted = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
         self._running_stage: asyncio.Future[Any] | None = None
-        self._superseded = threading.Event()
+        self._superseded, self._cancelled = threading.Event(), threading.Event()
 
     def request(self, stream: Stream) -> None:
         """Call only once the page has loaded: what is drawn before then is lost."""
@@ -79,6 +88,8 @@ class Latest:
 
     def _abandon(self) -> None:
         self._superseded.set()
+        self._cancelled.set()
+        self._cancelled = threading.Event()
         if self._task is not None:
             self._task.cancel()
         self._wanted = self._task = self._running_stage = None
@@ -94,7 +105,7 @@ class Latest:
                 await self._paint(self._fail, explain(error), generation)
 
     async def _follow(self, values: Iterator[Any], generation: int) -> None:
-        value = await self._loop.run_in_executor(_LIVE, _advance, values)
+        value = await self._next_stage(values, first=True)
         if value is _END:
             return
         pause = self._loop.create_task(asyncio.sleep(QUIET_SECONDS))
@@ -107,12 +118,11 @@ class Latest:
     async def _refine(self, values: Iterator[Any], generation: int) -> None:
         unshown: list[Any] = []
         due = self._loop.time() + self._pace
-        advance = functools.partial(unless_abandoned, self._superseded if self._pace else None, _advance, values)
         while True:
             while self._is_disconnected():
                 if not await self._wait_unless_interrupted(self._loop.create_task(asyncio.sleep(1))):
                     return
-            self._running_stage = stage = self._loop.run_in_executor(_BACKGROUND, advance)
+            self._running_stage = stage = self._next_stage(values, first=False)
             stage.add_done_callback(lambda stage: stage.cancelled() or stage.exception())
             if unshown:
                 if not await self._wait_unless_interrupted(stage, due - self._loop.time()):
@@ -132,6 +142,12 @@ class Latest:
                     return
         if unshown:
             await self._paint(self._show, unshown.pop(), generation)
+
+    def _next_stage(self, values: Iterator[Any], *, first: bool) -> asyncio.Future[Any]:
+        job = Job(self._user, time.monotonic() + URGENT_SECONDS * first, self._superseded)
+        abandoned = (self._cancelled if first else self._superseded) if self._pace else None
+        pool = pool_of(Latest, _MOST_STAGES, patient=not first)
+        return self._loop.run_in_executor(pool, _advance, values, job, abandoned)
 
     def _is_disconnected(self) -> bool:
         """The tab has gone. Bokeh waits many seconds for it to come back before it ends the session."""
@@ -167,9 +183,9 @@ class Latest:
             raise error
 
 
-def _advance(values: Iterator[Any]) -> Any:
-    with ONE_BLAS_THREAD:
-        return next(values, _END)
+def _advance(values: Iterator[Any], job: Job, abandoned: threading.Event | None) -> Any:
+    with ONE_BLAS_THREAD, working_on(job):
+        return unless_abandoned(abandoned, next, values, _END)
 
 
 def _started(stream: Stream) -> Iterator[Any]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from time import monotonic
 from typing import Any
@@ -13,67 +12,28 @@ import numpy as np
 import panel as pn
 import xarray as xr
 
-from dashboard.page.card_tools import CardTools
 from dashboard.page.components import ControlPanel, LiveHtml
-from dashboard.page.frames import CardGrid, Frame
-from dashboard.page.headline import analysed_line, headline, nothing_to_draw, section_links, waiting
-from dashboard.page.latest import Latest
+from dashboard.page.frames import CardGrid
+from dashboard.page.headline import analysed_line, headline, nothing_to_draw, section_links, selection_links, waiting
+from dashboard.page.latest import Latest, user_of
+from dashboard.page.opened import Arrays, Opened, Visited
 from dashboard.page.pictures import Fit, Picture, fit_stages, pictures
 from dashboard.page.playback import Playback
 from dashboard.page.rescaling import rescaled, share_keeping_lengths
 from dashboard.plots.axes import coordinates
 from dashboard.state.card_choices import apply_card_choices
-from dashboard.state.selection import SELECTION, selection_of, views_that_differ
+from dashboard.state.selection import SELECTION
 from dashboard.state.workspace import Workspace
-from dashboard.views import QUESTIONS, TITLES, load_view
+from dashboard.views import QUESTIONS, load_view
 from dashboard.views.analysed import what_was_analysed
 from dashboard.views.section import Actions, Scene, Section
-from stmodels.data.events import Events
-from stmodels.data.site_series import SiteSeries
-from stmodels.data.time_axis import Time, TimeAxis, time_text
+from stmodels.data.time_axis import Time, time_text
 from stmodels.errors import Remedy
 from stmodels.results import settings_of
-from stmodels.wording import listed
+from stmodels.running.countdown import Countdown
+from stmodels.running.memory import count_kept
 
 DIM_AFTER_MILLISECONDS = 500
-
-
-@dataclass
-class _Opened:
-    """A section that the user has visited. It stays in the page, hidden, and so keeps its zoom.
-
-    `dates` are those on its date slider, which may be there before `scene` is drawn, or without it. `withheld`
-    is set while the data do not suit: whatever was drawn before is then hidden.
-    """
-
-    section: Section
-    grid: CardGrid | None = None
-    widgets: Any = None
-    scene: Scene | None = None
-    dates: TimeAxis | None = None
-    derived: Any = None
-    answer: str = ""
-    stale: bool = False
-    withheld: bool = False
-    refining: bool = False
-    tools: CardTools | None = None
-
-    def offer_tools(self, workspace: Workspace, frame: Frame | None) -> None:
-        """Give the enlarged card its tools, or take them away."""
-        if self.tools is not None:
-            self.tools.close()
-        self.tools = None if frame is None else CardTools(frame, self.section, workspace)
-        self.refresh_tools()
-
-    def refresh_tools(self) -> None:
-        if self.tools is not None and self.scene is not None:
-            self.tools.refining = self.refining
-            self.tools.refresh(self.scene, self.derived)
-
-    def dim(self, stale: bool) -> None:
-        self.stale = stale
-        if self.grid is not None:
-            self.grid.dim(stale)
 
 
 class Presenter(Actions):
@@ -95,21 +55,24 @@ class Presenter(Actions):
         self._playback = Playback(self._controls)
         self._fitting = Latest(self._fitted, self._show_error, paced=True)
         self._drawing = Latest(self._paint, self._show_error)
-        self._opened: dict[tuple[str, str], _Opened] = {}
-        self._current: _Opened | None = None
-        self._fits: dict[str, Fit] = {}
+        self._making_room = Latest(self._let_go, self._show_error)
+        self._document = pn.state.curdoc
+        self._visited = Visited(self._crowded)
+        count_kept(self._visited, user_of(self._document))
+        self._current: Opened | None = None
         self._suggested: dict[Any, Any] = {}
         self._turn = self._settings_turn = 0
         self._notices: list[str] = []
         self._reminders: Sequence[str] = ()
-        self._document = pn.state.curdoc
+        self._countdown = Countdown()
         self._asked_at: float | None = None
         self._remedy: Remedy | None = None
 
     def start_over(self, notices: Sequence[str] = (), reminders: Sequence[str] = ()) -> None:
         """Forget all that was drawn, for new data. `notices` go before a result's warnings, `reminders` after."""
         self.stop()
-        self._opened, self._current, self._fits, self._suggested = {}, None, {}, {}
+        self._visited.clear()
+        self._current, self._suggested = None, {}
         self._notices, self._reminders = list(notices), reminders
         self._grids.objects, self.sidebar.objects = [self._placeholder], [self._controls]
 
@@ -128,15 +91,15 @@ class Presenter(Actions):
         offered = {section.title: section for section in load_view(name).sections if section.applies(data)}
         title = self.workspace.choices.sections.get(name, "")
         title = title if title in offered else next(iter(offered))
-        if (name, title) not in self._opened:
-            self._opened[name, title] = _Opened(offered[title](data, self))
-        self._current = self._opened[name, title]
+        if (name, title) not in self._visited.sections:
+            self._visited.sections[name, title] = Opened(offered[title](data, self))
+        self._current = self._visited.sections[name, title]
         self._links.html = section_links(list(offered), title, lesson=name != "data")
         self._headline.html = headline(QUESTIONS[name], self._current.answer, stage="Computing")
         self._placeholder.html = waiting("Computing…")
         self._reveal()
         if self._is_current(name):
-            self._settings_turn = self._fits[name].turn
+            self._settings_turn = self._visited.fits[name].turn
             self._redraw()
         else:
             self._refit()
@@ -157,7 +120,20 @@ class Presenter(Actions):
         self._fitting.cancel()
         self._drawing.cancel()
         self._pause_tools()
-        self._opened, self._current, self._fits = {}, None, {}
+        self._visited.clear()
+        self._current = None
+
+    def _crowded(self) -> None:
+        if self._current is not None:
+            self._making_room.request(lambda: iter([None]))
+
+    def _let_go(self, _: None) -> None:
+        """The hidden views will be fitted and drawn afresh at the next visit."""
+        for opened in self._visited.let_go(but=self.workspace.choices.view):
+            if opened.grid is not None:
+                self._grids.remove(opened.grid.layout)
+            if opened.widgets is not None:
+                self.sidebar.remove(opened.widgets)
 
     def drawn(self) -> tuple[Section, Scene, Any] | None:
         """The open section with what it shows, unless that is nothing or is out of date."""
@@ -168,10 +144,11 @@ class Presenter(Actions):
 
     def results(self) -> dict[str, xr.Dataset | None]:
         """By view opened on these data: its finished result, or None where the current settings have none yet."""
-        return {name: fit.result if self._is_current(name) else None for name, fit in self._fits.items()}
+        fits = self._visited.fits
+        return {name: fits[name].result if self._is_current(name) else None for name in self._visited.fitted}
 
     def _is_current(self, view: str) -> bool:
-        fit = self._fits.get(view)
+        fit = self._visited.fits.get(view)
         return fit is not None and fit.finished and fit.given == self.workspace.choices.settings[view]
 
     def change(self, **values: Any) -> None:
@@ -203,7 +180,7 @@ class Presenter(Actions):
     def _implied(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         """What must be set too, so that the user changes only what they meant to."""
         choices = self.workspace.choices
-        if (fit := self._fits.get(choices.view)) is None:
+        if (fit := self._visited.fits.get(choices.view)) is None:
             return {}
         steps = fit.model.steps
         options = [option for section in load_view(choices.view).sections for option in section.options]
@@ -240,15 +217,13 @@ class Presenter(Actions):
             self.workspace.choices.site = None
             self.change(exclude_site=(*drawn[1].settings.exclude_site, link.removeprefix("leave out:")))
         elif link == "remedy":
-            if (remedy := self._remedy) is not None:
+            if (remedy := self._remedy) is not None and remedy.settings:
                 self.change(**remedy.settings)
+            elif remedy is not None:
+                self._remedy = None
+                self._refit()
         else:
             self._on_link(link)
-
-    @property
-    def _data(self) -> SiteSeries | Events:
-        assert self.workspace.source is not None
-        return self.workspace.source.data
 
     def _choose_period(self, first: float, last: float) -> None:
         """Analyse the whole steps between two coordinates of a time axis."""
@@ -256,17 +231,6 @@ class Presenter(Actions):
             axis = drawn[1].table.axis
             start, end = np.clip(np.searchsorted(coordinates(axis.starts), [first, last], "right") - 1, 0, None)
             self.change(start=time_text(axis.starts[start]), end=time_text(axis.ends[end]))
-
-    def _selection_links(self, scene: Scene) -> dict[str, str]:
-        """The buttons beside what was analysed, by action."""
-        choices, links = self.workspace.choices, {}
-        if others := views_that_differ(self._data, choices):
-            links["share selection"] = f"Differs in {listed([TITLES[view] for view in others], 2)}: use this everywhere"
-        elif selection_of(self._data, choices, choices.view):
-            links["whole selection"] = "Use all the data"
-        if choices.site == scene.table.sites.ids[scene.site] and len(scene.table.sites) > 1:
-            links[f"leave out:{choices.site}"] = f"Leave out {scene.site_name}"
-        return links
 
     def _control_moved(self, message: Mapping[str, Any]) -> None:
         self._turn = int(message["turn"])
@@ -289,7 +253,7 @@ class Presenter(Actions):
         assert source is not None
         model = source.model(load_view(name).model_class, self.workspace.scheduler)
         given, turn = dict(self.workspace.choices.settings[name]), self._turn
-        self._settings_turn = turn
+        self._settings_turn, self._countdown = turn, Countdown()
         self._fitting.request(lambda: fit_stages(model, given, turn))
         if self._asked_at is None:
             self._asked_at = asked = monotonic()
@@ -304,7 +268,7 @@ class Presenter(Actions):
 
     def _fitted(self, fit: Fit) -> None:
         choices, self._asked_at = self.workspace.choices, None
-        self._fits[choices.view] = fit
+        self._visited.keep(choices.view, fit)
         if fit.notices and fit.turn == self._settings_turn:
             self._notices = list(dict.fromkeys([*self._notices, *fit.notices]))
             choices.settings[choices.view] = dict(fit.given)
@@ -313,7 +277,7 @@ class Presenter(Actions):
 
     def _redraw(self) -> None:
         choices = self.workspace.choices
-        if self._current is None or (fit := self._fits.get(choices.view)) is None:
+        if self._current is None or (fit := self._visited.fits.get(choices.view)) is None:
             return
         turn = self._turn if fit.turn == self._settings_turn else fit.turn
         view, section, chosen = load_view(choices.view), self._current.section, self._chosen()
@@ -354,14 +318,16 @@ class Presenter(Actions):
             warnings,
             stage=stage,
             progress=progress,
+            left=self._countdown.left(progress),
             remedy=self._remedy,
-            analysed=analysed_line(what_was_analysed(scene), self._selection_links(scene)),
+            analysed=analysed_line(what_was_analysed(scene), selection_links(self.workspace.choices, scene)),
         )
 
-    def _draw(self, opened: _Opened, scene: Scene, derived: Any) -> None:
+    def _draw(self, opened: Opened, scene: Scene, derived: Any) -> None:
         section, date = opened.section, scene.table.axis.label(scene.time)
         section.redraw(scene, derived)
         opened.scene, opened.derived, opened.answer = scene, derived, section.answer(scene, derived)
+        opened.arrays = Arrays(scene.result, scene.table, derived)
         self._playback.refresh()
         if opened.grid is not None:
             opened.grid.refresh(date)
@@ -381,13 +347,13 @@ class Presenter(Actions):
         self._reveal()
 
     def _reveal(self) -> None:
-        for opened in self._opened.values():
+        for opened in self._visited.sections.values():
             for part in (opened.grid.layout if opened.grid else None, opened.widgets):
                 if part is not None:
                     part.visible = opened is self._current and not opened.withheld
         self._placeholder.visible = self._current is None or self._current.grid is None or self._current.withheld
 
-    def _refuse(self, opened: _Opened, picture: Picture) -> None:
+    def _refuse(self, opened: Opened, picture: Picture) -> None:
         """A bad setting leaves the last plots, faded. Data that do not suit get none."""
         if not picture.suitable:
             opened.withheld, opened.answer = True, ""

@@ -11,6 +11,9 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any, TypeVar, cast
 
+from stmodels.running.cancelling import stop_if_abandoned
+from stmodels.running.turns import standing_aside
+
 Value = TypeVar("Value")
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -70,12 +73,18 @@ class Cache:
             return boxed[0]
         with _lock:
             turn = _computing.setdefault((self._owner, key), threading.RLock())
-        with turn:
+        if not turn.acquire(blocking=False):
+            with standing_aside():
+                while not turn.acquire(timeout=0.1):
+                    stop_if_abandoned()
+        try:
             boxed = self.peek(key)
             if boxed is None:
                 boxed = (compute(),)
                 self.put(key, boxed)
             return boxed[0]
+        finally:
+            turn.release()
 
 
 _caches_of: weakref.WeakKeyDictionary[Any, Cache] = weakref.WeakKeyDictionary()

@@ -6,6 +6,8 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from stmodels.running.turns import await_turn
+
 Part = TypeVar("Part")
 
 _this_thread = threading.local()
@@ -26,7 +28,9 @@ def unless_abandoned(abandoned: threading.Event | None, function: Callable[..., 
 
 
 def stop_if_abandoned() -> None:
-    if (abandoned := current_flag()) is not None and abandoned.is_set():
+    """Call this between the pieces of long work. It is also where a server's users take turns."""
+    await_turn(unless=(abandoned := current_flag()))
+    if abandoned is not None and abandoned.is_set():
         raise Abandoned
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import stmodels
 from stmodels.errors import StmodelsError
 from stmodels.running.chunks import Chunk, Part
+from stmodels.running.turns import standing_aside
 
 CONNECT_SECONDS = 5
 
@@ -73,7 +74,8 @@ class Cluster:
     def _await(self, future: Any) -> Any:
         while True:
             try:
-                return future.result(timeout=CONNECT_SECONDS)
+                with standing_aside():
+                    return future.result(timeout=CONNECT_SECONDS)
             except TimeoutError:
                 self._threads()
 

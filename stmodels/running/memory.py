@@ -6,11 +6,12 @@ import os
 import threading
 import time
 import weakref
-from collections.abc import Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterator
+from typing import Protocol, TypeVar
 
-from stmodels.errors import StmodelsError
+from stmodels.errors import Remedy, StmodelsError
 from stmodels.running.cancelling import stop_if_abandoned
+from stmodels.running.turns import User, current_job, standing_aside
 from stmodels.settings import MEMORY, MEMORY_VARIABLE
 
 Stage = TypeVar("Stage")
@@ -23,6 +24,23 @@ _SMALL_SHARE = 0.02
 
 _lock = threading.RLock()
 _claims: weakref.WeakSet[Claim] = weakref.WeakSet()
+_keepers: weakref.WeakKeyDictionary[Keeper, User] = weakref.WeakKeyDictionary()
+
+
+class Keeper(Protocol):
+    """Holds a user's results once their fits have ended. Any thread may call it."""
+
+    when_crowded: Callable[[], None]
+    """Lets go, soon, of the results that are not on show."""
+
+    def sizes(self) -> dict[int, int]:
+        """Bytes by the identity of what holds them."""
+
+
+def count_kept(keeper: Keeper, user: User) -> None:
+    """Count these results in the budget for as long as the keeper lives."""
+    with _lock:
+        _keepers[keeper] = user
 
 
 def budget() -> float:
@@ -43,25 +61,50 @@ class Claim:
     """Bytes of the budget, held until `size` is set to 0 or the claim is dropped."""
 
     def __init__(self, size: float) -> None:
-        self.size = size
+        self.size, self.job = size, current_job()
         with _lock:
             _claims.add(self)
 
 
 def claim(size: float) -> Claim:
-    """Take `size` bytes of the budget once they are free, or refuse."""
+    """Take `size` bytes of the budget once they are free, or refuse.
+
+    Where they are not, hidden results make room: the user's own, then everyone's. What a user holds beyond that, and
+    a fit that they have replaced, will soon be gone, and is never a reason to refuse them.
+    """
+    if size <= _SMALL_SHARE * budget():
+        return Claim(size)
+    user = None if (job := current_job()) is None else job.user
     deadline = time.monotonic() + PATIENCE_SECONDS
+    asked: set[Keeper] = set()
     while True:
         with _lock:
-            if (taken := claimed()) + size <= budget() or size <= _SMALL_SHARE * budget():
-                return Claim(size)
-        if time.monotonic() > deadline:
+            room, late, keepers = budget() - size, time.monotonic() >= deadline, dict(_keepers)
+            own = [keeper for keeper, owner in keepers.items() if owner is user]
+            others = [keeper for keeper in keepers if keeper not in own]
+            claims = [(one.size, one.job) for one in _claims]
+            running = sum(held for held, _ in claims)
+            leaving = sum(held for held, its in claims if its and its.user is user and its.replaced.is_set())
+            crowded = running - leaving + _kept(own + others) > room
+            taken = running - leaving + _kept(others)
+            granted = Claim(size) if taken + (0 if late else leaving) <= room else None
+        for keeper in {*(own if crowded else ()), *(others if taken > room else ())} - asked:
+            asked.add(keeper)
+            keeper.when_crowded()
+        if granted is not None:
+            return granted
+        if late:
             raise StmodelsError(
                 f"This fit needs about {gigabytes(size)}, and other work holds {gigabytes(taken)} of the memory budget "
                 f"of {gigabytes(budget())}. Try again when it is done, or choose a longer step or a shorter period."
-            )
-        stop_if_abandoned()
-        time.sleep(0.05)
+            ).offering(Remedy("Try again", {}))
+        with standing_aside():
+            stop_if_abandoned()
+            time.sleep(0.05)
+
+
+def _kept(keepers: list[Keeper]) -> int:
+    return sum({key: size for keeper in keepers for key, size in keeper.sizes().items()}.values())
 
 
 def within_budget(size: float, stages: Iterator[Stage]) -> Iterator[Stage]:

@@ -9,6 +9,7 @@ import operator
 import os
 import sys
 import threading
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,35 +17,46 @@ from typing import Any
 
 from stmodels.running.cancelling import current_flag, stop_if_abandoned, unless_abandoned
 from stmodels.running.chunks import Chunk, Executor, Part
+from stmodels.running.turns import current_job, standing_aside, usable_cores, working_on
 
-
-def _usable_cores() -> int:
-    """Those that this process may run on; a batch job or a container often has few of the machine's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
+# A thread this much nicer gets a quarter of a core that another wants. At the nicest, 19, it would get a seventieth.
+_PATIENT_NICENESS = os.nice(0) + 5 if sys.platform == "linux" else 0
 
 _this_thread = threading.local()
+_pools: weakref.WeakKeyDictionary[object, dict[tuple[int, bool], ThreadPoolExecutor]] = weakref.WeakKeyDictionary()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pools.clear)  # A child inherits none of their threads.
 
 
 def give_way() -> None:
-    """Let the calling thread, and the chunks that it hands out, use only the time that other threads leave over.
+    """Let the calling thread, and the chunks that it hands out, leave most of a busy core to other threads.
 
     There is no way back. Only Linux has priorities by thread; elsewhere the chunks merely queue apart.
     """
     _this_thread.gives_way = True
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
-            os.nice(19)
+            os.nice(max(_PATIENT_NICENESS - os.nice(0), 0))
+
+
+def pool_of(owner: object, size: int, *, patient: bool) -> ThreadPoolExecutor:
+    """Threads that start when needed, and end with their owner. Ask anew each time: a fork replaces them."""
+    pools = _pools.setdefault(owner, {})
+    if (size, patient) not in pools:
+        pools.setdefault((size, patient), ThreadPoolExecutor(size, "stmodels", give_way if patient else None))
+    return pools[size, patient]
 
 
 class Threads:
     """A thread pool. Kernels release the interpreter lock, so chunks run side by side."""
 
     def __init__(self, workers: int | None = None) -> None:
-        self.workers = workers or _usable_cores()
-        helpers = max(self.workers - 1, 1)
-        self._pool = ThreadPoolExecutor(helpers, "stmodels-chunk")
-        self._patient_pool = ThreadPoolExecutor(helpers, "stmodels-patient-chunk", give_way)
+        self.workers = workers or usable_cores()
+
+    def _pool(self) -> ThreadPoolExecutor:
+        """Each user has helpers of their own, since those of another may be paused in mid-chunk."""
+        owner = self if (job := current_job()) is None else job.user
+        return pool_of(owner, self.workers - 1, patient=getattr(_this_thread, "gives_way", False))
 
     def map(self, function: Callable[[Chunk], Part], chunks: Iterable[Chunk]) -> Iterator[Part]:
         # The caller is one of the workers: it runs any chunk that the pool has not begun. So a slider's few chunks
@@ -58,14 +70,16 @@ class Threads:
         ahead: deque[tuple[Chunk, Future[Part]]] = deque()
         try:
             while True:
-                pool = self._patient_pool if getattr(_this_thread, "gives_way", False) else self._pool
-                abandoned = current_flag()
+                pool, abandoned = self._pool(), current_flag()
                 for chunk in itertools.islice(waiting, 2 * self.workers - len(ahead)):
                     ahead.append((chunk, _submit(pool, abandoned, function, chunk)))
                 if not ahead:
                     return
                 while not ahead[0][1].done() and self._help(function, ahead):
                     pass
+                if not ahead[0][1].done():
+                    with standing_aside():
+                        ahead[0][1].exception()
                 yield ahead.popleft()[1].result()
         finally:
             for _, future in ahead:
@@ -87,8 +101,13 @@ def _submit(
     pool: ThreadPoolExecutor, abandoned: threading.Event | None, function: Callable[[Chunk], Part], chunk: Chunk
 ) -> Future[Part]:
     """A cancelled task stays in the queue for as long as the pool is busy, so it must let go of its arrays."""
-    work = [functools.partial(function, chunk)]
-    future = pool.submit(lambda: unless_abandoned(abandoned, work[0]))
+    work, job = [functools.partial(function, chunk)], current_job()
+
+    def run() -> Part:
+        with working_on(job):
+            return unless_abandoned(abandoned, work[0])
+
+    future = pool.submit(run)
     future.add_done_callback(lambda _: work.clear())
     return future
 
