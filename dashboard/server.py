@@ -20,6 +20,7 @@ from tornado.process import task_id
 
 from dashboard.assets import ASSETS
 from dashboard.compat.patches import apply_patches
+from dashboard.page.latest import abandon_all
 from dashboard.shell.app import FIRST_SAMPLE, Shell
 from dashboard.state.holding import Holding
 from dashboard.state.workspace import Choices, Source
@@ -72,7 +73,10 @@ def serve(
             print("Anyone who can reach this address can open the page; --password keeps others out.", file=sys.stderr)
         if browser:
             server.io_loop.add_callback(webbrowser.open, url)
-    server.io_loop.start()
+    try:
+        server.io_loop.start()
+    finally:
+        abandon_all()
 
 
 def start_server(

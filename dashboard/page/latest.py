@@ -22,6 +22,7 @@ from stmodels.running.turns import Job, User, working_on
 # Turns decide which stages run, so none may have to queue for a thread.
 _MOST_STAGES = 512
 _USERS: weakref.WeakKeyDictionary[Any, User] = weakref.WeakKeyDictionary()
+_ALL: weakref.WeakSet[Latest] = weakref.WeakSet()
 _END = object()
 
 QUIET_SECONDS = 0.3
@@ -69,6 +70,7 @@ class Latest:
         self._task: asyncio.Task[None] | None = None
         self._running_stage: asyncio.Future[Any] | None = None
         self._superseded, self._cancelled = threading.Event(), threading.Event()
+        _ALL.add(self)
 
     def request(self, stream: Stream) -> None:
         """Call only once the page has loaded: what is drawn before then is lost."""
@@ -181,6 +183,13 @@ class Latest:
         self._document.add_next_tick_callback(paint)
         if (error := await painted) is not None:
             raise error
+
+
+def abandon_all() -> None:
+    """Once the event loop has stopped: the process cannot end until the stages under way do."""
+    for latest in list(_ALL):
+        latest._superseded.set()
+        latest._cancelled.set()
 
 
 def _advance(values: Iterator[Any], job: Job, abandoned: threading.Event | None) -> Any:
