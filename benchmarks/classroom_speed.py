@@ -89,7 +89,7 @@ def fifth_user(browser) -> Iterator[Ratio]:
             (seed := fifth.control("seed")).fill(str(next(seeds)))
             started = time.perf_counter()
             seed.press("Enter")
-            fifth.settle(until=("working",)).settle(until=("finished",))
+            assert fifth.settle(until=("working", "error")).settle().state() == "finished", fifth.answer()
             return time.perf_counter() - started
 
         alone = statistics.median(refit() for _ in range(3))

@@ -29,11 +29,11 @@ def array(megabytes):
 
 
 class Tab:
-    def __init__(self, **results):
+    def __init__(self, finished=True, **results):
         self.user, self.visited = User(), Visited(lambda: self.visited.let_go(but="shown"))
         memory.count_kept(self.visited, self.user)
         for view, values in results.items():
-            self.visited.keep(view, SimpleNamespace(result=xr.Dataset({"values": ("cell", values)})))
+            self.visited.keep(view, SimpleNamespace(result=xr.Dataset({"values": ("cell", values)}), finished=finished))
 
     def claim(self, megabytes, **job):
         with working_on(Job(self.user, **job)):
@@ -65,7 +65,7 @@ def test_own_results_never_refuse_and_hidden_ones_go_only_when_room_is_short():
     assert list(tab.visited.fits) == ["shown", "hidden"]
     tab.claim(90)
     assert list(tab.visited.fits) == ["shown"] and list(other.visited.fits) == ["hidden"]
-    assert sum(tab.visited.sizes().values()) == 40 * MB
+    assert sum(tab.visited.sizes(previews=True).values()) == 40 * MB
 
 
 def test_the_hidden_results_of_others_go_before_anyone_is_refused(monkeypatch):
@@ -84,3 +84,18 @@ def test_a_fit_that_its_user_has_replaced_stands_only_in_the_way_of_others():
     with pytest.raises(StmodelsError):
         Tab().claim(80)
     assert tab.claim(80).size == old.size
+
+
+def test_a_preview_counts_only_once_its_fit_has_stopped():
+    tab = Tab(finished=False, shown=array(30))
+    running = tab.claim(50)
+    Tab().claim(45)
+    running.size = 0
+    with pytest.raises(StmodelsError, match=r"holds 0\.03 GB"):
+        Tab().claim(75)
+
+
+def test_large_fits_that_fill_the_budget_leave_some_room_for_modest_ones():
+    held = [Tab().claim(size) for size in (24, 24, 24, 24, 5, 5)]
+    with pytest.raises(StmodelsError):
+        held.append(Tab().claim(5))

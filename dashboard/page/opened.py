@@ -26,8 +26,8 @@ _MOST_PARTS = 200
 class Arrays:
     """The arrays in some values. They are looked for only when a large fit asks."""
 
-    def __init__(self, *values: Any) -> None:
-        self._values = values
+    def __init__(self, *values: Any, finished: bool = True) -> None:
+        self._values, self.finished = values, finished
 
     @cached_property
     def sizes(self) -> dict[int, int]:
@@ -109,11 +109,11 @@ class Visited:
         self.fitted: dict[str, Arrays] = {}
 
     def keep(self, view: str, fit: Fit) -> None:
-        self.fits[view], self.fitted[view] = fit, Arrays(fit.result)
+        self.fits[view], self.fitted[view] = fit, Arrays(fit.result, finished=fit.finished)
 
-    def sizes(self) -> dict[int, int]:
+    def sizes(self, previews: bool) -> dict[int, int]:
         kept = [*self.fitted.values(), *(opened.arrays for opened in list(self.sections.values()))]
-        return {key: size for arrays in kept for key, size in arrays.sizes.items()}
+        return {key: size for arrays in kept if previews or arrays.finished for key, size in arrays.sizes.items()}
 
     def let_go(self, but: str) -> list[Opened]:
         """Forget the results of all views but one. The sections that are returned must leave the page."""

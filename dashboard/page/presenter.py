@@ -327,7 +327,7 @@ class Presenter(Actions):
         section, date = opened.section, scene.table.axis.label(scene.time)
         section.redraw(scene, derived)
         opened.scene, opened.derived, opened.answer = scene, derived, section.answer(scene, derived)
-        opened.arrays = Arrays(scene.result, scene.table, derived)
+        opened.arrays = Arrays(scene.result, scene.table, derived, finished=scene.finished)
         self._playback.refresh()
         if opened.grid is not None:
             opened.grid.refresh(date)

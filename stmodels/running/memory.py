@@ -22,6 +22,9 @@ PATIENCE_SECONDS = 4.0
 _SMALL_SHARE = 0.02
 """A fit under this share of the budget always starts, so that large ones cannot shut everyone else out."""
 
+_MODEST_SHARE, _MODEST_PATIENCE = 0.1, 15
+"""Fits under this share may pass the budget by as much, and wait so many times as long: a class starts many at once."""
+
 _lock = threading.RLock()
 _claims: weakref.WeakSet[Claim] = weakref.WeakSet()
 _keepers: weakref.WeakKeyDictionary[Keeper, User] = weakref.WeakKeyDictionary()
@@ -33,8 +36,8 @@ class Keeper(Protocol):
     when_crowded: Callable[[], None]
     """Lets go, soon, of the results that are not on show."""
 
-    def sizes(self) -> dict[int, int]:
-        """Bytes by the identity of what holds them."""
+    def sizes(self, previews: bool) -> dict[int, int]:
+        """Bytes by the identity of what holds them. `previews` are left out where a running fit's claim covers them."""
 
 
 def count_kept(keeper: Keeper, user: User) -> None:
@@ -75,25 +78,26 @@ def claim(size: float) -> Claim:
     if size <= _SMALL_SHARE * budget():
         return Claim(size)
     user = None if (job := current_job()) is None else job.user
-    deadline = time.monotonic() + PATIENCE_SECONDS
+    modest, began = size <= _MODEST_SHARE * budget(), time.monotonic()
+    room = budget() * (1 + _MODEST_SHARE * modest) - size
     asked: set[Keeper] = set()
     while True:
+        waited = time.monotonic() - began
         with _lock:
-            room, late, keepers = budget() - size, time.monotonic() >= deadline, dict(_keepers)
-            own = [keeper for keeper, owner in keepers.items() if owner is user]
-            others = [keeper for keeper in keepers if keeper not in own]
-            claims = [(one.size, one.job) for one in _claims]
-            running = sum(held for held, _ in claims)
+            own = [keeper for keeper, owner in _keepers.items() if owner is user]
+            others = [keeper for keeper in _keepers if keeper not in own]
+            claims = [(one.size, one.job) for one in _claims if one.size]
+            running, busy = sum(held for held, _ in claims), {its.user for _, its in claims if its}
             leaving = sum(held for held, its in claims if its and its.user is user and its.replaced.is_set())
-            crowded = running - leaving + _kept(own + others) > room
-            taken = running - leaving + _kept(others)
-            granted = Claim(size) if taken + (0 if late else leaving) <= room else None
+            crowded = running - leaving + _kept(own + others, busy) > room
+            taken = running - leaving + _kept(others, busy)
+            granted = Claim(size) if taken + leaving * (waited < PATIENCE_SECONDS) <= room else None
         for keeper in {*(own if crowded else ()), *(others if taken > room else ())} - asked:
             asked.add(keeper)
             keeper.when_crowded()
         if granted is not None:
             return granted
-        if late:
+        if waited >= PATIENCE_SECONDS * (_MODEST_PATIENCE if modest else 1):
             raise StmodelsError(
                 f"This fit needs about {gigabytes(size)}, and other work holds {gigabytes(taken)} of the memory budget "
                 f"of {gigabytes(budget())}. Try again when it is done, or choose a longer step or a shorter period."
@@ -103,8 +107,9 @@ def claim(size: float) -> Claim:
             time.sleep(0.05)
 
 
-def _kept(keepers: list[Keeper]) -> int:
-    return sum({key: size for keeper in keepers for key, size in keeper.sizes().items()}.values())
+def _kept(keepers: list[Keeper], busy: set[User]) -> int:
+    held = (keeper.sizes(previews=_keepers[keeper] not in busy) for keeper in keepers)
+    return sum({key: size for sizes in held for key, size in sizes.items()}.values())
 
 
 def within_budget(size: float, stages: Iterator[Stage]) -> Iterator[Stage]:
