@@ -114,3 +114,14 @@ def test_abandoned_work_stops_at_its_next_chunk_and_leaves_the_threads_usable(wo
         unless_abandoned(abandoned, list, threads.map(chunk, range(100)))
     assert len(done) <= workers
     assert list(threads.map(abs, range(40))) == list(range(40))
+
+
+def test_any_thread_can_hold_linear_algebra_to_one_thread():
+    def held():
+        with ONE_BLAS_THREAD:
+            return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as pool:
+        before = threadpool_info()
+        assert held() | pool.submit(held).result() | held() <= {1}
+        assert threadpool_info() == before
