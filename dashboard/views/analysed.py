@@ -21,6 +21,8 @@ def what_was_analysed(scene: Scene) -> str:
     if not data.timeless:
         parts.append(f"{axis.span_label(0, len(axis) - 1)}, by {axis.step if axis.dated else 'step'}")
     places = places_of(data, table) + (f" of {number(table.cell_size)} {table.plane.unit}" if table.cell_size else "")
+    if (used := scene.result.attrs.get("sites_used", len(table.sites))) < len(table.sites):
+        places = f"{used:,} of {places}"
     if left_out := settings.get("exclude_site"):
         names = site_names(scene.model)
         places += f", without {listed([names.get(site, site) for site in left_out], 3)}"

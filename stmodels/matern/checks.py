@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from stmodels.errors import SettingError
-from stmodels.matern import held_out
+from stmodels.matern import correlogram, held_out
 from stmodels.matern.correlation import log_half_point
 from stmodels.matern.daily import FEWEST_SITES, daily_estimates
 from stmodels.matern.orders import search_orders
@@ -29,6 +29,11 @@ _MOST_VALUES_TO_PREPARE = 25_000
 class Checks:
     def __init__(self, steps: MaternSteps) -> None:
         self._steps, self._cache = steps, Cache()
+
+    def average_correlation(self, result: xr.Dataset) -> xr.Dataset:
+        """The correlation against distance that the sentence describes, beside the pairs of sites at all times."""
+        half_distance, nu = (float(result[f"{name}_typical"][0]) for name in ("half_distance", "nu"))
+        return correlogram.on_average(*self._steps.fitted(result), half_distance, nu)
 
     def known_daily(self, settings: Settings) -> xr.Dataset | None:
         return self._cache.peek(("daily", settings.only(*RECORD_NAMES, "fixed_a")))

@@ -3,33 +3,39 @@
 import numpy as np
 import xarray as xr
 
-from stmodels.matern.correlation import Floats, log_half_point, matern
+from stmodels.matern import pairs
+from stmodels.matern.correlation import log_half_point, matern
 from stmodels.matern.covariance import ALPHA, NU, Covariance
-from stmodels.matern.field import Field
-from stmodels.matern.neighbours import spread_out
 from stmodels.matern.result import variable
 from stmodels.matern.subject import Subject
 
-_MOST_SITES, _MOST_TIMES, _BINS, _FEWEST_PAIRS = 250, 120, 14, 20
-_TIMES_WRITTEN = 12
+_MOST_TIMES, _TIMES_WRITTEN = 120, 12
 
 
 def in_space(subject: Subject, covariance: Covariance, time: int) -> xr.Dataset:
     """Return M(α h; ν) at one time, and its counterpart in bins of distance over a window of nearby times."""
+    count = len(subject.record.field.observed)
+    half_window = min(max(count // 24, 1), 30)
+    window = np.arange(max(time - half_window, 0), min(time + half_window + 1, count))
+    return _beside_pairs(subject, covariance, *np.exp(covariance.curves[time, [ALPHA, NU]]), window)
+
+
+def on_average(subject: Subject, covariance: Covariance, half_distance: float, nu: float) -> xr.Dataset:
+    """Return the correlation that halves at `half_distance`, and its counterpart in bins over all times."""
+    alpha = float(np.exp(log_half_point()(np.log(nu)))) / half_distance
+    return _beside_pairs(subject, covariance, alpha, nu, pairs.all_times(subject.record.field))
+
+
+def _beside_pairs(subject: Subject, covariance: Covariance, alpha: float, nu: float, times: np.ndarray) -> xr.Dataset:
     field, km = subject.record.field, subject.length_unit
-    log_alpha, log_nu, _ = covariance.curves[time]
-    typical = np.median(covariance.curves, axis=0)
-    reach = np.exp(log_half_point()(typical[NU]) - typical[ALPHA])
-    farthest = float(np.clip(5 * reach, 4 * field.network.spacing, 0.75 * field.network.width))
+    farthest = pairs.farthest_shown(field, covariance)
     distance = farthest * np.linspace(0, 1, 100) ** 2
-    half_window = min(max(len(field.observed) // 24, 1), 30)
-    window = slice(max(time - half_window, 0), min(time + half_window + 1, len(field.observed)))
-    centres, empirical = _binned(field, covariance, window, farthest)
+    centres, empirical, _ = pairs.binned(field, covariance, times)
     return xr.Dataset(
         {
-            "correlation": variable("distance", matern(np.exp(log_alpha) * distance, np.exp(log_nu)), "1", "fitted"),
+            "correlation": variable("distance", matern(alpha * distance, nu), "1", "fitted"),
             "empirical": variable("bin", empirical, "1", "from the residuals, with the nugget taken out"),
-            "window": variable((), window.stop - window.start, "steps", "times that the bins pool"),
+            "window": variable((), len(times), "steps", "times that the bins pool"),
         },
         {"distance": ("distance", distance, {"units": km}), "bin": ("bin", centres, {"units": km})},
     )
@@ -43,28 +49,10 @@ def through_time(subject: Subject, covariance: Covariance) -> xr.Dataset:
     parts = [
         part.assign(bin_distance=("bin", part["bin"].values, part["bin"].attrs))
         .drop_vars("bin")
-        .pad(bin=(0, _BINS - part.sizes["bin"]), keep_attrs=True)
+        .pad(bin=(0, pairs.BINS - part.sizes["bin"]), keep_attrs=True)
         for part in parts
     ]
     return xr.concat(parts, "time", data_vars="all").assign_coords(time=subject.time_coordinate(times))
-
-
-def _binned(field: Field, covariance: Covariance, window: slice, farthest: float) -> tuple[Floats, Floats]:
-    """Semivariances are scaled by the residuals' own variance, not the fitted one, so that a misfit shows."""
-    sites = spread_out(len(field.network), _MOST_SITES)
-    present, values = field.observed[window][:, sites].astype(float), field.filled[window][:, sites]
-    squares = values**2 - present * (field.noise[window][:, sites] + covariance.nugget)
-    if squares.sum() <= 0:
-        return np.empty(0), np.empty(0)
-    sill = squares.sum() / present.sum()
-    upper = np.triu_indices(len(sites), 1)
-    crossed = squares.T @ present
-    semivariances, pairs = ((crossed + crossed.T) / 2 - values.T @ values)[upper], (present.T @ present)[upper]
-    distance = np.exp(np.maximum(field.network.log_distance[sites[upper[0]], sites[upper[1]]], -700))
-    bins = np.minimum(distance / farthest * _BINS, _BINS).astype(int)
-    counts, totals, lengths = (np.bincount(bins, w, _BINS)[:_BINS] for w in (pairs, semivariances, pairs * distance))
-    enough = counts >= _FEWEST_PAIRS
-    return lengths[enough] / counts[enough], 1 - totals[enough] / counts[enough] / sill
 
 
 def in_time(subject: Subject, covariance: Covariance) -> xr.Dataset:

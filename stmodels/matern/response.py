@@ -61,6 +61,8 @@ def response_of(table: SiteTable, transform: Transform, nugget: bool) -> Respons
     if empty := len(table.sites) - len(columns):
         names = listed(np.delete(table.sites.names, columns), 3)
         notes.append(f"Left out for having no values in this period: {counted(empty, 'site')} ({names}).")
+    # Before any thinning, so that a refusal gives the data's own numbers.
+    require_enough(values[:, columns], len(columns))
     if len(columns) > MOST_SITES:
         notes.append(f"Thinned to {MOST_SITES:,} of the {len(columns):,} sites, preferring those with the most values.")
         preference = observed.sum(axis=0)[columns].astype(float)
@@ -69,7 +71,7 @@ def response_of(table: SiteTable, transform: Transform, nugget: bool) -> Respons
     values, points = values[:, columns], table.sites.xy[columns]
     noise = None if noise is None else noise[:, columns]
     leaders = _first_at_same_place(points)
-    require_enough(values, len(np.unique(leaders)))
+    require_enough(values, len(np.unique(leaders)), thinned_from=len(table.sites) - empty)
     if not nugget and noise is None and (merged := int((leaders != np.arange(len(points))).sum())):
         notes.append(f"With the nugget off, values at one position are averaged: {counted(merged, 'site')} merged.")
         kept, values = _average_by(leaders, values)
@@ -81,13 +83,17 @@ def response_of(table: SiteTable, transform: Transform, nugget: bool) -> Respons
     return Response(values, points, columns, noise, transform, units, mean_count, tuple(notes))
 
 
-def require_enough(values: Floats, places: int) -> None:
+def require_enough(values: Floats, places: int, thinned_from: int = 0) -> None:
     observed = np.isfinite(values)
     times, size = int(observed.any(axis=1).sum()), int(observed.sum())
     if places < FEWEST_SITES or times < FEWEST_TIMES or size < FEWEST_VALUES:
+        holder = "these data"
+        if thinned_from > values.shape[1]:
+            holder = f"the {values.shape[1]:,} sites that can be used, of {thinned_from:,},"
+        sites = counted(places, "site" if places == values.shape[1] else "distinct site")
         raise ThinDataError(
             f"Range and smoothness need at least {FEWEST_SITES} distinct sites, {FEWEST_TIMES} times and "
-            f"{FEWEST_VALUES} values; these data have {counted(places, 'site')}, {counted(times, 'time')} and "
+            f"{FEWEST_VALUES} values; {holder} have {sites}, {counted(times, 'time')} and "
             f"{counted(size, 'value')}."
         )
 

@@ -80,7 +80,7 @@ def report(subject: Subject, fit: Fit, evidence: Evidence | None) -> tuple[xr.Da
         "bound": ["estimate", "lower", "upper"],
         "meaning": ("parameter", list(_PARAMETERS.values())),
     }
-    return xr.Dataset(variables, coords, {"change": summary.change}), summary
+    return xr.Dataset(variables, coords, {"change": summary.change, "sites_used": len(record.network)}), summary
 
 
 def _other_estimates(fit: Fit, uncertainty: Uncertainty, sigma: Curve) -> tuple[list[float], list[float], list[str]]:

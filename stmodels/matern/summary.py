@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stmodels.errors import Remedy
+from stmodels.matern import pairs
 from stmodels.matern.change import Change
 from stmodels.matern.correlation import matern
 from stmodels.matern.covariance import ALPHA, NU, SIGMA
@@ -30,6 +31,8 @@ _ROUGH, _SMOOTH = 0.5, 1.5
 _VISIBLE_FACTOR, _NOTABLE_FACTOR = 1.1, 1.3
 #: As a share of the spacing between sites.
 LEAST_RESOLVED = 0.25
+#: Pairs of sites contradict the stated half-distance if, outside its limits, they are this far on the wrong side of ½.
+_CONTRADICTION = 0.1
 _CLAIMS = {
     "changes": "The map is patchier {} than {}.",
     "noise": "Neighbours are less alike {} than {}, but changing noise can explain it.",
@@ -85,7 +88,7 @@ def summarise(
         return Summary(sentence, [warning, *subject.notes], False, False)
 
     change, periods = _finding(subject, fit, curves, evidence)
-    claim, figures = _CLAIMS[change].format(*(period.label for period in periods)), _figures(subject, curves, periods)
+    claim = _CLAIMS[change].format(*(period.label for period in periods))
     advised = list(_about_the_model(fit, curves, evidence.change, periods)) if evidence else []
     if count is not None and round(count) < PLENTIFUL_COUNT:
         figures = f"At {number(count, 2)} cases per place and step, noise dominates the fitted range and smoothness."
@@ -93,6 +96,10 @@ def summarise(
             "With so few cases, the curves and kriged risks are unreliable. Hot spots treats small counts exactly."
         )
         advised.insert(0, (caution, more_cases))
+    else:
+        dissent = _dissent(subject, fit, curves[-1], periods) if evidence else None
+        figures = _figures(subject, curves, periods, dissent)
+        advised += [(_about_the_pairs(subject, *dissent), None)] if dissent else []
     if evidence and not fit.converged:
         figures = f"Not converged, so provisional: {figures[0].lower()}{figures[1:]}"
     identified = np.exp(-curves[ALPHA].log[span].min()) <= record.network.width
@@ -130,7 +137,30 @@ def _contrast(reach: Curve, periods: tuple[Period, ...]) -> float:
     return float(reach.typical(periods[1].steps)[0] / reach.typical(periods[0].steps)[0])
 
 
-def _figures(subject: Subject, curves: tuple[Curve, ...], periods: tuple[Period, ...]) -> str:
+def _dissent(subject: Subject, fit: Fit, reach: Curve, periods: tuple[Period, ...]) -> tuple[float, float] | None:
+    """A distance, and the correlation there, at which the pairs of sites contradict the half-distances stated."""
+    field = subject.record.field
+    stated = [np.flatnonzero(field.sites_per_time)]
+    if periods and _contrast(reach, periods) > _VISIBLE_FACTOR:
+        stated = [period.steps for period in periods]
+    low, high = reach.typical(stated[0])[1], reach.typical(stated[-1])[2]
+    seen = pairs.binned(field, fit.parameters.basis.covariance(fit.vector), pairs.all_times(field))
+    nearer = seen.between(min(low, seen.distance.max(initial=0)) / 2, low)
+    farther = seen.between(high, 2 * high)
+    return nearer if nearer[1] < 0.5 - _CONTRADICTION else farther if farther[1] > 0.5 + _CONTRADICTION else None
+
+
+def _about_the_pairs(subject: Subject, distance: float, correlation: float) -> str:
+    cause = "Lasting differences between sites" if correlation < 0.5 else "Swings that all sites share"
+    return (
+        f"Pairs of sites about {number(distance, 2)} {subject.length_unit} apart correlate "
+        f"{np.clip(correlation, -1, 1):.2f}, unlike the fit, so do not rely on its distances. {cause} can do this."
+    )
+
+
+def _figures(
+    subject: Subject, curves: tuple[Curve, ...], periods: tuple[Period, ...], dissent: tuple[float, float] | None
+) -> str:
     network, km, reach = subject.record.network, subject.length_unit, curves[-1]
 
     def distance(steps: np.ndarray) -> str:
@@ -143,10 +173,13 @@ def _figures(subject: Subject, curves: tuple[Curve, ...], periods: tuple[Period,
         limits = f"–{number(high, 2)}" if high < 10 * network.width else " or more"
         return f"within {number(length, 2)} {km} ({number(low, 2)}{limits})"
 
+    but = f", but pairs of sites are {'less' if dissent[1] < 0.5 else 'more'} alike than that" if dissent else ""
     if periods and _contrast(reach, periods) > _VISIBLE_FACTOR:
         patchy, even = (f"{distance(period.steps)} {period.label}" for period in periods)
-        return f"As fitted, likeness halves {patchy}, and {even}."
+        return f"As fitted, likeness halves {patchy}, and {even}{but}."
     steps = np.flatnonzero(subject.record.field.sites_per_time)
+    if dissent:
+        return f"As fitted, likeness halves {distance(steps)}{but}."
     nu = curves[NU].typical(steps)
     texture = "rough" if nu[0] <= _ROUGH else "smooth" if nu[0] >= _SMOOTH else "fairly smooth"
     limits = f"ν {number(nu[1], 2)}–{number(nu[2], 2)}" if nu[2] < 10 * nu[1] else "ν is poorly known"

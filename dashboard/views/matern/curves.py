@@ -129,8 +129,9 @@ class Overview(Section[Matern]):
         self.decay = Curves(
             "Correlation with distance",
             y_limits=(-0.1, 1.03),
-            help="The fitted correlation at the chosen date, noise aside. The dots show what pairs of sites did around "
-            "that date. If they keep to one side of the line at most dates, the model misses something.",
+            help="The fitted correlation, noise aside: at the chosen date if it changes, or else on average. The dots "
+            "show what pairs of sites did. Those around one date swing widely, and are all high while the whole area "
+            "is unusually high or low. If those of all times keep to one side of the line, the model misses something.",
         )
         self.cards = [*self.curves, self.decay]
 
@@ -139,7 +140,8 @@ class Overview(Section[Matern]):
 
     def derive(self, scene: Scene[Matern]) -> Iterator[Any]:
         model, settings = scene.model, scene.settings
-        correlation = model.correlation(scene.result, scene.table.axis.starts[scene.time])
+        date = scene.table.axis.starts[scene.time]
+        correlation = model.correlation(scene.result, date), model.checks.average_correlation(scene.result)
         yield correlation, (daily := model.checks.known_daily(settings))
         if scene.finished:
             if daily is None:
@@ -160,19 +162,32 @@ class Overview(Section[Matern]):
         nu.note = f"{_change(result, 'nu')}{unsettled}"
         reach.note = f"{unit} · {_change(result, 'half_distance')}"
 
-        half, inverse = (float(result[name].values[scene.time]) for name in ("half_distance", "range"))
-        figures = f" · halves at {number(half, 2)} {unit}"
-        figures += f" · 1/α = {number(inverse, 2)} {unit}" if result["range_identified"] else ""
-        self.decay.note = "{date}" + (figures if result.attrs["change"] in ("changes", "held") else " · as fitted")
+        self._draw_decay(scene, *correlation)
+
+    def _draw_decay(self, scene: Scene[Matern], at_date: xr.Dataset, average: xr.Dataset) -> None:
+        """The line is the one that the sentence speaks of, and the large dots are its evidence."""
+        result, unit, change = scene.result, scene.table.plane.unit, scene.result.attrs["change"]
+        dated = change in ("changes", "noise", "lasting")
+        half = result["half_distance"][scene.time] if dated else result["half_distance_typical"][0]
+        figures = f" · halves at {number(float(half), 2)} {unit}"
+        if result["range_identified"] and change in ("changes", "held"):
+            figures += f" · 1/α = {number(float(result['range'][scene.time]), 2)} {unit}"
+        self.decay.note = (
+            "{date}" + (figures if change == "changes" else " · as fitted") if dated else "all times" + figures
+        )
         self.decay.label_axes(x=f"Distance, {unit}")
         self.decay.horizontal("half", 0.5)
-        fitted, empirical = correlation["correlation"].values, correlation["empirical"].values
-        self.decay.line("fitted", correlation["distance"].values, fitted, dashed=state != "converged", label="Fitted")
-        label = f"Pairs of sites over {scene.table.axis.step.describe(int(correlation['window']))}"
-        if empirical.size:
-            self.decay.points(
-                "pairs", correlation["bin"].values, empirical, colour=ORANGE, size=7, alpha=0.8, label=label
-            )
+        window = scene.table.axis.step.describe(int(at_date["window"]))
+        shown = [(at_date, f"Pairs, {window} at the date"), (average, "Pairs, all times")]
+        (main, label), (other, other_label) = shown if dated else shown[::-1]
+        line = main["distance"].values, main["correlation"].values
+        self.decay.line("fitted", *line, dashed=result.attrs["state"] != "converged", label="Fitted")
+        if main.sizes["bin"]:
+            dots = main["bin"].values, main["empirical"].values
+            self.decay.points("pairs", *dots, colour=ORANGE, size=7, alpha=0.8, label=label)
+        if other.sizes["bin"]:
+            dots = other["bin"].values, other["empirical"].values
+            self.decay.points("other pairs", *dots, colour=GREY, size=4, alpha=0.6, label=other_label)
 
     def hints(self, scene: Scene[Matern]) -> Mapping[str, Hint]:
         best = scene.model.checks.known_orders(scene.settings)

@@ -11,7 +11,10 @@ _FIT = ("loglik", "clic", "converged", "range_identified", "change_p_value", "sh
 
 class MaternMask(Mask[Matern]):
     sections = ("Overview", "Estimates")
-    harmless = ("correlation", "self_correlation", "checks.known_daily", "checks.daily", "checks.prepare_previews")
+    harmless = (
+        *("correlation", "self_correlation", "checks.average_correlation"),
+        *("checks.known_daily", "checks.daily", "checks.prepare_previews"),
+    )
     # A mean of logarithms is no sum: beside the total, it would tell two hidden counts apart.
     counts = ("network_mean",)
     estimates = ("fitted_mean", "coefficients")
@@ -20,6 +23,6 @@ class MaternMask(Mask[Matern]):
         *(*_FIT, "range", "effective_parameters", "informative", "network_width", "passes"),
         *("estimate", "standard_error", "status", "meaning"),
     )
-    attributes = ("summary", "state", "change")
+    attributes = ("summary", "state", "change", "sites_used")
     sentences = ("^Range not identified", "leans on its", "takes no covariates")
     safe_figures = (*_CURVES, *_FIT, "tau", "a", "gamma", "beta", "delta", "lag_one")
