@@ -70,7 +70,7 @@ class TableCosts:
             cause, setting = f"{sites:,.0f} sites × {times:,} times", "step"
             advice = "Choose a longer step, a shorter period or fewer sites"
         else:
-            cause, setting = f"about {float(f'{sites:.2g}'):,.0f} cells × {times:,} times", "cell_size"
+            cause, setting = f"about {number(sites, 2)} cells × {times:,} times", "cell_size"
             advice = "Choose larger cells, a longer step or a shorter period"
         return Cost(size, cause, setting, advice, self._remedy(settings) if size > budget() else None)
 

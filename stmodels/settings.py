@@ -17,6 +17,9 @@ Kind = Literal["int", "float", "bool", "choice", "text", "names", "time", "step"
 
 _YES, _NO = ("true", "yes", "on", "1"), ("false", "no", "off", "0")
 
+LARGEST_WHOLE, LONGEST = 10**9, 1e15
+"""A count or a length with no upper limit is cut to these. No data reach so far, and arithmetic beyond overflows."""
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -97,13 +100,15 @@ class Setting:
     def settled(self, value: Any) -> Any:
         """Parse and check an argument; None becomes the default."""
         self.check(parsed := self.parse(value))
-        return self.default if parsed is None else parsed
+        return self.default if parsed is None else self.clamp(parsed)
 
     def clamp(self, value: Any, low: float | None = None, high: float | None = None) -> Any:
-        """Move a parsed number to the nearest value that `check` allows."""
+        """Move a parsed number to the nearest value that `check` allows, and cut one that is as good as infinite."""
         if value is None or self.kind not in ("int", "float"):
             return value
         low, high = self.low if low is None else low, self.high if high is None else high
+        if high is None:
+            high = LARGEST_WHOLE if self.kind == "int" else LONGEST if self.unit in ("km", "steps") else None
         value = value if high is None else min(value, high)
         value = value if low is None else max(value, low)
         return int(value) if self.kind == "int" else float(value)
@@ -121,7 +126,8 @@ class Setting:
         return int(number) if self.kind == "int" else number
 
     def _refusal(self, value: Any, wanted: str) -> SettingError:
-        return SettingError(f"{self.label} ({self.name}) must be {wanted}; got {value!r}.", self.name)
+        shown = f"{value:g}" if isinstance(value, int) and LONGEST < abs(value) < 1e308 else repr(value)
+        return SettingError(f"{self.label} ({self.name}) must be {wanted}; got {shown}.", self.name)
 
 
 @dataclass(frozen=True)

@@ -209,6 +209,7 @@ class Steps(ABC):
             else:
                 setting.check(value)
                 setting.check(value, low, high)
+                value = setting.clamp(value)
             if setting.name == "exclude_site" and self._needs_places and isinstance(self.data, SiteSeries):
                 value = tuple(dict.fromkeys((*value, *self.data.sites.off_map)))
             values[setting.name] = value

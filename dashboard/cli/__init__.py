@@ -9,6 +9,7 @@ import gc
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from dashboard.cli.arguments import parse_arguments
 from stmodels.errors import AmbiguousInputError, SettingError, StmodelsError
@@ -17,7 +18,17 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # It was closed before the command began.
+            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
+    try:
+        arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
+    except SystemExit:
+        try:
+            sys.stdout.flush()
+        except OSError:  # Nobody reads the help.
+            _discard_output()
+        raise
     for stream in (sys.stdout, sys.stderr):
         # Greek letters must not stop a run in a terminal that lacks them.
         if hasattr(stream, "reconfigure"):

@@ -67,7 +67,7 @@ def fit_stages(model: Model, given: Mapping[str, Any], turn: int) -> Iterator[Fi
         for control in model.steps.controls(usable, clamp=True):
             controls.append(control)
             name, label = control.setting.name, control.setting.label
-            if name in usable and usable[name] != control.value:
+            if control.setting.kind in ("int", "float") and usable.get(name) not in (None, control.value):
                 notices.append(f"{label} cannot be {usable[name]:g} for these data, so it is {control.value:g}.")
                 usable[name] = control.value
         for result in model.stages(**usable):

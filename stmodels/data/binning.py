@@ -16,6 +16,7 @@ Array = NDArray[np.float64]
 Index = NDArray[np.intp]
 
 MOST_TABLE_CELLS = 30_000_000
+_LONGEST_STEP = 1e8  # times the period
 
 
 def time_axis(data: DataSet, start: str | None, end: str | None, step: str | Step | None) -> TimeAxis:
@@ -33,6 +34,8 @@ def time_axis(data: DataSet, start: str | None, end: str | None, step: str | Ste
     if length.ticks < data.step.ticks * (1 - 1e-9):
         raise SettingError(f"The data come by {data.step}, so the step cannot be as short as {length}.", "step")
     first, stop = _period(data, start, end)
+    if length.ticks > _LONGEST_STEP * (ticks(stop) - ticks(first)):
+        raise SettingError(f"A step of {length} is far longer than the whole period. Choose a shorter step.", "step")
     calendar = length.unit in ("month", "quarter", "year")
     starts_on_a_day = start is not None and start.count("-") >= 2
     own_grid = length.unit == data.step.unit or (starts_on_a_day and not calendar) or not length.dated

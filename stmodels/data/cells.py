@@ -17,9 +17,10 @@ from stmodels.data.sites import Sites
 from stmodels.data.towns import places_by_town
 from stmodels.errors import SettingError
 from stmodels.running.cache import cache_of
-from stmodels.wording import compass
+from stmodels.wording import compass, number
 
 MOST_CELLS = 250_000
+_LARGEST_CELL = 1e5  # times the side of the window
 
 _AREAS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
@@ -35,6 +36,12 @@ class Cells:
 
     @classmethod
     def over(cls, window: Any, size: float) -> Cells:
+        if size > _LARGEST_CELL * (side := np.sqrt(window.area)):
+            raise SettingError(
+                f"Such cells are far larger than the whole window, which is about {number(side, 2)} across. "
+                "Choose a smaller cell_size.",
+                "cell_size",
+            )
         bounds = np.reshape(window.bounds, (2, 2)) / size
         corner = np.floor(bounds[0] + 1e-9)
         extent = np.maximum(np.ceil(bounds[1] - 1e-9) - corner, 1)
@@ -48,7 +55,7 @@ class Cells:
         column, row = np.divmod(np.arange(columns * rows), rows)
         west, south = (corner[0] + column) * size, (corner[1] + row) * size
         squares = _clipped(shapely.box(west, south, west + size, south + size), window)
-        kept = shapely.area(squares) > 1e-9 * size**2
+        kept = shapely.area(squares) > 1e-9 * min(size, side) ** 2
         width = len(str(max(columns, rows)))
         ids = [f"E{i + 1:0{width}d}N{j + 1:0{width}d}" for i, j in zip(column[kept], row[kept], strict=True)]
         site_of_square = np.where(kept, np.cumsum(kept) - 1, -1).reshape(columns, rows)
@@ -121,7 +128,7 @@ def _region_shares(events: Events, size: float) -> sparse.csr_array:
         region, cell, share = np.arange(len(regions)), cells.locate(regions.xy), np.ones(len(regions))
     else:
         region, cell, area = _overlaps(regions.shapes, cells.sites.shapes)
-        kept = area > 1e-12 * size**2  # the rest only touch
+        kept = area > 1e-12 * min(size**2, events.window.area)  # the rest only touch
         region, cell, share = region[kept], cell[kept], (area / shapely.area(regions.shapes)[region])[kept]
     return sparse.csr_array((share, (region, cell)), shape=(len(regions), len(cells.sites)))
 

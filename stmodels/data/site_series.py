@@ -98,8 +98,8 @@ class SiteSeries(DataSet):
         when = as_times(np.arange(len(table)) if times is None else times)
         if table.size == 0 or table.shape != (when.size, len(sites)):
             raise InputError(f"Values need the shape (times, sites) = ({when.size}, {len(sites)}); got {table.shape}.")
-        if np.isinf(table).any() or (is_count and (table < 0).any()):
-            raise InputError("Values must be finite, and counts cannot be negative. Mark a gap with NaN.")
+        if (np.abs(table) >= 1e100).any() or (is_count and (table < 0).any()):
+            raise InputError("Values must be below 1e100, and counts cannot be negative. Mark a gap with NaN.")
         keys = pd.DataFrame({"site": np.tile(np.arange(len(sites)), when.size), "time": np.repeat(when, len(sites))})
         rows = keys.assign(value=table.flatten())
         if expected is not None:

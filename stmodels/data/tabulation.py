@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from stmodels.data.binning import cells_of, steps_per_bin, sums_by_cell, time_axis
 from stmodels.data.cells import cell_of_events, cells_in_regions, cells_over, named_cells, region_shares
 from stmodels.data.events import Events, nearest_region
+from stmodels.data.magnitudes import require_workable_sizes
 from stmodels.data.site_series import SiteSeries, tabulate_series
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import TimeAxis, ticks
@@ -41,6 +42,7 @@ def tabulate(
         table = table.take_sites(~np.isin(np.arange(len(table.sites)), excluded))
     if table.has_gaps and np.isnan(table.values).all():
         raise ThinDataError(f"Nothing was observed in {axis.span_label(0, len(axis) - 1)}. Choose another period.")
+    require_workable_sizes(table)
     return table
 
 

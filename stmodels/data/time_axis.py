@@ -227,7 +227,8 @@ def parse_period(text: str, resolution: Step, setting: str) -> tuple[Time, Time]
             return np.float64(text), np.float64(text) + resolution.ticks
         if not re.match(r"\d{4}($|-)", text.strip()):
             raise ValueError
-        named = np.datetime64(text.strip().removesuffix(" 00:00:00").removesuffix("T00:00:00.000000000"))
+        plain = text.strip().removesuffix(" 00:00:00").removesuffix("T00:00:00.000000000").removesuffix("Z")
+        named = np.datetime64(re.sub(r"(?<=:\d\d)\.\d+", "", plain))  # Fine fractions of a second overflow.
         one_unit = np.array(1, dtype=f"timedelta64[{np.datetime_data(named.dtype)[0]}]")
         return named.astype("datetime64[s]"), (named + one_unit).astype("datetime64[s]")
     except ValueError:

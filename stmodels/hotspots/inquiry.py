@@ -15,6 +15,7 @@ from stmodels.errors import Remedy, SettingError
 from stmodels.hotspots.ratios import detectable_ratio, ratio_interval, two_sided_p
 from stmodels.hotspots.search import Baseline
 from stmodels.hotspots.settings import INQUIRY_NAMES
+from stmodels.settings import LONGEST
 from stmodels.wording import counted, listed, number
 
 Mask = NDArray[np.bool_]
@@ -90,7 +91,7 @@ def circle_centre(table: SiteTable, text: str) -> NDArray[np.float64]:
     degrees = table.plane.centre is not None
     try:
         east, north = map(float, text.replace(",", " ").split())
-        if not np.isfinite([east, north]).all() or (degrees and (abs(east) > 360 or abs(north) > 90)):
+        if not np.abs([east, north]).max() < LONGEST or (degrees and (abs(east) > 360 or abs(north) > 90)):
             raise ValueError
     except ValueError:
         form = "longitude and latitude, as in 6.08,50.78" if degrees else "x and y in the data's units, as in 120,45"

@@ -57,7 +57,7 @@ def claimed() -> float:
 
 
 def gigabytes(size: float) -> str:
-    return f"{size / 1e9:,.0f} GB" if size >= 1e10 else f"{size / 1e9:.2g} GB"
+    return f"{size / 1e9:,.0f} GB" if 1e10 <= size < 1e18 else f"{size / 1e9:.2g} GB"
 
 
 class Claim:

@@ -34,9 +34,10 @@ def iso_text(text: str, options: Mapping[str, Any], setting: str) -> str:
                 return text
         day = datetime.date(year, form.second, form.third) if form.kind == "day" else _day(form, text, options, setting)
         clock = datetime.timedelta(seconds=clock_seconds(parts["clock"] or ""))
-    except ValueError:
+        moment = datetime.datetime.combine(day, datetime.time()) + clock
+    except (ValueError, OverflowError):
         return text
-    return (datetime.datetime.combine(day, datetime.time()) + clock).isoformat(" ", "minutes") if clock else str(day)
+    return moment.isoformat(" ", "minutes") if clock else str(day)
 
 
 def _day(form: Form, text: str, options: Mapping[str, Any], setting: str) -> datetime.date:
