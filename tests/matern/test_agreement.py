@@ -41,7 +41,7 @@ def test_a_steady_fit_is_drawn_against_all_times_and_not_one_episode(model):
     section = VIEW.sections[0](model.data, Actions())
     scene, _ = stage_scene(VIEW, section, model, result, date="2005-02-06")
     at_date, average = next(derivations(section, scene))[0]
-    assert at_date["empirical"].min() > 0.75
+    assert at_date["empirical"].sel(bin=slice(360, None)).mean() == pytest.approx(0.85, abs=0.05)
     assert np.interp(360, average["distance"], average["correlation"]) == pytest.approx(0.5, abs=0.002)
     assert average["empirical"].sel(bin=slice(300, 420)).mean() == pytest.approx(0.5, abs=0.05)
     section.draw(scene, ((at_date, average), None))

@@ -15,7 +15,10 @@ def paragraph(table: SiteTable, result: xr.Dataset, settings: Settings) -> Itera
     if result["sigma"].attrs["units"].startswith("log relative"):
         yield "Counts Y with expected values E entered as log((Y + ½)/(E + ½))."
     seasons = f" and {counted(settings.mean_harmonics, 'harmonic')}" if settings.mean_harmonics else ""
-    yield f"A mean with a polynomial of degree {settings.mean_order} in time{seasons} was removed by least squares."
+    yield (
+        f"A mean with a linear trend in space and a polynomial of degree {settings.mean_order} in time{seasons} was "
+        "removed by least squares."
+    )
     kind = {"gneiting": "a Gneiting-Matérn covariance (Gneiting 2002)", "separable": "a separable Matérn covariance"}
     cycles = f", plus {counted(settings.harmonics, 'harmonic')}" if settings.harmonics else ""
     varying = (
