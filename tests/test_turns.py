@@ -25,6 +25,7 @@ class Machine:
         for worker in (Worker(job) for _ in range(threads)):
             self.names[worker] = name
             self.turns.join(worker)
+        return job.user
 
     def run(self, pieces):
         """Who runs in each piece of a tenth of a second."""
@@ -52,6 +53,19 @@ def test_a_newcomer_has_all_cores_until_level_with_the_others_who_then_go_on():
     machine.start("e", 2)
     assert machine.run(30) == ["ee"] * 30
     assert set("".join(machine.run(50))) == set("abcde")
+
+
+def test_a_short_fit_that_starts_with_four_long_ones_takes_under_three_times_its_time_alone():
+    machine, done = Machine(2), Counter()
+    pieces = {"a": 1200, "b": 1200, "c": 1200, "d": 1200, "e": 60}
+    users = {name: machine.start(name, 2) for name in pieces}
+    users["e"].served = 30  # on earlier fits
+    users["e"].has_reached(0)
+    while done["e"] < pieces["e"]:
+        done.update(machine.run(1)[0])
+        for name in done:
+            users[name].has_reached(0.15 + 0.8 * done[name] / pieces[name])
+    assert machine.now < 3 * 3.0
 
 
 def test_an_hour_of_work_is_not_held_against_a_user():

@@ -16,6 +16,7 @@ from dashboard.views.staging import derivations, stage_scene
 from stmodels.errors import Remedy, SettingError, ThinDataError
 from stmodels.model import Model
 from stmodels.results import is_finished, is_suitable, remedy_of
+from stmodels.running.turns import note_progress
 from stmodels.settings import TABLE_NAMES
 from stmodels.steps import Control
 
@@ -61,6 +62,7 @@ class Picture:
 
 
 def fit_stages(model: Model, given: Mapping[str, Any], turn: int) -> Iterator[Fit]:
+    note_progress(0)
     usable, notices = _readable(model, given)
     controls: list[Control] = []
     try:
@@ -71,6 +73,7 @@ def fit_stages(model: Model, given: Mapping[str, Any], turn: int) -> Iterator[Fi
                 notices.append(f"{label} cannot be {usable[name]:g} for these data, so it is {control.value:g}.")
                 usable[name] = control.value
         for result in model.stages(**usable):
+            note_progress(result.attrs["progress"])
             yield Fit(
                 model, usable, controls, turn, notices, result, remedy=remedy_of(result), suitable=is_suitable(result)
             )

@@ -1,4 +1,4 @@
-"""Sharing the cores between a server's users: whoever has had least of them lately goes first.
+"""Sharing the cores between a server's users: whoever has had least of them, for the progress made, goes first.
 
 Nobody holds a turn. A thread pauses between its pieces for as long as enough others are ahead of it to fill the cores.
 So a newcomer never waits for a long piece to end. The work of a script belongs to no user, and never pauses.
@@ -17,6 +17,7 @@ from dataclasses import dataclass, field
 HALF_LIFE_SECONDS = 60.0
 """Time served is forgotten at this pace, so long work is never put off for good, nor held against its user."""
 
+_LEAST_PROGRESS = 0.1
 _PIECE_SECONDS = 0.02
 _NAP_SECONDS = 0.1
 
@@ -34,6 +35,16 @@ class User:
 
     served: float = 0.0
     counted: float = -math.inf
+    progress: float = 0.0
+
+    @property
+    def appetite(self) -> float:
+        """About the seconds that the whole fit takes. Time served alone cannot tell apart fits that start together."""
+        return self.served / max(self.progress, _LEAST_PROGRESS)
+
+    def has_reached(self, progress: float) -> None:
+        """Note the share of a fit that is done. Its start and its end wipe the slate."""
+        self.served, self.progress = (self.served, progress) if 0 < progress < 1 else (0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -88,7 +99,7 @@ class Turns:
         self._workers = [worker for worker in (*self._workers, joining) if worker and worker is not leaving]
         for user in {worker.job.user for worker in self._workers}:
             user.served, user.counted = user.served * 0.5 ** (max(now - user.counted, 0) / HALF_LIFE_SECONDS), now
-        order = sorted(self._workers, key=lambda worker: (worker.job.urgent_until <= now, worker.job.user.served))
+        order = sorted(self._workers, key=lambda worker: (worker.job.urgent_until <= now, worker.job.user.appetite))
         for place, worker in enumerate(order):
             if place >= self._cores and worker.job.urgent_until <= now:
                 worker.due.clear()
@@ -103,6 +114,11 @@ def current_job() -> Job | None:
     """This thread's job, to be handed on to its chunks."""
     worker = getattr(_this_thread, "worker", None)
     return None if worker is None else worker.job
+
+
+def note_progress(progress: float) -> None:
+    if (job := current_job()) is not None:
+        job.user.has_reached(progress)
 
 
 @contextlib.contextmanager
