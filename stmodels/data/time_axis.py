@@ -5,6 +5,7 @@ A time is either a ``datetime64[s]`` or, for undated data, a float that counts t
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -131,16 +132,16 @@ class TimeAxis:
     def covering(cls, start: Time, stop: Time, step: Step, resolution: Step, origin: Time = None) -> TimeAxis:
         """Cut the time from `start` up to `stop` into steps counted from `origin`, by default `start`."""
         origin = start if origin is None else origin
-        count = int((ticks(stop) - ticks(origin)) / step.ticks) + 2
-        if count > MOST_TIMES:
+        slack = 0.5 if step.dated else step.ticks * 1e-9  # Dates are whole seconds.
+        first = _steps_within(step, origin, ticks(start) + slack) + 1
+        last = _steps_within(step, origin, ticks(stop) - slack)
+        if (count := last - first + 2) > MOST_TIMES:
             raise SettingError(
-                f"Steps of one {step} cut this period into {count:,} times; the limit is {MOST_TIMES:,}. "
+                f"Steps of {step.describe(1)} cut this period into {count:,} times; the limit is {MOST_TIMES:,}. "
                 "Choose a longer step or a shorter period.",
                 "step",
             )
-        inner = step.shift(origin, np.arange(1, count + 1))
-        slack = step.ticks * 1e-9
-        inner = inner[(ticks(inner) > ticks(start) + slack) & (ticks(inner) < ticks(stop) - slack)]
+        inner = step.shift(origin, np.arange(first, last + 1))
         return cls(as_times(np.concatenate([[start], inner, [stop]])), step, resolution)
 
     def __len__(self) -> int:
@@ -216,6 +217,14 @@ class TimeAxis:
             fine = self.resolution if self.resolution.unit not in _MONTHS else Step(1, "day")
             closing = TimeAxis(self.ends[[last, last]], fine, self.resolution).label(0)
         return closing if closing == self.label(first) else f"{self.label(first)} to {closing}"
+
+
+def _steps_within(step: Step, origin: Time, moment: float) -> int:
+    """How many whole steps from `origin` end by `moment`, which is in ticks."""
+    if step.unit not in _MONTHS:
+        return max(int((moment - ticks(origin)) / step.ticks), 0)
+    months = np.datetime64(math.floor(moment), "s").astype("datetime64[M]") - np.datetime64(origin, "M")
+    return max(int(months.astype(np.int64) // (step.count * _MONTHS[step.unit])), 0)
 
 
 def parse_period(text: str, resolution: Step, setting: str) -> tuple[Time, Time]:

@@ -88,3 +88,13 @@ def test_many_times_fall_in_the_same_weeks_as_pandas_gives_them():
     weeks = pd.DatetimeIndex(times).to_period("W-SUN").asi8
     outside = [axis.edges[0] - second, axis.edges[-1]]
     np.testing.assert_array_equal(axis.locate(np.append(times, outside)), [*(weeks - weeks[0]), -1, -1])
+
+
+@pytest.mark.parametrize(
+    ("start", "step"),
+    [(np.datetime64("1900-01-01", "s"), Step(1, unit)) for unit in ("hour", "month")] + [(0.0, Step(0.1, "step"))],
+)
+def test_a_million_times_pass_and_one_more_is_refused_with_its_count(start, step):
+    assert len(TimeAxis.covering(start, step.shift(start, 1_000_000), step, step)) == 1_000_000
+    with pytest.raises(SettingError, match="into 1,000,001 times; the limit is 1,000,000"):
+        TimeAxis.covering(start, step.shift(start, 1_000_001), step, step)
