@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from stmodels.running.kernels import kernel
 from stmodels.running.threads import LOCAL
+from stmodels.smoothing.long_windows import add_polynomial_sums
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -25,7 +26,11 @@ RIDGE = 1e-10
 TILE = 128
 #: A widened window reaches this far past its last site, which so gets some weight.
 BEYOND_LAST_SITE = 1.05
+#: With more steps than this, wide windows are summed by running moments.
+LONG_RECORD = 10_000
 _REACH_FOR_THREADS = 500
+#: Bounds a block's targets × the window's reach.
+_BAND = 400_000
 _RUN, _SHORT_RUN, _WIDE, _NARROW = 96, 24, 250, 16
 
 
@@ -135,14 +140,14 @@ def time_blocks(
         return weights
 
     reach = min(window.reach, n_steps - 1)
-    size = 32 if reach < 64 else 128
+    size = 32 if reach < 64 else min(max(_BAND // reach, 2), 128)
     consecutive = _in_a_run(times, size)
     if consecutive:  # every block is then a piece of the same Toeplitz matrix
         taps = weigh(np.arange(-reach - size + 1, reach + size))
         band = np.lib.stride_tricks.sliding_window_view(taps, size + 2 * reach, axis=1)[:, ::-1].copy()
     else:
         # Far-apart targets share no steps, and in a wide table a common block would mostly multiply zeros.
-        size = 1 if columns >= 256 and np.ptp(times) > len(times) * window.time else 16
+        size = 1 if columns >= 256 and np.ptp(times) > len(times) * window.time else min(size, 16)
     for start in range(0, len(times), size):
         block = times[start : start + size]
         rows = slice(start, start + len(block))
@@ -167,6 +172,8 @@ def sum_over_time(field: Floats, times: Floats, window: Window, degree: int = 0,
         rows, steps, weights = block
         np.matmul(weights, field[steps], out=out[:, rows])
 
+    if len(field) > LONG_RECORD and window.reach > _WIDE and power in (0, 1) and not (times % 1).any():
+        return _sum_over_long_record(field, times, window, power, out)
     if power == 1 and not window.notched and min(window.reach, len(field)) > window.gap + _WIDE and _in_a_run(times):
         return _sum_over_wide_windows(field, int(times[0]), window, out)
     if field.shape[1] <= _NARROW and window.reach <= _WIDE and _in_a_run(times):
@@ -191,6 +198,24 @@ def _sum_over_few_columns(field: Floats, times: Floats, window: Window, degree: 
     pieces = np.lib.stride_tricks.sliding_window_view(padded, lags.shape[1], axis=0)[::_SHORT_RUN].swapaxes(1, 2)
     sums = (weights[:, None] @ pieces).reshape(degree + 1, blocks * _SHORT_RUN, columns)
     return np.ascontiguousarray(sums[:, : len(times)])
+
+
+def _sum_over_long_record(field: Floats, times: Floats, window: Window, power: float, out: Floats) -> Floats:
+    """Fill `out` for whole times, from each range of lags over which the kernel is one polynomial."""
+    reach = int(min(window.reach, len(field) + np.abs(times).max(initial=0)))
+    reach -= not window.in_time(np.array(reach))
+    notch = min(math.ceil(NOTCH * window.time) - 1, reach) if window.notched else -1
+    first = max(window.gap + 1, int(window.notched))
+    ranges = [(max(first, notch + 1), reach, (1.0, 0.0, -1.0)), (first, notch, (0.0, (1 - NOTCH**2) / NOTCH, 0.0))]
+    field, steps, out[:] = np.require(field, float, ["C", "W"]), times.astype(np.int64), 0.0
+    for low, high, terms in ranges:
+        weight = np.array(terms if power else (1.0, 0.0, 0.0))
+        if low == 0:
+            add_polynomial_sums(field, steps, -high, high, float(window.time), weight, out)
+        elif low <= high:
+            add_polynomial_sums(field, steps, low, high, float(window.time), weight, out)
+            add_polynomial_sums(field, steps, -high, -low, float(window.time), weight * (1, -1, 1), out)
+    return out
 
 
 def _sum_over_wide_windows(field: Floats, first_time: int, window: Window, out: Floats) -> Floats:
