@@ -12,9 +12,14 @@ from stmodels.fpca.covariance import SMALLEST_EIGENVALUE, Pairs, fit_eigensystem
 from stmodels.fpca.mean import fit_levels
 from stmodels.fpca.splines import Bins, Floats
 from stmodels.fpca.table_pairs import same_region_pairs
+from stmodels.running.cache import size_of
+from stmodels.running.cancelling import stop_if_abandoned
 from stmodels.running.chunks import Executor, chunk_generator, spans
+from stmodels.running.workspace import map_in_workspace
 
 REPLICATES = 199
+#: One draw holds this many times the arrays of its null model.
+DRAW_TABLES = 5
 _CHUNK = 5
 # Sets these draws apart from those of other simulations under the same seed.
 _STREAM = 24
@@ -68,12 +73,16 @@ def simulate_floor(
 ) -> Iterator[NoiseFloor]:
     """Yield the floor from more and more replicates; the last has them all. Stop iterating to cancel."""
     maxima: list[float] = []
-    for part in executor.map(partial(_maxima, null, bins, splines, penalty, seed), spans(replicates, _CHUNK)):
+    simulate = partial(_maxima, null, bins, splines, penalty, seed)
+    for part in map_in_workspace(executor, simulate, spans(replicates, _CHUNK), DRAW_TABLES * size_of(null)):
         maxima += part
         yield NoiseFloor(np.array(maxima))
 
 
 def _maxima(null: Null, bins: Bins, splines: int, penalty: float, seed: int, span: tuple[int, int]) -> list[float]:
     rng = chunk_generator(seed, _STREAM, span[0])
-    systems = (fit_eigensystem(null.draw(rng), bins.midpoints, splines, penalty, bins.periodic) for _ in range(*span))
-    return [float(system.values[0]) for system in systems]
+    maxima = []
+    for _ in range(*span):
+        stop_if_abandoned()
+        maxima.append(float(fit_eigensystem(null.draw(rng), bins.midpoints, splines, penalty, bins.periodic).values[0]))
+    return maxima

@@ -13,6 +13,7 @@ from stmodels.fpca.grouping import equal_groups, group_centres, summing_matrix
 from stmodels.fpca.ranges import Field, correlation
 from stmodels.fpca.splines import Floats, Integers
 from stmodels.running.cache import Cache
+from stmodels.running.cancelling import stop_if_abandoned
 from stmodels.running.kernels import kernel
 
 NEIGHBOURS = 10
@@ -170,6 +171,7 @@ class LogPosterior:
         mode, factor = np.zeros(self.shape), None
         value, (gradient, fitted) = self.evaluate(mode)
         for _ in range(MAX_NEWTON_STEPS):
+            stop_if_abandoned()
             factor = self.factor(fitted, factor)
             step = banded.solve(factor, gradient)
             decrement = np.vdot(gradient, step)

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stmodels.costs import Cost
 from stmodels.data.coarsening import Plenty, choose_step, step_choices
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.errors import SettingError, ThinDataError
 from stmodels.extras import extra_table
-from stmodels.fpca import defaults
+from stmodels.fpca import costs, defaults
 from stmodels.fpca.covariance_fit import CovarianceFit
 from stmodels.fpca.field_fit import FieldFit
 from stmodels.fpca.keys import INTENSITY, PATH, SYSTEM, TABLE
@@ -123,6 +124,12 @@ class FpcaSteps(Steps):
             choices = step_choices(self.data)
             given = {**given, "step": "week" if "week" in choices else choices[0]}
         return super().controls(given, clamp=clamp)
+
+    def _table_bytes(self, times: float, sites: float) -> float:
+        return costs.table_bytes(times, sites, self.data.is_count)
+
+    def _further_costs(self, settings: Settings) -> Iterator[Cost]:
+        return costs.further_costs(self.data, *self.table(settings).values.shape, settings)
 
     def _suggest(self, name: str, earlier: Settings) -> Any:
         if name == "lone_values":

@@ -22,6 +22,7 @@ from stmodels.matern.vecchia import Pass, chunks_of
 from stmodels.running.chunks import Executor, chunk_generator
 from stmodels.running.threads import LOCAL
 from stmodels.running.work import Work
+from stmodels.running.workspace import map_in_workspace
 
 LARGEST_BLOCK = 2_600
 MOST_VALUES = 150_000
@@ -63,6 +64,11 @@ def draw_blocks(field: Field, blocking: Blocking) -> list[Block]:
                 weight = repeats if draw == 0 else 0
                 blocks.append(Block(part, sites, weight) if axis else Block(times, part, weight))
     return blocks
+
+
+def block_bytes(values: float) -> float:
+    """What one thread holds for a block: its covariances, their derivatives and their factors."""
+    return 240 * values**2
 
 
 class BlockLikelihood:
@@ -148,6 +154,7 @@ class Composite:
                 "Use more blocks (site_blocks, time_blocks), a shorter period, or the vecchia estimator.",
                 "estimator",
             )
+        self._chunk_bytes = block_bytes(sizes.max())
         group = np.cumsum(sizes**2 + 10_000) // _CHUNK_ENTRIES
         self._chunks = [[blocks[i] for i in np.flatnonzero((group == g) & (sizes > 0))] for g in np.unique(group)]
 
@@ -155,7 +162,7 @@ class Composite:
         """Make one pass. It holds H for the given `entries` only, and no J."""
         function = partial(_pass_over, self.field, self.basis.covariance(vector), self.basis.columns, entries)
         loglik, score, information = 0.0, np.zeros(self.basis.size), np.zeros((self.basis.size,) * 2)
-        for part in self._executor.map(function, self._chunks):
+        for part in map_in_workspace(self._executor, function, self._chunks, self._chunk_bytes):
             if part is None:
                 return None
             loglik, score, information = loglik + part[0] / 2, score + part[1] / 2, information + part[2] / 2
@@ -187,7 +194,7 @@ class Composite:
         replicates = yield from simulate_like(self.field, covariance, REPLICATES, seed)
         scores = np.zeros((self.basis.size, REPLICATES))
         function = partial(_fluctuations, self.field, covariance, self.basis.columns, entries, replicates)
-        for part in self._executor.map(function, self._chunks):
+        for part in map_in_workspace(self._executor, function, self._chunks, self._chunk_bytes):
             scores[entries] += part / 2
             yield
         return np.cov(scores)

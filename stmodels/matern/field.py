@@ -10,6 +10,7 @@ from stmodels.matern.correlation import COINCIDENT, UNREACHABLE, Floats
 from stmodels.matern.covariance import Integers
 from stmodels.running.chunks import spans
 from stmodels.running.threads import LOCAL
+from stmodels.running.workspace import map_in_workspace
 
 #: Distances are compared to this many digits of the network's width, so that rounding error breaks no tie on a grid.
 _TIE_DIGITS = 7
@@ -47,7 +48,7 @@ class Network:
             if rows.start == 0:
                 self.median_distance = float(np.median(distance[logs > COINCIDENT]))
 
-        deque(LOCAL.map(measure, blocks), maxlen=0)
+        deque(map_in_workspace(LOCAL, measure, blocks, measuring_bytes(count)), maxlen=0)
         self.log_width, self.log_closest = float(np.log(self.width)), float(np.log(closest.min()))
         #: The median distance from a site to its nearest neighbour.
         self.spacing = float(np.median(closest))
@@ -59,6 +60,11 @@ class Network:
         """Take logarithms, treating distances within rounding error of zero as zero."""
         apart = distance > self.width * 10.0**-_TIE_DIGITS
         return np.log(distance, out=np.full(distance.shape, COINCIDENT), where=apart)
+
+
+def measuring_bytes(sites: float) -> float:
+    """What one thread holds while a network is measured."""
+    return 48 * min(_ROWS_AT_ONCE, sites) * sites
 
 
 def _comparable(distance: Floats, width: float) -> Floats:

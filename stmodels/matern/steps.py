@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stmodels.costs import Cost
 from stmodels.data.coarsening import Plenty
 from stmodels.data.time_axis import Time, parse_period, ticks
 from stmodels.data.transforms import Transform, least_skewed
 from stmodels.errors import Remedy, SettingError, ThinDataError
 from stmodels.extras import extra_table
+from stmodels.matern import costs
 from stmodels.matern.change import Change, find_change, follows
 from stmodels.matern.composite import Blocking, Composite, draw_blocks
 from stmodels.matern.covariance import Covariance
@@ -240,6 +242,12 @@ class MaternSteps(Steps):
         if len(self.table(settings).axis) < _NEARLY * settings.cycle:
             return 0
         return min(MOST_HARMONICS, int((settings.cycle - 0.5) / 2), self._extent(settings.only(*TABLE_NAMES))[0] // 8)
+
+    def _table_bytes(self, times: float, sites: float) -> float:
+        return costs.table_bytes(times, sites)
+
+    def _further_costs(self, settings: Settings) -> Iterator[Cost]:
+        return costs.further_costs(*self._extent(settings.only(*TABLE_NAMES)), settings)
 
     def _suggest(self, name: str, earlier: Settings) -> Any:
         if name == "cycle":

@@ -144,7 +144,7 @@ def _undo_smoothing(residuals: Floats, window: Window) -> tuple[float, float]:
 
     def matched(longest: int) -> float:
         taper = 1 - np.arange(longest) / longest
-        by_lag, lags = np.convolve(overlaps, taper), np.abs(np.arange(1 - 2 * reach, 2 * reach + longest + 1))
+        by_lag, lags = _convolve(overlaps, taper), np.abs(np.arange(1 - 2 * reach, 2 * reach + longest + 1))
 
         def mismatch(correlation: float) -> float:
             return by_lag @ correlation**lags / variance_left(correlation) - taper @ seen[1 : longest + 1] / seen[0]

@@ -76,10 +76,10 @@ def _tested(series: Floats, length: float, name: str) -> Cycle:
         return Cycle(length, name, 1, 1.0)
     centred = series - np.nanmean(series)
     base = np.column_stack([np.ones(len(rows)), rows / len(series), centred[rows - 1] / np.nanstd(series)])
-    without, *squares = (
-        max(_left_over(np.hstack([base, harmonics(rows, length, count)]), centred[rows]), 1e-20 * np.nanvar(series))
-        for count in (0, *counts)
-    )
+    columns = np.column_stack([base, harmonics(rows, length, counts[-1]), centred[rows]])
+    # A rotation keeps every sum of squares, and leaves no more rows than columns.
+    columns, least = np.linalg.qr(columns, mode="r"), 1e-20 * np.nanvar(series)
+    without, *squares = (max(_left_over(columns[:, : 3 + 2 * count], columns[:, -1]), least) for count in (0, *counts))
     count = counts[int(np.argmin(len(rows) * np.log(squares) + 2 * np.log(len(rows)) * np.array(counts)))]
     freedom = len(rows) - 3 - 2 * count
     statistic = max(without / squares[count - 1] - 1, 0.0) * freedom / (2 * count)

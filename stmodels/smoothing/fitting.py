@@ -1,5 +1,6 @@
 """The three steps over a whole record, in pieces short enough to report progress and to be abandoned."""
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,16 +10,20 @@ import numpy as np
 from stmodels.running.chunks import spans
 from stmodels.running.threads import LOCAL
 from stmodels.running.work import Work
+from stmodels.running.workspace import map_in_workspace
 from stmodels.settings import Settings
-from stmodels.smoothing.mean import local_mean
+from stmodels.smoothing.costs import pass_bytes, search_bytes
+from stmodels.smoothing.mean import PIECE_CELLS, local_mean, runs_of_times
 from stmodels.smoothing.moving import MovingSites
 from stmodels.smoothing.networks import Network, Targets
 from stmodels.smoothing.variance import local_averages, residuals_of
 from stmodels.smoothing.weighted import Factor, factor_of, weighted_mean
 from stmodels.smoothing.windows import Floats, Window, spread_evenly
 
-#: Cells in one piece of work; a record of several pieces gets a preview first. For moving sites: observations.
-PIECE_CELLS, PIECE_ROWS = 400_000, 2_000
+#: Observations of moving sites in one piece of work. A record of several pieces gets a preview first.
+PIECE_ROWS = 2_000
+#: Pairs of sites in reach of one another, in one piece.
+PIECE_PAIRS = 20_000_000
 PREVIEW_CELLS, PREVIEW_ROWS = 40_000, 500
 
 
@@ -41,8 +46,9 @@ class Windows(NamedTuple):
 
 def pieces(network: Network) -> list[slice]:
     """Cut the first axis of the values into pieces of work."""
-    size = PIECE_ROWS if isinstance(network, MovingSites) else max(PIECE_CELLS // len(network.positions), 128)
-    return [slice(*span) for span in spans(len(network.values), size)]
+    if isinstance(network, MovingSites):
+        return [slice(*span) for span in spans(len(network.values), PIECE_ROWS)]
+    return runs_of_times(network, PIECE_CELLS)
 
 
 def preview_rows(network: Network) -> np.ndarray:
@@ -58,13 +64,41 @@ def targets_at(network: Network, rows: Any) -> Targets:
     return Targets(times[rows], points[rows] if paired else points, paired)
 
 
+def _strips(network: Network, window: Window) -> list[Any]:
+    """Cut the map from west to east, where so many sites reach one another that a single piece would take long."""
+    positions = network.positions
+    if isinstance(network, MovingSites) or len(positions) ** 2 <= PIECE_PAIRS:
+        return [slice(None)]
+    around = network.tree.query_ball_point(
+        positions[spread_evenly(len(positions), 20)], window.space, return_length=True
+    )
+    return np.array_split(
+        np.argsort(positions[:, 0], kind="stable"), int(len(positions) * around.mean() / PIECE_PAIRS) + 1
+    )
+
+
 def at_every_cell(
-    network: Network, estimate: Callable[[Targets], Any], layers: int, start: float = 0.0, stop: float = 1.0
+    network: Network,
+    estimate: Callable[[Targets], Any],
+    window: Window,
+    layers: int,
+    start: float = 0.0,
+    stop: float = 1.0,
 ) -> Work[Floats]:
     """Return `layers` estimates at every cell, yielding a progress between `start` and `stop` between pieces."""
-    out, parts = np.empty((layers, *network.values.shape)), pieces(network)
-    for done, part in enumerate(LOCAL.map(estimate, [targets_at(network, rows) for rows in parts]), 1):
-        out[:, parts[done - 1]] = part
+    out, runs = np.empty((layers, *network.values.shape)), pieces(network)
+    parts = list(itertools.product(runs, _strips(network, window)))
+
+    def estimate_part(part: tuple[slice, Any]) -> Any:
+        at = targets_at(network, part[0])
+        return estimate(at._replace(points=at.points[part[1]]))
+
+    moving = isinstance(network, MovingSites)
+    size = search_bytes(network) if moving else pass_bytes(runs[0].stop, len(network.positions))
+    for done, ((rows, sites), part) in enumerate(
+        zip(parts, map_in_workspace(LOCAL, estimate_part, parts, size), strict=True), 1
+    ):
+        out[:, rows][..., sites] = part
         if done < len(parts):
             yield start + (stop - start) * done / len(parts)
     return out
@@ -72,7 +106,7 @@ def at_every_cell(
 
 def first_step(network: Network, window: Window) -> Work[Floats]:
     """Return the stacked mean and leverage of step 1."""
-    return at_every_cell(network, partial(local_mean, network, window), 2)
+    return at_every_cell(network, partial(local_mean, network, window), window, 2)
 
 
 def refit(network: Network, mean: Floats, windows: Windows, rounds: int) -> Work[tuple[Floats, Factor]]:
@@ -81,8 +115,8 @@ def refit(network: Network, mean: Floats, windows: Windows, rounds: int) -> Work
         start, middle, stop = (done + np.array([0, 0.3, 1])) / rounds
         residuals = residuals_of(network, mean)
         average = partial(local_averages, network, [residuals, residuals**2], windows.covariance)
-        factor = factor_of(network, *(yield from at_every_cell(network, average, 2, start, middle)))
+        factor = factor_of(network, *(yield from at_every_cell(network, average, windows.covariance, 2, start, middle)))
         (mean,) = yield from at_every_cell(
-            network, partial(weighted_mean, network, factor, windows.refit), 1, middle, stop
+            network, partial(weighted_mean, network, factor, windows.refit), windows.refit, 1, middle, stop
         )
     return mean, factor

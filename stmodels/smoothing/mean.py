@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stmodels.running.chunks import spans
 from stmodels.running.kernels import kernel
 from stmodels.smoothing.networks import FixedSites, Network, Targets, Term
-from stmodels.smoothing.windows import RIDGE, Floats, Window, ratio, sum_over_time, tiles, time_moments
+from stmodels.smoothing.windows import RIDGE, Floats, Window, at_sources, ratio, sum_over_time, tiles, time_moments
+
+PIECE_CELLS = 400_000
 
 
 class LocalFit(NamedTuple):
@@ -36,15 +39,25 @@ class Line(NamedTuple):
 
 def local_mean(network: Network, window: Window, at: Targets | None = None, memo: dict | None = None) -> LocalFit:
     """Fit a plane in (t, x, y) by weighted least squares around each target, and return its height there."""
+    if at is None and isinstance(network, FixedSites) and len(runs := runs_of_times(network)) > 1:
+        whole, (times, points, _) = np.empty((2, *network.values.shape)), network.cells
+        for rows in runs:
+            whole[0, rows], whole[1, rows] = local_mean(network, window, Targets(times[rows], points))
+        return LocalFit(*whole)
     at, window = network.cells if at is None else at, network.widened(window)
-    if isinstance(network, FixedSites) and network.balanced and len(at.points) > 1:
-        return _balanced_mean(network, window, at, {} if memo is None else memo)
+    if isinstance(network, FixedSites) and network.steady and len(at.points) > 1:
+        return _steady_mean(network, window, at, {} if memo is None else memo)
     fit = LocalFit(np.empty(at.shape), np.empty(at.shape))
     terms = [Term(network.weights, 2), Term(network.weighted_values, 1)]
     for index, (moments, products) in network.sums(terms, window, at, memo):
         height, fit.leverage[index] = intercepts(moments, products)
         fit.mean[index] = height + network.level
     return fit
+
+
+def runs_of_times(network: Network, cells: int = PIECE_CELLS) -> list[slice]:
+    """Cut a table into pieces whose sums take little memory and little time."""
+    return [slice(*span) for span in spans(network.n_steps, max(cells // len(network.positions), 128))]
 
 
 def intercepts(moments: Floats, products: Floats) -> LocalFit:
@@ -75,7 +88,7 @@ def space_smoothers(positions: Floats, weights: Floats, points: Floats, window: 
     return kernels[0] * scale * weights[:, None], slopes, Line(moments[0], np.array([x, y]), np.array([tilt_x, tilt_y]))
 
 
-def _balanced_mean(network: FixedSites, window: Window, at: Targets, memo: dict) -> LocalFit:
+def _steady_mean(network: FixedSites, window: Window, at: Targets, memo: dict) -> LocalFit:
     """Compute T₁·Y·P₀ᵀ + T₀·Y·(P₁ − P₀)ᵀ: two small smoothers in place of a system per cell."""
     if "line" not in memo:
         line = time_line(network.n_steps, at.times, window)
@@ -90,7 +103,7 @@ def _balanced_mean(network: FixedSites, window: Window, at: Targets, memo: dict)
         level, slopes, in_space = space_smoothers(
             network.positions[sources], network.weights[0, sources], at.points[tile], window
         )
-        constant, linear = smoothed if isinstance(sources, slice) else smoothed.take(sources, axis=2)
+        constant, linear = at_sources(smoothed, sources)
         height = linear @ level
         height += constant @ slopes
         height += np.where(in_space.total > 0, network.level, np.nan)

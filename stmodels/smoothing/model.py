@@ -78,7 +78,7 @@ class Smoothing(Model[SmoothingSteps]):
         settings = _settings_of(result)
         study, residuals = self.steps.adjusted(settings), self.steps.residuals(settings.only(*MEAN))
         estimate = partial(local_variance, study.network, residuals, Windows.of(settings).covariance)
-        (variance,) = finish(fitting.at_every_cell(study.network, estimate, 1))
+        (variance,) = finish(fitting.at_every_cell(study.network, estimate, Windows.of(settings).covariance, 1))
         return xr.Dataset({"variance": (study.dims, variance, {"units": f"({study.scale_units})²"})}, study.coords())
 
     def covariance(self, result: xr.Dataset, time: Any, site: Any, *, lag: int = 0) -> xr.Dataset:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from stmodels.smoothing.windows import Floats, Indices, Window, spread_evenly, sum_over_time, tiles
+from stmodels.smoothing.windows import Floats, Indices, Window, at_sources, spread_evenly, sum_over_time, tiles
 
 #: Departures below this share of the largest value are rounding error.
 NEGLIGIBLE = 1e-8
@@ -131,8 +131,10 @@ class FixedSites(Network):
     def __init__(self, values: Floats, positions: Floats, weights: Floats | None = None, least_sites: int = 0) -> None:
         super().__init__(values, positions, weights)
         self.n_steps, self.least_sites = len(self.values), least_sites
-        #: No gaps, and weights that never change: time and space then decouple altogether.
-        self.balanced = bool(self.observed.all() and (not self.weighted or (self.weights == self.weights[0]).all()))
+        #: Weights that never change, though some sites may have none: time and space then decouple altogether.
+        self.steady = bool((self.weights == self.weights[:1]).all())
+        #: Steady, and without gaps.
+        self.balanced = self.steady and bool(self.observed.all())
 
     @cached_property
     def steps_to_value(self) -> Floats:
@@ -173,7 +175,7 @@ class FixedSites(Network):
             }
             stacks = []
             for term, in_time in zip(terms, memo["time"], strict=True):
-                nearby = in_time if isinstance(sources, slice) else in_time.take(sources, axis=2)
+                nearby = at_sources(in_time, sources)
                 stack, start = np.empty(((1, 4, 10)[term.degree], len(at.times), len(points))), 0
                 for order in range(term.degree + 1):
                     count = (1, 3, 6)[term.degree - order]

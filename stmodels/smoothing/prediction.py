@@ -7,6 +7,8 @@ import xarray as xr
 
 from stmodels.errors import ThinDataError
 from stmodels.running.chunks import Executor, spans
+from stmodels.running.workspace import map_in_workspace
+from stmodels.smoothing.costs import kriging_bytes, resample_bytes
 from stmodels.smoothing.fitting import Windows
 from stmodels.smoothing.kriging import Neighbourhood, krige, sample_observed
 from stmodels.smoothing.mean import local_mean
@@ -46,7 +48,7 @@ def fill_gaps(
     gaps[where] = ~network.observed[where] & supported(study, windows.mean, leverage[where], *where)
     cells = np.array(np.nonzero(gaps))
     predict = partial(_krige_cells, network, residuals_of(network, mean), windows, neighbourhood, pairs)
-    parts = executor.map(predict, [cells[:, first:last] for first, last in spans(cells.shape[1], 100)])
+    parts = map_in_workspace(executor, predict, _in_hundreds(cells), kriging_bytes(network))
     filled = study.observed[where].copy()
     filled[gaps[where]] = study.own_scale(study.restored(mean[gaps] + np.concatenate([np.zeros(0), *parts]), gaps))
     return xr.Dataset(
@@ -81,7 +83,7 @@ def kriging_errors(
         chosen[steps[spread_evenly(len(steps), each) if step is None else steps == step], site] = True
     cells = np.array(np.nonzero(chosen))
     predict = partial(_krige_cells, network, residuals, windows, neighbourhood, pairs)
-    parts = executor.map(predict, [cells[:, first:last] for first, last in spans(cells.shape[1], 100)])
+    parts = map_in_workspace(executor, predict, _in_hundreds(cells), kriging_bytes(network))
     errors = {"trend_error": residuals[chosen], "kriging_error": residuals[chosen] - np.concatenate([[], *parts])}
     counts, units = chosen.sum(axis=0), {"units": study.scale_units}
     variables = {
@@ -89,6 +91,10 @@ def kriging_errors(
         for name, values in errors.items()
     }
     return xr.Dataset(variables | {"kriged_values": ("site", counts, {"units": "1"})}, study.site_coords())
+
+
+def _in_hundreds(cells: Indices) -> list[Indices]:
+    return [cells[:, first:last] for first, last in spans(cells.shape[1], 100)]
 
 
 def _krige_cells(
@@ -124,7 +130,8 @@ def prediction_errors(
     members = np.array_split(np.random.default_rng(seed).permutation(cells.shape[1]), folds)
     withheld = np.empty(cells.shape[1])
     predict = partial(_withheld_errors, network, windows, neighbourhood, pairs)
-    for member, errors in zip(members, executor.map(predict, [cells[:, member] for member in members]), strict=True):
+    parts = map_in_workspace(executor, predict, [cells[:, member] for member in members], resample_bytes(network))
+    for member, errors in zip(members, parts, strict=True):
         withheld[member] = errors
     errors = np.array([alone, withheld, published])
     errors = errors[:, np.isfinite(errors).all(axis=0)]

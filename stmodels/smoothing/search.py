@@ -10,7 +10,9 @@ import xarray as xr
 from stmodels.running.chunks import Executor
 from stmodels.running.threads import LOCAL
 from stmodels.running.work import Work
+from stmodels.running.workspace import map_in_workspace
 from stmodels.smoothing import bootstrap, selection
+from stmodels.smoothing.costs import kriging_bytes, resample_bytes, search_bytes
 from stmodels.smoothing.kriging import Neighbourhood, krige, sample_observed
 from stmodels.smoothing.networks import FixedSites, Network
 from stmodels.smoothing.settings import SCORES
@@ -35,7 +37,7 @@ def by_cross_validation(study: Study, selector: str, gap: int, shortest: float =
     times, spaces = selection.mean_candidates(network.n_steps, study.spacing, gap, shortest)
     at, index = network.sample(_scored_cells(network))
     score_row = partial(selection.cross_validate, network, selector, gap, at, index, spaces)
-    scores = yield from _gather(LOCAL.map(score_row, times), len(times))
+    scores = yield from _gather(map_in_workspace(LOCAL, score_row, list(times), search_bytes(network)), len(times))
     return _surface(study, selector, times, spaces, scores, int(network.observed[index].sum()))
 
 
@@ -55,7 +57,7 @@ def by_bootstrap(study: Study, gap: int, block: int, seed: int, executor: Execut
         cost = network.values.size * (1 if isinstance(network, FixedSites) else 16)
         draws, limit = int(np.clip(DRAWN_CELLS // cost, FEWEST_DRAWS, MOST_DRAWS)), limit // 5
         draw = partial(bootstrap.drawn_scores, network, pilots, times, spaces, limit, seed)
-        drawn = yield from _gather(executor.map(draw, range(draws)), draws)
+        drawn = yield from _gather(map_in_workspace(executor, draw, range(draws), resample_bytes(network)), draws)
         usable = drawn[~np.isnan(drawn).all(axis=(1, 2))]
         scores, note = (usable if len(usable) else drawn).mean(axis=0), f" of each of {counted(draws, 'resample')}"
     cells = int(network.observed[network.sample(limit)[1]].sum())
@@ -69,7 +71,7 @@ def by_kriging(
     cells = sample_observed(study.network, KRIGED_CELLS, seed)
     score = partial(_kriging_error, study.network, residuals, neighbourhood, pairs, cells)
     windows = [Window(time, space) for time in times for space in spaces]
-    scores = yield from _gather(executor.map(score, windows), len(windows))
+    scores = yield from _gather(map_in_workspace(executor, score, windows, kriging_bytes(study.network)), len(windows))
     return _surface(study, "mspe", times, spaces, scores.reshape(len(times), -1), len(cells[0]))
 
 
@@ -78,7 +80,7 @@ def by_corrected_error(study: Study, factor: Factor, gap: int) -> Search:
     times, spaces = selection.mean_candidates(network.n_steps, study.spacing, gap)
     at, index = network.sample(_scored_cells(network) // 3)
     score_row = partial(selection.bias_corrected, network, factor, at, index, spaces)
-    scores = yield from _gather(LOCAL.map(score_row, times), len(times))
+    scores = yield from _gather(map_in_workspace(LOCAL, score_row, list(times), search_bytes(network)), len(times))
     return _surface(study, "bce", times, spaces, scores, int(network.observed[index].sum()))
 
 

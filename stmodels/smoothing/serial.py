@@ -3,9 +3,11 @@
 import numpy as np
 
 from stmodels.running.kernels import kernel
-from stmodels.smoothing.windows import Floats, Window
+from stmodels.smoothing.windows import Floats, Indices, Window
 
 _STEPS_AT_ONCE = 256
+#: Past this many steps × reach the variance, which changes as slowly as the window is wide, is interpolated.
+_MOST_EXACT, _TARGETS_PER_REACH = 2_000_000_000, 50
 
 
 def filter_variance(
@@ -27,7 +29,13 @@ def filter_variance(
     padded, factors = np.zeros((3, n_steps + 2 * reach)), np.zeros((4, n_steps))
     padded[:columns, reach : reach + n_steps] = masses.T
     factors[:columns], factors[3] = coefficients.T[:-1], coefficients[:, -1] / window.time
-    return _accumulate(window.in_time(np.arange(-reach, reach + 1)), padded, factors, float(correlation), float(own))
+    taps, steps = window.in_time(np.arange(-reach, reach + 1)), np.arange(n_steps)
+    if n_steps * reach <= _MOST_EXACT:
+        return _accumulate(
+            taps, padded, factors, float(correlation), float(own), steps[::_STEPS_AT_ONCE].copy(), _STEPS_AT_ONCE
+        )
+    some = np.unique(np.r_[steps[:: reach // _TARGETS_PER_REACH + 1], n_steps - 1])
+    return np.interp(steps, some, _accumulate(taps, padded, factors, float(correlation), float(own), some, 1)[some])
 
 
 def lag_one_correlation(departures: Floats) -> float:
@@ -42,12 +50,14 @@ def lag_one_correlation(departures: Floats) -> float:
 
 
 @kernel(error_model="numpy")
-def _accumulate(taps: Floats, masses: Floats, factors: Floats, correlation: float, own: float) -> Floats:
+def _accumulate(
+    taps: Floats, masses: Floats, factors: Floats, correlation: float, own: float, firsts: Indices, width: int
+) -> Floats:
     """Run the recursion over lags for a block of targets side by side, so that it compiles to vector code."""
     reach, n_steps = taps.size // 2, factors.shape[1]
     totals, carried = np.zeros(n_steps), np.zeros(n_steps)
-    for first in range(0, n_steps, _STEPS_AT_ONCE):
-        stop = min(first + _STEPS_AT_ONCE, n_steps)
+    for first in firsts:
+        stop = min(first + width, n_steps)
         total, carry = totals[first:stop], carried[first:stop]
         level, east, north, slope = factors[0, first:], factors[1, first:], factors[2, first:], factors[3, first:]
         for lag in range(max(-reach, 1 - stop), min(reach + 1, n_steps - first)):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stmodels.costs import Cost
 from stmodels.data.coarsening import Plenty
 from stmodels.data.design import table_design
 from stmodels.data.moving_sites import has_moving_sites
@@ -18,7 +19,7 @@ from stmodels.results import Verdict, settings_of
 from stmodels.running.cache import cached
 from stmodels.running.work import Run, Work, finish, relay
 from stmodels.settings import TABLE_NAMES, Limits, Settings
-from stmodels.smoothing import fitting, flags, search, summary
+from stmodels.smoothing import costs, fitting, flags, search, summary
 from stmodels.smoothing.anomalies import Tails, adjusted
 from stmodels.smoothing.choosing import choose
 from stmodels.smoothing.covariates import Effects, fit_effects
@@ -93,7 +94,8 @@ class SmoothingSteps(Steps):
             settings = _settled(settings, "", least(scores) or _rule_for_mean(study))
             notes += scores.attrs["warnings"] if automatic or least(scores) is None else []
         rough = _settled(settings, "covariance_", _rule_for_covariance(study))
-        yield from self._previewed(self.first_step(rough), rough, "smoothing every date", 0.4, 0.6)
+        smoothed = 0.6 if settings.covariance_selector == "mspe" or settings.three_step else 0.9
+        yield from self._previewed(self.first_step(rough), rough, "smoothing every date", 0.4, smoothed)
 
         if settings.covariance_selector == "mspe" and rough != settings:
             work = self.search(settings, "mspe")
@@ -306,6 +308,18 @@ class SmoothingSteps(Steps):
         if isinstance(self.data, SiteSeries) and has_moving_sites(self.data, table):
             return study_of_rows(self.data, table, transform)
         return study_of_table(self.data, self.tabulated(table), transform, population_weights)
+
+    def _table_bytes(self, times: float, sites: float) -> float:
+        return costs.table_bytes(times, sites)
+
+    def _further_costs(self, settings: Settings) -> Iterator[Cost]:
+        network, radius = self.study(settings).network, settings.covariance_space_bandwidth
+        is_searched = settings.time_bandwidth is None or settings.space_bandwidth is None
+        if is_searched and settings.cell_size is not None and not isinstance(self.data, SiteSeries):
+            costs.require_searchable(len(network.positions), settings.cell_size, self.data.plane.unit)
+        yield from costs.further_costs(network, settings)
+        if radius and isinstance(network, FixedSites) and not (self.data.is_count or self.data.timeless):
+            yield costs.noise_cost(network, radius)
 
     def _limits(self, name: str, earlier: Settings) -> Limits:
         if name == "include":

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from stmodels.running.cancelling import stop_if_abandoned
 from stmodels.running.kernels import kernel
 from stmodels.running.threads import LOCAL
 from stmodels.smoothing.long_windows import add_polynomial_sums
@@ -24,6 +25,8 @@ RIM = 1e-12
 RIDGE = 1e-10
 #: The most targets that share one dense matrix of spatial weights.
 TILE = 128
+#: Where many sources reach a tile, it has fewer targets, so that its matrix keeps to about this size.
+_TILE_ENTRIES, _SMALLEST_TILE = 400_000, 32
 #: A widened window reaches this far past its last site, which so gets some weight.
 BEYOND_LAST_SITE = 1.05
 #: With more steps than this, wide windows are summed by running moments.
@@ -149,6 +152,7 @@ def time_blocks(
         # Far-apart targets share no steps, and in a wide table a common block would mostly multiply zeros.
         size = 1 if columns >= 256 and np.ptp(times) > len(times) * window.time else min(size, 16)
     for start in range(0, len(times), size):
+        stop_if_abandoned()
         block = times[start : start + size]
         rows = slice(start, start + len(block))
         if consecutive:
@@ -179,7 +183,9 @@ def sum_over_time(field: Floats, times: Floats, window: Window, degree: int = 0,
     if field.shape[1] <= _NARROW and window.reach <= _WIDE and _in_a_run(times):
         return _sum_over_few_columns(field, times, window, degree, power)
     blocks = time_blocks(len(field), times, window, degree, power, field.shape[1])
-    deque(LOCAL.map(fill, blocks) if window.reach >= _REACH_FOR_THREADS else map(fill, blocks), maxlen=0)
+    # Only the blocks of a run share their weights; any others would pile up ahead of the threads.
+    threaded = window.reach >= _REACH_FOR_THREADS and _in_a_run(times, 128)
+    deque(LOCAL.map(fill, blocks) if threaded else map(fill, blocks), maxlen=0)
     return out
 
 
@@ -291,12 +297,23 @@ def tiles(sources: Floats, points: Floats, radius: float) -> Iterator[tuple[Indi
         group, candidates = pending.pop()
         members = points.take(group, axis=0)
         candidates = candidates[near(sources.take(candidates, axis=0), members, radius)]
-        if len(group) <= TILE:
+        if len(group) <= min(max(_TILE_ENTRIES // max(len(candidates), 1), _SMALLEST_TILE), TILE):
+            stop_if_abandoned()
             yield np.sort(group), candidates
         else:
             along = max(members.T, key=np.ptp)
             ranked = group[np.argpartition(along, len(group) // 2)]
             pending += [(ranked[: len(group) // 2], candidates), (ranked[len(group) // 2 :], candidates)]
+
+
+def at_sources(sums: Floats, sources: Indices | slice) -> Floats:
+    """The last axis at a tile's sources, with no copy if those are all."""
+    return sums if isinstance(sources, slice) or len(sources) == sums.shape[-1] else sums.take(sources, axis=-1)
+
+
+def most_tile_entries(sites: float) -> float:
+    """The largest sources × targets of a tile."""
+    return min(sites * sites, max(_TILE_ENTRIES, _SMALLEST_TILE * sites))
 
 
 def spread_evenly(size: int, count: int) -> Indices:

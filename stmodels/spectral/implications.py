@@ -1,13 +1,16 @@
 """What a fitted model implies, as labelled results: covariances, predictions and forecasts, each with its check."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
 from stmodels.errors import SettingError, ThinDataError
-from stmodels.running.chunks import Executor
+from stmodels.running.chunks import Executor, spans
+from stmodels.running.workspace import chunks_at_once
+from stmodels.spectral.costs import prediction_bytes
 from stmodels.spectral.curves import Floats
 from stmodels.spectral.parameters import Embedding, Parameters
 from stmodels.spectral.prediction import forecast_site, nearest_sites, predict_site
@@ -91,8 +94,14 @@ def leave_one_out(result: xr.Dataset, prepared: Prepared, executor: Executor) ->
     groups = (
         np.append(site, nearest_sites(prepared.positions, prepared.positions[site], without=site)) for site in chosen
     )
-    chunks = ((prepared.series[rows], prepared.positions[rows]) for rows in groups)
-    scores = np.array(list(executor.map(partial(_score_first_site, usable_parameters(result)), chunks)))
+    score, size = (
+        partial(_score_first_site, usable_parameters(result)),
+        prediction_bytes(len(prepared.times), len(order)),
+    )
+    rows, scored = list(groups), list[Any]()
+    for first, last in spans(len(rows), chunks_at_once(size)):
+        scored += executor.map(score, [(prepared.series[each], prepared.positions[each]) for each in rows[first:last]])
+    scores = np.array(scored)
     units = {"units": prepared.anomaly_units}
     return xr.Dataset(
         {

@@ -11,7 +11,7 @@ DEFAULT_PAIRS = 2000
 CROWDED = 50_000
 _NEAR_PAIRS_PER_SITE = 10
 #: Beyond this many sites, pairs are drawn from an evenly spread subset, which bounds the sort.
-_MOST_SITES = 4000
+MOST_SITES = 4000
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ def choose_pairs(positions: NDArray[np.float64], limit: int = DEFAULT_PAIRS) -> 
     fall the same way however the input was sorted.
     """
     order = np.lexsort(positions.T)
-    if len(order) > _MOST_SITES:
-        order = order[_even_ranks(0, len(order), _MOST_SITES)]
+    if len(order) > MOST_SITES:
+        order = order[_even_ranks(0, len(order), MOST_SITES)]
     count = len(order)
     distances = pdist(positions[order])
     by_distance = np.argsort(distances, kind="stable")

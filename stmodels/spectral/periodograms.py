@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from stmodels.running.threads import LOCAL
+from stmodels.running.threads import LOCAL, few_at_once
 from stmodels.spectral.daniell import smooth_products, smooth_rows
 
 #: Given a span and Fourier indices, returns smoothed cross-spectra, one row per pair.
@@ -15,6 +15,7 @@ Smoother = Callable[[int, NDArray[np.int64]], NDArray[np.complex128]]
 #: Cross-periodograms of series with gaps are kept between smoothings up to this many ordinates.
 _MOST_ORDINATES_KEPT = 8_000_000
 _ORDINATES_PER_BLOCK = 250_000
+_BLOCKS_AT_ONCE = 4
 _LEAST_OBSERVED_SHARE = 0.1
 
 
@@ -98,7 +99,7 @@ class GappedPeriodograms:
         return smooth
 
     def _blocks(self, first: NDArray[np.int64], second: NDArray[np.int64]) -> Iterator[NDArray[np.complex64]]:
-        times, size = self.times, max(_ORDINATES_PER_BLOCK // self._length, 8)
+        times, size = self.times, _pairs_per_block(self._length)
         lags = np.arange(self._length, dtype=np.float32)
         possible = np.maximum(times - np.minimum(lags, self._length - lags), 1)
 
@@ -114,7 +115,17 @@ class GappedPeriodograms:
             sums[:, 1:times] += sums[:, self._length - times + 1 :]
             return fft.rfft(sums[:, :times])
 
-        return LOCAL.map(block, range(0, len(first), size))
+        return few_at_once(LOCAL, block, range(0, len(first), size), _BLOCKS_AT_ONCE)
+
+
+def _pairs_per_block(length: int) -> int:
+    return max(_ORDINATES_PER_BLOCK // length, min(8, 8 * _ORDINATES_PER_BLOCK // length), 1)
+
+
+def gapped_bytes(times: int, pairs: float) -> float:
+    """What the cross-periodograms of series with gaps take: those kept, and the blocks under way."""
+    under_way = min(_BLOCKS_AT_ONCE * _pairs_per_block(2 * times), pairs)
+    return 8 * min(pairs * times / 2, _MOST_ORDINATES_KEPT) + 40 * times * under_way
 
 
 Periodograms = CompletePeriodograms | GappedPeriodograms

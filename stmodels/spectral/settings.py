@@ -27,6 +27,8 @@ PREPARATION = (
     ),
 )
 
+MOST_PAIRS = 50_000
+
 EXTRAS = ("site_spectra", "all_pairs", "diagnostics", "covariance")
 
 SETTINGS = (
@@ -85,7 +87,7 @@ SETTINGS = (
         "int",
         2000,
         100,
-        50_000,
+        MOST_PAIRS,
         log=True,
     ),
     Setting("include", "Include", f"More to add to the result: {', '.join(EXTRAS)}.", "names", ()),

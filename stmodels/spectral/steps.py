@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stmodels.costs import Cost
 from stmodels.data.coarsening import Plenty
 from stmodels.data.time_axis import Step
 from stmodels.errors import Remedy, StmodelsError, ThinDataError
 from stmodels.extras import extra_table
 from stmodels.remedies import Needs, advice, workable_table
 from stmodels.running.cache import cached
+from stmodels.running.memory import budget
+from stmodels.running.workspace import map_in_workspace
 from stmodels.settings import TABLE_NAMES, Limits, Settings
-from stmodels.spectral import summary
+from stmodels.spectral import costs, summary
 from stmodels.spectral.analysis import Analysis, analyse, checked_coherency
 from stmodels.spectral.coherency import Coherency
 from stmodels.spectral.daniell import ordinates_averaged
@@ -26,7 +29,7 @@ from stmodels.spectral.jackknife import BLOCKS, INTERVAL_WIDTH, Fit, Refit, effe
 from stmodels.spectral.pairs import DEFAULT_PAIRS, Pairs, choose_pairs
 from stmodels.spectral.preparation import FEWEST_SITES, FEWEST_TIMES, Prepared, observed_times, prepare
 from stmodels.spectral.result import build_result
-from stmodels.spectral.settings import COHERENCY_NAMES, ESTIMATE_NAMES, EXTRAS, PREPARATION_NAMES, SETTINGS
+from stmodels.spectral.settings import COHERENCY_NAMES, ESTIMATE_NAMES, EXTRAS, MOST_PAIRS, PREPARATION_NAMES, SETTINGS
 from stmodels.spectral.spectrum import raw_spectrum
 from stmodels.steps import Steps
 
@@ -68,7 +71,10 @@ class SpectralSteps(Steps):
                 fit.estimate,
             )
             refits = []
-            for refit in self.executor.map(partial(refit_without, job), range(BLOCKS)):
+            size = costs.refit_bytes(
+                len(prepared.times), len(prepared.sites), len(analysis.pairs), bool(prepared.missing_share)
+            )
+            for refit in map_in_workspace(self.executor, partial(refit_without, job), range(BLOCKS), size):
                 refits.append(refit)
                 if len(refits) < BLOCKS:
                     yield first.assign_attrs(progress=0.2 + 0.8 * len(refits) / BLOCKS)
@@ -173,6 +179,23 @@ class SpectralSteps(Steps):
         frame.insert(0, "period", 1 / frame.index)
         return frame.reset_index()
 
+    def _table_bytes(self, times: float, sites: float) -> float:
+        return costs.table_bytes(times, sites)
+
+    def _further_costs(self, settings: Settings) -> Iterator[Cost]:
+        yield self._pairs_cost(settings, settings.pairs)
+
+    def _pairs_cost(self, earlier: Settings, pairs: int) -> Cost:
+        prepared = self.prepared(earlier)
+        return costs.of_pairs(len(prepared.times), len(prepared.sites), pairs, bool(prepared.missing_share))
+
+    def _most_pairs(self, earlier: Settings) -> int:
+        most = min(math.comb(len(self.prepared(earlier).sites), 2), MOST_PAIRS)
+        left = budget() - self._table_costs.of(earlier).size
+        while most > DEFAULT_PAIRS and self._pairs_cost(earlier, most).size > left:
+            most = max(int(0.9 * most), DEFAULT_PAIRS)
+        return max(most, 100)
+
     def _suggest(self, name: str, earlier: Settings) -> Any:
         if name == "cell_size":
             return self._suggested_cell_size(earlier.only("start", "end", "step"), _CELL_PLENTY)
@@ -207,7 +230,7 @@ class SpectralSteps(Steps):
                 span -= 2
             return Limits(3, span)
         if name == "pairs":
-            return Limits(high=max(math.comb(len(self.prepared(earlier).sites), 2), 100), strict=False)
+            return Limits(high=self._most_pairs(earlier), strict=False)
         return super()._limits(name, earlier)
 
     def _applies(self, name: str, earlier: Settings) -> bool:
