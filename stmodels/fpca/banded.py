@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import as_strided
 from scipy.linalg import blas, lapack
 
 from stmodels.fpca.splines import Floats
+from stmodels.running.cancelling import stop_if_abandoned
 
 # SciPy's own wrapper holds the interpreter lock, which would stall the page for the length of a large factorisation.
 _DPBTRF = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 6)(
@@ -43,6 +44,7 @@ def inverse_blocks(factor: Floats, block: int) -> Floats:
     blocks = np.empty((size // block, block, block))
     window = np.zeros((0, 0))
     for start in range((size - 1) // panel * panel, -1, -panel):
+        stop_if_abandoned()
         count = min(panel, size - start)
         below = min(width - 1, size - start - count)
         columns = np.zeros((count, count + width))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from stmodels.running.chunks import Chunk, Executor, Part
 from stmodels.running.threads import few_at_once
 
-WORKSPACE_BYTES = 200_000_000
+WORKSPACE_BYTES = 64_000_000
 """What the chunks of one loop share. Two run side by side even if they need more."""
 
 

@@ -7,8 +7,9 @@ from stmodels.costs import Cost
 from stmodels.errors import Remedy, SettingError
 from stmodels.running.workspace import workspace
 from stmodels.settings import Settings
+from stmodels.smoothing.mean import PIECE_CELLS
 from stmodels.smoothing.networks import FixedSites, Network
-from stmodels.smoothing.windows import TILE, most_tile_entries, spread_evenly
+from stmodels.smoothing.windows import TILE, most_tile_entries, most_tile_targets, spread_evenly
 from stmodels.wording import number
 
 #: By cell, the test for unusual values takes the most; by time, the search for a cycle and the band at a site do.
@@ -20,12 +21,14 @@ MOST_SEARCHED_CELLS, _QUICK_CELLS = 20_000, 2_500
 
 def table_bytes(times: float, sites: float) -> float:
     searching = workspace(pass_bytes(min(times, _SCORED_TIMES), sites), _CANDIDATES)
-    return _PER_CELL * times * sites + _PER_TIME * times + searching
+    rows = min(times, max(PIECE_CELLS / sites, 128))
+    smoothing = workspace(pass_bytes(rows, sites), times / rows + 1)
+    return _PER_CELL * times * sites + _PER_TIME * times + max(searching, smoothing)
 
 
 def pass_bytes(times: float, sites: float) -> float:
     """One thread's fit at so many times: the sums over time at all sites, and the weights of a tile."""
-    return times * (80 * sites + 120 * min(sites, 2 * TILE)) + 100 * most_tile_entries(sites)
+    return times * (80 * sites + 120 * most_tile_targets(sites)) + 100 * most_tile_entries(sites)
 
 
 def search_bytes(network: Network) -> float:

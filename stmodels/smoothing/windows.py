@@ -311,9 +311,13 @@ def at_sources(sums: Floats, sources: Indices | slice) -> Floats:
     return sums if isinstance(sources, slice) or len(sources) == sums.shape[-1] else sums.take(sources, axis=-1)
 
 
+def most_tile_targets(sites: float) -> float:
+    return sites if sites <= 2 * TILE else TILE
+
+
 def most_tile_entries(sites: float) -> float:
     """The largest sources × targets of a tile."""
-    return min(sites * sites, max(_TILE_ENTRIES, _SMALLEST_TILE * sites))
+    return min(sites * most_tile_targets(sites), max(_TILE_ENTRIES, _SMALLEST_TILE * sites))
 
 
 def spread_evenly(size: int, count: int) -> Indices:

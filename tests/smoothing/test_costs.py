@@ -55,13 +55,14 @@ def test_strips_of_the_map_and_sites_without_values_give_the_general_fit(monkeyp
     values[:, :30] = np.nan
     network = FixedSites(values, random.random((300, 2)))
     monkeypatch.setattr(fitting, "PIECE_PAIRS", 5_000)
-    assert network.steady and len(list(run := Run(fitting.first_step(network, window)))) > 1
+    run = Run(fitting.first_step(network, window))
+    assert network.steady and len(list(run)) > 1
     network.steady = False
     np.testing.assert_allclose(run.outcome, local_mean(network, window), rtol=1e-7, atol=1e-10)
 
 
 def test_a_search_among_too_many_cells_is_refused_with_a_size_that_is_not():
     steps = stmodels.Smoothing(stmodels.load_sample("meningococcal")).steps
-    with pytest.raises(SettingError, match="would take minutes.*larger cells") as refusal:
+    with pytest.raises(SettingError, match=r"would take minutes.*larger cells") as refusal:
         steps.cost(steps.resolve({"cell_size": 4, "step": "year"}))
     assert steps.cost(steps.resolve({"step": "year", **refusal.value.remedy.settings})) > 0
