@@ -133,8 +133,8 @@ class TimeAxis:
         """Cut the time from `start` up to `stop` into steps counted from `origin`, by default `start`."""
         origin = start if origin is None else origin
         slack = 0.5 if step.dated else step.ticks * 1e-9  # Dates are whole seconds.
-        first = _steps_within(step, origin, ticks(start) + slack) + 1
-        last = _steps_within(step, origin, ticks(stop) - slack)
+        first = _steps_within(step, origin, float(ticks(start)) + slack) + 1
+        last = _steps_within(step, origin, float(ticks(stop)) - slack)
         if (count := last - first + 2) > MOST_TIMES:
             raise SettingError(
                 f"Steps of {step.describe(1)} cut this period into {count:,} times; the limit is {MOST_TIMES:,}. "

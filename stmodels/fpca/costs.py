@@ -11,16 +11,16 @@ from stmodels.fpca.splines import MAX_BINS
 from stmodels.running.workspace import workspace
 from stmodels.settings import Settings
 
-_PER_CELL, _PER_TIME, _PER_EVENT, _COVARIATE_PER_CELL = 100, 300, 200, 40
+_PER_CELL, _PER_TIME, _PER_EVENT, _COVARIATE_PER_CELL = 100, 300, 150, 40
 _MOST_COMPONENTS = 4
 #: The grid that the window is integrated on, and the pairs by bin and block.
-_EVENT_GRIDS = 60_000_000
+_EVENT_GRIDS = 20_000_000
 
 
 def table_bytes(times: float, sites: float, is_count: bool) -> float:
     binned = 8 * min(times, MAX_BINS) * sites
     size = _PER_CELL * times * sites + _PER_TIME * times + 4 * binned
-    return size + workspace(DRAW_TABLES * binned, REPLICATES / 5) + _scores_bytes(sites, 2) if is_count else size
+    return size + workspace(DRAW_TABLES * binned, REPLICATES / 5) + _scores_bytes(sites) if is_count else size
 
 
 def further_costs(data: SiteSeries | Events, times: int, sites: int, settings: Settings) -> Iterator[Cost]:
@@ -30,16 +30,13 @@ def further_costs(data: SiteSeries | Events, times: int, sites: int, settings: S
             8 * splines**2 * (times + 6 * sites), f"{splines} pattern splines", "covariance_splines", "Choose fewer"
         )
         return
-    if (count := settings.components or _MOST_COMPONENTS) > 2:
-        size = _scores_bytes(sites, count) - _scores_bytes(sites, 2)
-        yield Cost(size, f"up to {count} components", "components", "Choose fewer components")
     if count := len(settings.covariates):
         yield Cost(_COVARIATE_PER_CELL * count * times * sites, "these covariates", "covariates", "Choose fewer")
     if isinstance(data, Events):
         yield Cost(_PER_EVENT * len(data) + _EVENT_GRIDS, f"{len(data):,} events", "end", "Choose a shorter period")
 
 
-def _scores_bytes(sites: float, components: int) -> float:
-    """The search for each unit's neighbours, or the banded factor of the posterior if that is larger."""
+def _scores_bytes(sites: float) -> float:
+    """The banded factor of the posterior. How many components stand above chance is not known beforehand."""
     units = min(sites, MAX_UNITS)
-    return LOOKBACK * units**1.5 * max(56, 9 * components**2) + 4_000 * units
+    return LOOKBACK * units**1.5 * 9 * _MOST_COMPONENTS**2 + 4_000 * units

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stmodels.costs import Cost
+from stmodels.costs import Cost, row_bytes
 from stmodels.data.coarsening import Plenty, choose_step, step_choices
 from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
@@ -126,10 +126,11 @@ class FpcaSteps(Steps):
         return super().controls(given, clamp=clamp)
 
     def _table_bytes(self, times: float, sites: float) -> float:
-        return costs.table_bytes(times, sites, self.data.is_count)
+        return row_bytes(self.data) + costs.table_bytes(times, sites, self.data.is_count)
 
     def _further_costs(self, settings: Settings) -> Iterator[Cost]:
-        return costs.further_costs(self.data, *self.table(settings).values.shape, settings)
+        table = self.table(settings)
+        return costs.further_costs(self.data, len(table.axis), len(table.sites), settings)
 
     def _suggest(self, name: str, earlier: Settings) -> Any:
         if name == "lone_values":

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stmodels.costs import Cost
+from stmodels.costs import Cost, row_bytes
 from stmodels.data.coarsening import Plenty
 from stmodels.data.time_axis import Time, parse_period, ticks
 from stmodels.data.transforms import Transform, least_skewed
@@ -244,7 +244,7 @@ class MaternSteps(Steps):
         return min(MOST_HARMONICS, int((settings.cycle - 0.5) / 2), self._extent(settings.only(*TABLE_NAMES))[0] // 8)
 
     def _table_bytes(self, times: float, sites: float) -> float:
-        return costs.table_bytes(times, sites)
+        return row_bytes(self.data) + costs.table_bytes(times, sites)
 
     def _further_costs(self, settings: Settings) -> Iterator[Cost]:
         return costs.further_costs(*self._extent(settings.only(*TABLE_NAMES)), settings)

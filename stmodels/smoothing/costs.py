@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from stmodels.costs import Cost
+from stmodels.data.moving_sites import SMALL_TABLE
 from stmodels.errors import Remedy, SettingError
 from stmodels.running.workspace import workspace
 from stmodels.settings import Settings
@@ -14,6 +15,7 @@ from stmodels.wording import number
 
 #: By cell, the test for unusual values takes the most; by time, the search for a cycle and the band at a site do.
 _PER_CELL, _PER_TIME = 260, 1_000
+_PER_ROW, _SEARCH_PER_ROW = 500, 100
 _THREE_STEP_PER_CELL, _COVARIATE_PER_CELL, _EXTRA_PER_CELL = 100, 40, 16
 _SCORED_TIMES, _CANDIDATES = 160, 12
 MOST_SEARCHED_CELLS, _QUICK_CELLS = 20_000, 2_500
@@ -26,6 +28,11 @@ def table_bytes(times: float, sites: float) -> float:
     return _PER_CELL * times * sites + _PER_TIME * times + max(searching, smoothing)
 
 
+def moving_bytes(times: float, rows: int) -> float:
+    """Sites that move are kept as rows, beside a small table of averages."""
+    return _PER_ROW * rows + _PER_TIME * times + 100 * SMALL_TABLE + workspace(_SEARCH_PER_ROW * rows, _CANDIDATES)
+
+
 def pass_bytes(times: float, sites: float) -> float:
     """One thread's fit at so many times: the sums over time at all sites, and the weights of a tile."""
     return times * (80 * sites + 120 * most_tile_targets(sites)) + 100 * most_tile_entries(sites)
@@ -34,7 +41,7 @@ def pass_bytes(times: float, sites: float) -> float:
 def search_bytes(network: Network) -> float:
     """One thread's share of a search for bandwidths."""
     if not isinstance(network, FixedSites):
-        return 100 * network.values.size
+        return _SEARCH_PER_ROW * network.values.size
     return pass_bytes(min(network.n_steps, _SCORED_TIMES), len(network.positions))
 
 
@@ -55,17 +62,10 @@ def further_costs(network: Network, settings: Settings) -> Iterator[Cost]:
         yield Cost(_COVARIATE_PER_CELL * count * cells, "these covariates", "covariates", "Choose fewer")
     if count := len(settings.include):
         yield Cost(_EXTRA_PER_CELL * count * cells, "these extras", "include", "Include fewer")
-    if not isinstance(network, FixedSites):
-        yield Cost(
-            _PER_CELL * cells + workspace(search_bytes(network), _CANDIDATES),
-            "sites that move",
-            "end",
-            "Choose a shorter period",
-        )
-    elif settings.selector == "bootstrap" and network.balanced:
+    if settings.selector == "bootstrap" and isinstance(network, FixedSites) and network.balanced:
         size = 40 * settings.block_length * network.n_steps * min(sites, 2 * TILE)
         yield Cost(size, f"blocks of {settings.block_length} steps", "block_length", "Choose shorter blocks")
-    if settings.selector == "bootstrap" and not (isinstance(network, FixedSites) and network.balanced):
+    elif settings.selector == "bootstrap":
         yield Cost(2 * resample_bytes(network), "the block bootstrap", "selector", "Choose the bandwidths another way")
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stmodels.costs import Cost
+from stmodels.costs import Cost, row_bytes
 from stmodels.data.coarsening import Plenty
 from stmodels.data.design import table_design
-from stmodels.data.moving_sites import has_moving_sites
+from stmodels.data.moving_sites import has_moving_sites, sites_move_over
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.tabulation import tabulate
@@ -310,7 +310,9 @@ class SmoothingSteps(Steps):
         return study_of_table(self.data, self.tabulated(table), transform, population_weights)
 
     def _table_bytes(self, times: float, sites: float) -> float:
-        return costs.table_bytes(times, sites)
+        if isinstance(self.data, SiteSeries) and sites_move_over(self.data, times):
+            return costs.moving_bytes(times, len(self.data.rows))
+        return row_bytes(self.data) + costs.table_bytes(times, sites)
 
     def _further_costs(self, settings: Settings) -> Iterator[Cost]:
         network, radius = self.study(settings).network, settings.covariance_space_bandwidth

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stmodels.costs import Cost
+from stmodels.costs import Cost, row_bytes
 from stmodels.data.coarsening import Plenty
+from stmodels.data.site_series import SiteSeries
 from stmodels.data.time_axis import Step
 from stmodels.errors import Remedy, StmodelsError, ThinDataError
 from stmodels.extras import extra_table
@@ -180,14 +181,22 @@ class SpectralSteps(Steps):
         return frame.reset_index()
 
     def _table_bytes(self, times: float, sites: float) -> float:
-        return costs.table_bytes(times, sites)
+        return row_bytes(self.data) + costs.table_bytes(times, sites, self._readings < times * sites)
+
+    @cached_property
+    def _readings(self) -> float:
+        return self.data.rows["value"].count() if isinstance(self.data, SiteSeries) else math.inf
 
     def _further_costs(self, settings: Settings) -> Iterator[Cost]:
         yield self._pairs_cost(settings, settings.pairs)
 
     def _pairs_cost(self, earlier: Settings, pairs: int) -> Cost:
+        """What these pairs add to the default number."""
         prepared = self.prepared(earlier)
-        return costs.of_pairs(len(prepared.times), len(prepared.sites), pairs, bool(prepared.missing_share))
+        times, sites = len(prepared.times), len(prepared.sites)
+        counted = costs.pairs_bytes(times, sites, DEFAULT_PAIRS, self._readings < times * sites)
+        size = max(costs.pairs_bytes(times, sites, pairs, bool(prepared.missing_share)) - counted, 0)
+        return Cost(size, f"up to {pairs:,} pairs of sites", "pairs", "Choose fewer pairs or a longer step")
 
     def _most_pairs(self, earlier: Settings) -> int:
         most = min(math.comb(len(self.prepared(earlier).sites), 2), MOST_PAIRS)
