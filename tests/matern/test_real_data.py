@@ -172,7 +172,7 @@ def test_too_little_data(sample):
     values, points = sample
     with pytest.raises(StmodelsError, match=r"at least 10 distinct sites.*9 sites"):
         fit(values[:, :9], points[:9])
-    with pytest.raises(StmodelsError, match="1 site,"):
+    with pytest.raises(StmodelsError, match="1 distinct site,"):
         fit(values, np.ones((81, 2)))
     with pytest.raises(StmodelsError, match="3 times"):
         fit(values[:3], points)
