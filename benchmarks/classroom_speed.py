@@ -47,7 +47,7 @@ _MOVE_SLIDERS = """(panel, [seconds, pauses]) => { window.latencies = (async () 
     return found })() }"""
 
 
-def lesson(browser) -> list[Ratio]:
+def lesson(browser) -> Iterator[Ratio]:
     pauses = random.Random(0)
     with running_server() as server:
 
@@ -62,20 +62,18 @@ def lesson(browser) -> list[Ratio]:
             waits = [pauses.uniform(0, 2 * PAUSE_SECONDS) for _ in range(50)]
             tab.page.locator(".controls:visible").evaluate(_MOVE_SLIDERS, [SECONDS, waits])
         latencies = np.concatenate([tab.page.evaluate("latencies") for tab in tabs])
+        yield Ratio(
+            f"Move to new numbers in the browser, median of {latencies.size} moves", float(np.median(latencies))
+        )
+        yield Ratio("The same, 95th percentile", float(np.quantile(latencies, 0.95)))
         errors = sum(len(tab.problems) + (tab.state() == "error") for tab in tabs) + server.log().count("Traceback")
-        busiest = megabytes(server)
+        yield Ratio("Errors in the browsers and the server", errors, unit="")
+        yield Ratio("Server memory per further user", per_student, unit="MB")
+        yield Ratio(f"Server memory with {STUDENTS} users", megabytes(server), unit="MB")
         for tab in tabs:
             tab.close()
         time.sleep(60)
-        after = megabytes(server)
-    return [
-        Ratio(f"Move to new numbers in the browser, median of {latencies.size} moves", float(np.median(latencies))),
-        Ratio("The same, 95th percentile", float(np.quantile(latencies, 0.95))),
-        Ratio("Errors in the browsers and the server", errors, unit=""),
-        Ratio("Server memory per further user", per_student, unit="MB"),
-        Ratio(f"Server memory with {STUDENTS} users", busiest, unit="MB"),
-        Ratio("Server memory a minute after they left", after, unit="MB"),
-    ]
+        yield Ratio("Server memory a minute after they left", megabytes(server), unit="MB")
 
 
 def fifth_user(browser) -> Iterator[Ratio]:
