@@ -9,7 +9,7 @@ from stmodels.prediction import Array
 
 # Up to three folds run at once, each with its own means and residuals; and an average holds up to three models.
 _FOLDS = _MEMBERS = 3
-_CELL, _STEP, _SITE, _FITTING = 330, 4_000, 6_000, 60e6
+_CELL, _STEP, _SITE, _FITTING = 580, 4_000, 6_000, 60e6
 _HIDDEN_VALUE, _VALUE = 1_500, 130
 
 
