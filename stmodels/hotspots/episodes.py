@@ -49,7 +49,7 @@ class Episodes:
         """The smoother's, and the layers and patches made from its tests."""
         if self._data.timeless:
             return 4_000 * sites
-        return self._smoothing._table_bytes(times, sites) + 60 * times * sites
+        return self._smoothing._table_bytes(times, sites) + 160 * times * sites
 
     def further_costs(self, settings: Settings) -> Iterable[Cost]:
         return () if self._data.timeless else self._smoothing._further_costs(self._asked(settings))
