@@ -103,7 +103,7 @@ class HotspotsSteps(Steps):
         table, radius = self.table(earlier), earlier.max_radius
         key = ("reach", earlier.only(*TABLE_NAMES, "max_radius"))
         reach = np.inf if radius is None else self._cache.get(key, lambda: costs.sites_within(table.sites, radius))
-        return costs.ScanCosts(*table.values.shape, reach, earlier)
+        return costs.ScanCosts(len(table.axis), len(table.sites), reach, earlier)
 
     def _check(self, settings: Settings) -> None:
         if unknown := [name for name in settings.include if name not in EXTRAS]:
