@@ -3,6 +3,7 @@ import sys
 import pytest
 
 from dashboard.cli import printing
+from dashboard.page.headline import headline
 from stmodels.running.countdown import Countdown
 
 
@@ -48,3 +49,9 @@ def test_the_terminal_says_it(monkeypatch, capsys):
     for done in range(5):
         printing.show_progress("testing", done / 20)
     assert "testing (20%, about 4 minutes left)" in capsys.readouterr().err
+
+
+def test_the_headline_says_it():
+    stage = "testing: 16 of 999 replicates"
+    assert ">Testing: 16 of 999 replicates<" in headline("Where?", stage=stage)
+    assert ">Testing, about 4 minutes left<" in headline("Where?", stage=stage, left="about 4 minutes left")

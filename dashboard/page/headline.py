@@ -47,7 +47,8 @@ def headline(
     if stage:
         # Whole tenths, since every change is a message; and a bar with no value keeps the browser busy animating it.
         value = "" if progress is None else f' value="{min(max(progress, 0.1), 0.9):.1f}"'
-        text = html.escape(stage[:1].upper() + stage[1:] + (left and f", {left}"))
+        said = f"{stage.partition(':')[0]}, {left}" if left else stage  # The line has no room for both in full.
+        text = html.escape(said[:1].upper() + said[1:])
         status = f'<span class="status" role="status">{text}<progress{value}></progress></span>'
     claim, _, figures = answer.partition("\n")
     figures = figures and f' <span class="figures">{annotate(figures)}</span>'
