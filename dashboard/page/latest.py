@@ -88,9 +88,13 @@ class Latest:
         if self._task is None or self._task.done():
             self._task = self._loop.create_task(self._serve(generation))
 
-    def _abandon(self) -> None:
+    def stop_work(self) -> None:
+        """Only for the event loop's thread; a page calls `cancel`."""
         self._superseded.set()
         self._cancelled.set()
+
+    def _abandon(self) -> None:
+        self.stop_work()
         self._cancelled = threading.Event()
         if self._task is not None:
             self._task.cancel()
@@ -188,8 +192,7 @@ class Latest:
 def abandon_all() -> None:
     """Once the event loop has stopped: the process cannot end until the stages under way do."""
     for latest in list(_ALL):
-        latest._superseded.set()
-        latest._cancelled.set()
+        latest.stop_work()
 
 
 def _advance(values: Iterator[Any], job: Job, abandoned: threading.Event | None) -> Any:
