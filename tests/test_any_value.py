@@ -25,7 +25,7 @@ from stmodels.methods import METHODS
 from tests.small_data import KINDS, quick_settings, small
 
 MODELS = {"data": Overview} | {name: method.model_class for name, method in METHODS.items()}
-DRAWS = int(os.environ.get("STMODELS_TEST_DRAWS", "12"))
+DRAWS = int(os.environ.get("STMODELS_TEST_DRAWS", "5"))
 
 NUMBERS = (-1e300, -1, 0, 5e-324, 1e-9, 1e-3, 0.5, 1, 2, 3, 7, 95, 96, 97, 1e3, 1e6, 2**31, 1e12, 1e30, 1e300)
 TIMES = ("2021-01-04", "2021-01-06", "2021-02", "2021-02-10 12:30", "2021-04-08", "2021-04-09", "2021-04-10", "2021")

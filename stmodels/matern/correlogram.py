@@ -17,7 +17,8 @@ def in_space(subject: Subject, covariance: Covariance, time: int) -> xr.Dataset:
     count = len(subject.record.field.observed)
     half_window = min(max(count // 24, 1), 30)
     window = np.arange(max(time - half_window, 0), min(time + half_window + 1, count))
-    return _beside_pairs(subject, covariance, *np.exp(covariance.curves[time, [ALPHA, NU]]), window)
+    alpha, nu = np.exp(covariance.curves[time, [ALPHA, NU]])
+    return _beside_pairs(subject, covariance, alpha, nu, window)
 
 
 def on_average(subject: Subject, covariance: Covariance, half_distance: float, nu: float) -> xr.Dataset:
