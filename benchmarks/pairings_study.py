@@ -38,7 +38,7 @@ PATIENCE_SECONDS = 1.5
 _OTHER_SETS = {
     "china_pm25": "pm25.csv --regions outline.geojson",
     "cumbria_fmd": "cases.csv --regions window.geojson",
-    "florida_ili": "ili.csv --regions counties.geojson --value cases",
+    "florida_ili": "ili.csv --regions counties.geojson --value cases --counts",
     "foot_and_mouth": "cases.csv --regions window.geojson --controls-file controls.csv",
     "midwest_ozone": "ozone.csv --regions outline.geojson",
     "raw/satscan_new_mexico": "nm.cas",

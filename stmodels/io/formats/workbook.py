@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineWorkbook, MergedCellsNotSupported
 
 from stmodels.errors import AmbiguousInputError, InputError
 from stmodels.io.common.limits import check_limit
@@ -28,7 +28,11 @@ def read_workbook(file: File, notes: Notes, sheet: str | None, *, side: bool = F
     with refusing_damage(f"{file.name} is damaged or has a password. Save it again, or export it as CSV."):
         _check_extent(file)
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
-        chosen = book.get_sheet_by_name(_choose_sheet(book, file.name, sheet, notes, side))
+        title = _choose_sheet(book, file.name, sheet, notes, side)
+        try:
+            chosen = book.get_sheet_by_name(title, load_merged_cells=True)
+        except MergedCellsNotSupported:  # in OpenDocument files
+            chosen = book.get_sheet_by_name(title, load_merged_cells=False)
         check_limit("cells", chosen.total_height * chosen.total_width, f"Sheet {chosen.name!r}")
         rows = chosen.to_python(skip_empty_area=False) if chosen.height else []
     texts = [[cell_text(cell) for cell in row] for row in rows[:300]]
@@ -97,7 +101,8 @@ def _choose_sheet(book: CalamineWorkbook, name: str, wanted: str | None, notes: 
         return found[0]
     if len(sheets) == 1:
         return sheets[0]
-    sizes = {sheet.name: (sheet.height, sheet.width) for sheet in map(book.get_sheet_by_name, sheets)}
+    opened = (book.get_sheet_by_name(title, load_merged_cells=False) for title in sheets)
+    sizes = {sheet.name: (sheet.height, sheet.width) for sheet in opened}
     tables = [sheet for sheet, (height, width) in sizes.items() if height > 1 and width > (1 if side else 2)] or sheets
     if len(tables) > 1 and not side:
         raise AmbiguousInputError(f"{name} has {len(tables)} sheets with tables. Which one is meant?", "sheet", tables)
