@@ -83,3 +83,18 @@ def test_the_flag_sets_the_budget(capsys, budget):
     assert "the memory budget is 0.01 GB" in capsys.readouterr().err
     assert main(["smoothing", "--sample", "irish_wind", "--memory-budget", "lots"]) == 2
     assert "must be a number" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("model", "given"),
+    [
+        (stmodels.Hotspots, {"cell_size": 20, "step": "day", "max_duration": 2_000}),
+        (stmodels.Smoothing, {"cell_size": 4}),
+    ],
+)
+def test_a_higher_budget_lifts_the_limits_on_work(model, given, cases, budget):
+    steps = model(cases).steps
+    with pytest.raises(SettingError, match="raise the limit with --memory-budget"):
+        steps.cost(steps.resolve(given))
+    budget(100e9)
+    assert steps.cost(steps.resolve(given)) < 100e9

@@ -13,6 +13,7 @@ from stmodels.hotspots import budget
 from stmodels.hotspots.risk import pooled_cells
 from stmodels.hotspots.scan import BATCHES_BYTES, RUNS_PER_START, batch_bytes, batch_size
 from stmodels.hotspots.zones import WORKSPACE_BYTES
+from stmodels.running.memory import work_allowed
 from stmodels.settings import Settings
 from stmodels.wording import counted
 
@@ -69,14 +70,15 @@ class ScanCosts:
         return Cost(size, cause, "max_sites", "Choose fewer sites in a circle (max_sites)", self._usual("max_sites"))
 
     def require_quick(self, most: int | None, longest: int) -> None:
-        if (runs := self._runs(most, longest)) <= MOST_RUNS:
+        if (runs := self._runs(most, longest)) <= work_allowed(MOST_RUNS):
             return
-        name = "max_duration" if self._runs(most, self._usual_run(most)) <= MOST_RUNS else "max_sites"
+        name = "max_duration" if self._runs(most, self._usual_run(most)) <= work_allowed(MOST_RUNS) else "max_sites"
         advice = "a shorter longest duration" if name == "max_duration" else "fewer sites in a circle"
         raise SettingError(
             f"{self.sites:,} circles of up to {self._widest(most):,.0f} sites, over periods of up to "
             f"{counted(min(longest, self.steps), 'step')}, would take hours to search and test: it is "
-            f"{runs / MOST_RUNS:,.1f} times the limit. Choose {advice} ({name}), or a longer step.",
+            f"{runs / work_allowed(MOST_RUNS):,.1f} times the limit. Choose {advice} ({name}) "
+            "or a longer step, or raise the limit with --memory-budget.",
             name,
         ).offering(self._usual(name))
 
@@ -84,12 +86,13 @@ class ScanCosts:
         """Where the slider ends, with so many bytes left."""
 
         def fits(most: int) -> bool:
-            return self.circles(most).size <= spare and self._runs(most, self._usual_run(most)) <= MOST_RUNS
+            quick = self._runs(most, self._usual_run(most)) <= work_allowed(MOST_RUNS)
+            return quick and self.circles(most).size <= spare
 
         return _largest(fits, self.sites)
 
     def longest_run(self, most: int | None) -> int:
-        return _largest(lambda longest: self._runs(most, longest) <= MOST_RUNS, self.steps)
+        return _largest(lambda longest: self._runs(most, longest) <= work_allowed(MOST_RUNS), self.steps)
 
     def _widest(self, most: int | None) -> float:
         return min(most or self.sites, self.sites, self.reach)

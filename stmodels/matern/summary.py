@@ -27,7 +27,7 @@ SIGNIFICANCE = 0.01
 PLENTIFUL_COUNT = 10
 #: Neighbouring values that correlate less than this show no pattern to measure.
 _FAINTEST_CORRELATION = 0.05
-_ROUGH, _SMOOTH = 0.5, 1.5
+_ROUGH, _SMOOTH = 0.7, 1.5
 _VISIBLE_FACTOR, _NOTABLE_FACTOR = 1.1, 1.3
 #: As a share of the spacing between sites.
 LEAST_RESOLVED = 0.25

@@ -51,6 +51,11 @@ def budget() -> float:
     return 1e9 * MEMORY.settled(os.environ.get(MEMORY_VARIABLE) or None)
 
 
+def work_allowed(usual: float) -> float:
+    """A limit on work. It rises with the budget, so that whoever has the machine and the patience can lift it."""
+    return usual * max(budget() / (1e9 * MEMORY.default), 1)
+
+
 def claimed() -> float:
     with _lock:
         return sum(claim.size for claim in _claims)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from stmodels.costs import Cost
 from stmodels.data.moving_sites import SMALL_TABLE
 from stmodels.errors import Remedy, SettingError
+from stmodels.running.memory import work_allowed
 from stmodels.running.workspace import workspace
 from stmodels.settings import Settings
 from stmodels.smoothing.mean import PIECE_CELLS
@@ -71,11 +72,11 @@ def further_costs(network: Network, settings: Settings) -> Iterator[Cost]:
 
 def require_searchable(cells: int, cell_size: float, unit: str) -> None:
     """The search and the wide windows that it tends to choose take a time that grows with the square of the cells."""
-    if cells > MOST_SEARCHED_CELLS:
+    if cells > (most := work_allowed(MOST_SEARCHED_CELLS)):
         size = float(f"{cell_size * math.sqrt(cells / _QUICK_CELLS):.2g}")
         raise SettingError(
-            f"Choosing bandwidths for {cells:,} cells would take minutes; the limit is {MOST_SEARCHED_CELLS:,}. "
-            "Choose larger cells, or give both the time and the space bandwidth.",
+            f"Choosing bandwidths for {cells:,} cells would take minutes; the limit is {most:,.0f}. "
+            "Choose larger cells, give both bandwidths, or raise the limit with --memory-budget.",
             "cell_size",
         ).offering(Remedy(f"Use cells of {number(size)} {unit}", {"cell_size": size}))
 
