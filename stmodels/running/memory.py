@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
+import platform
 import threading
 import time
 import weakref
 from collections.abc import Callable, Iterator
 from typing import Protocol, TypeVar
+
+import pyarrow
 
 from stmodels.errors import Remedy, StmodelsError
 from stmodels.running.cancelling import stop_if_abandoned
@@ -24,6 +28,9 @@ _SMALL_SHARE = 0.02
 
 _MODEST_SHARE, _MODEST_PATIENCE = 0.1, 15
 """Fits under this share may pass the budget by as much, and wait so many times as long: a class starts many at once."""
+
+_LARGE_SHARE = 0.5
+"""A fit over this share needs the pages that earlier ones have freed. Returning them would slow a slider."""
 
 _lock = threading.RLock()
 _claims: weakref.WeakSet[Claim] = weakref.WeakSet()
@@ -117,10 +124,19 @@ def _kept(keepers: list[Keeper], busy: set[User]) -> int:
     return sum({key: size for sizes in held for key, size in sizes.items()}.values())
 
 
+def return_free_pages() -> None:
+    """Allocators keep what each thread has freed, where no other thread can use it."""
+    pyarrow.default_memory_pool().release_unused()
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def within_budget(size: float, stages: Iterator[Stage]) -> Iterator[Stage]:
     """Hold `size` bytes from the first stage until the last, or until the caller lets go of the stages."""
     held = claim(size)
     try:
+        if size > _LARGE_SHARE * budget():
+            return_free_pages()
         yield from stages
     finally:
         held.size = 0
