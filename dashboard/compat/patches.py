@@ -94,7 +94,6 @@ PATCHES = (
         _PANEL,
         "A page that connects late is rebuilt, and would then take its style sheets from a CDN.",
     ),
-    Patch("page", "serving:return_memory", _PANEL, "Allocators would keep some 400 MB of each large upload for good."),
     Patch("stop", "serving:forget_server", _PANEL, "Panel would keep a stopped server, and with it the data."),
     Patch("browser", "styles.js", _BOKEH, "Each paint makes the browser work out the page's styles many times over."),
     Patch("browser", "layers.js", _BOKEH, "New columns make a layer read, colour and project its data several times."),

@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 import functools
 import sys
-import threading
 import warnings
 from typing import Any
 
@@ -14,11 +13,6 @@ from bokeh.server.views.ws import WSHandler
 from panel.io import document as panel_document
 from panel.io.resources import LOCAL_DIST
 from tornado.websocket import WebSocketClosedError
-
-from stmodels.running.memory import return_free_pages
-
-_COLLECTED_AFTER_SECONDS = 7
-"""Panel collects a closed tab's garbage five seconds after it ends the session."""
 
 
 def accept_known_models() -> None:
@@ -68,15 +62,6 @@ def sign_in_under_prefix(server: Any) -> None:
 
 def keep_style_sheets_local(document: Any) -> None:
     document._template_variables.setdefault("dist_url", LOCAL_DIST)
-
-
-def return_memory(document: Any) -> None:
-    def trim_soon(_context: Any) -> None:
-        timer = threading.Timer(_COLLECTED_AFTER_SECONDS, return_free_pages)
-        timer.daemon = True
-        timer.start()
-
-    document.on_session_destroyed(trim_soon)
 
 
 def forget_server(server: Any) -> None:

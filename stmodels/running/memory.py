@@ -124,7 +124,7 @@ def _kept(keepers: list[Keeper], busy: set[User]) -> int:
     return sum({key: size for sizes in held for key, size in sizes.items()}.values())
 
 
-def return_free_pages() -> None:
+def _return_free_pages() -> None:
     """Allocators keep what each thread has freed, where no other thread can use it."""
     pyarrow.default_memory_pool().release_unused()
     if platform.libc_ver()[0] == "glibc":
@@ -136,7 +136,7 @@ def within_budget(size: float, stages: Iterator[Stage]) -> Iterator[Stage]:
     held = claim(size)
     try:
         if size > _LARGE_SHARE * budget():
-            return_free_pages()
+            _return_free_pages()
         yield from stages
     finally:
         held.size = 0
