@@ -21,7 +21,7 @@ from dashboard.views import load_view
 from dashboard.views.dated_maps import date_row, row_times
 from dashboard.views.mask import Mask
 from dashboard.views.section import Actions, Progress, Scene, Section
-from dashboard.views.staging import derivations
+from dashboard.views.staging import last_derivation
 
 
 @dataclass(frozen=True)
@@ -62,12 +62,7 @@ def draw_anew(
         )
         scene = replace(scene, model=cast(Any, MaskedModel(mask)), result=mask.result, table=mask.table)
         scene = replace(scene, time=scene.time if keep_date else time, site=site)
-    derived = None
-    for value in derivations(section, scene):
-        if isinstance(value, Progress):
-            yield value
-        else:
-            derived = value
+    derived = yield from last_derivation(section, scene)
     if mask is None:
         section.redraw(scene, derived)
         return Drawing(section, scene, section.answer(scene, derived))

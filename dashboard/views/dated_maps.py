@@ -13,7 +13,7 @@ from dashboard.plots.cards import Card
 from dashboard.plots.date_row import DateRow
 from dashboard.plots.maps import SiteMap
 from dashboard.views.section import Actions, Progress, Scene, Section
-from dashboard.views.staging import derivations
+from dashboard.views.staging import last_derivation
 from stmodels.data.time_axis import time_text
 from stmodels.errors import StmodelsError
 from stmodels.results import is_suitable, settings_of
@@ -47,12 +47,7 @@ def row_times(section: Section, scene: Scene, count: int, whole_period: bool) ->
 
 
 def _draw(section: Section, scene: Scene) -> Generator[Progress, None, None]:
-    derived = None
-    for value in derivations(section, scene):
-        if isinstance(value, Progress):
-            yield value
-        else:
-            derived = value
+    derived = yield from last_derivation(section, scene)
     section.redraw(scene, derived)
 
 

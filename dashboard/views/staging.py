@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import replace
 from types import GeneratorType
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dashboard.views.section import Offer, Scene, Section, View
+from dashboard.views.section import Offer, Progress, Scene, Section, View
 from stmodels.data.time_axis import parse_period, ticks
 from stmodels.errors import SettingError
 from stmodels.model import Model
@@ -54,6 +54,17 @@ def derivations(section: Section, scene: Scene) -> Iterator[Any]:
     """What `section.derive` gives, as a stream whether or not it is a generator."""
     derived = section.derive(scene)
     yield from derived if isinstance(derived, GeneratorType) else [derived]
+
+
+def last_derivation(section: Section, scene: Scene) -> Generator[Progress, None, Any]:
+    """Yield only the progress, and return what is finally to be drawn."""
+    derived = None
+    for value in derivations(section, scene):
+        if isinstance(value, Progress):
+            yield value
+        else:
+            derived = value
+    return derived
 
 
 def _settle(option: Setting, given: Any, offer: Offer) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -18,24 +18,22 @@ from stmodels.data.events import Events
 from stmodels.data.site_series import SiteSeries
 from stmodels.data.table import SiteTable
 from stmodels.data.time_axis import ticks, time_text
-from stmodels.errors import Remedy, SettingError, StmodelsError
+from stmodels.errors import Remedy, SettingError
 from stmodels.fpca.steps import FpcaSteps
 from stmodels.hotspots import budget, checking, costs, inquiry, interaction, marks, summary
 from stmodels.hotspots.analysis import Analysis, Stage
 from stmodels.hotspots.episodes import Episodes
 from stmodels.hotspots.expected import share_out, usable_strata
 from stmodels.hotspots.follow_up import FollowUp
-from stmodels.hotspots.grading import MODEL_ONLY
 from stmodels.hotspots.kernel_inputs import KernelInputs, kernel_inputs
-from stmodels.hotspots.listing import cells_of_rank, cluster_table
-from stmodels.hotspots.matching import same_finding
+from stmodels.hotspots.listing import cluster_table
 from stmodels.hotspots.record import last_date
 from stmodels.hotspots.search import weekday_applies
-from stmodels.hotspots.settings import EXPOSURE_NAMES, EXTRAS, INQUIRY_NAMES, RECORD_NAMES, SCANS, SETTINGS
+from stmodels.hotspots.sensitivity import rows_for_cluster, with_times_listed_again
+from stmodels.hotspots.settings import EXPOSURE_NAMES, EXTRAS, RECORD_NAMES, SCANS, SETTINGS
 from stmodels.hotspots.weekdays import are_evident
 from stmodels.results import settings_of
 from stmodels.running import memory
-from stmodels.running.blas import with_one_blas_thread
 from stmodels.running.cache import cached
 from stmodels.running.chunks import Executor
 from stmodels.running.work import Run
@@ -43,7 +41,6 @@ from stmodels.settings import TABLE_NAMES, Limits, Settings
 from stmodels.steps import MOST_SITES_LISTED, Control, Steps
 from stmodels.wording import listed
 
-_SENSITIVITY_REPLICATES = 199
 _LEAST_HISTORY, _MOST_REPLAY_DATES = 10, 3_000
 _READINGS_SETTINGS = (*TABLE_NAMES, "as_of", "level", "transform", "scope", "space_bandwidth", "time_bandwidth")
 _DATES = ("as_of", "inquire_start", "inquire_end")
@@ -77,7 +74,8 @@ class HotspotsSteps(Steps):
         results = self._of_counts(settings, preview) if self.episodes is None else self._of_readings(settings)
         for result in results:
             if result.attrs["progress"] == 1 and "sensitivity" in settings.include:
-                result = yield from self._with_sensitivity(result)
+                yield result.assign_attrs(stage="trying other settings", progress=_EXTRAS_PROGRESS + 0.01)
+                result = with_times_listed_again(self, result, self.settled(result))
             yield result
 
     def _table_bytes(self, times: float, sites: float) -> float:
@@ -164,20 +162,6 @@ class HotspotsSteps(Steps):
         details: dict[str, Any] = {"stage": stage.name, "progress": stage.progress}
         details["verdict"] = summary.verdict(findings, finished, contagious)
         return self.stamped(result, settings, summary.sentence(findings, finished, contagious), warnings, **details)
-
-    def _with_sensitivity(self, result: xr.Dataset) -> Generator[xr.Dataset, None, xr.Dataset]:
-        """Add how many neighbouring searches list each cluster again."""
-        yield result.assign_attrs(stage="trying other settings", progress=_EXTRAS_PROGRESS + 0.01)
-        table, ranks = self.table(settings_of(result)), range(1, result.sizes["cluster"] + 1)
-        searches = (other for _, other, _ in self._other_searches(result, False) if isinstance(other, xr.Dataset))
-        again, tried = np.zeros(len(ranks), int), 0
-        for other in searches if ranks else ():
-            same = [same_finding(result, table, rank, other, self.table(settings_of(other))) for rank in ranks]
-            again, tried = again + np.r_[False, other["listed"].values][same], tried + 1
-        return result.assign(
-            listed_again=("cluster", again, {"units": "1", "long_name": "neighbouring settings that list it"}),
-            settings_tried=((), tried, {"units": "1", "long_name": "neighbouring settings tried"}),
-        )
 
     def _pooling_note(self, settings: Settings) -> tuple[str, ...]:
         step = self.table(settings).axis.step
@@ -367,36 +351,7 @@ class HotspotsSteps(Steps):
 
     def sensitivity(self, result: xr.Dataset, rank: int) -> Iterator[tuple[dict[str, Any] | None, float]]:
         """Yield each neighbouring setting's row, or None while it is being worked out, with the share done."""
-        cells_of_rank(result, rank)
-        table = self.table(settings_of(result))
-        for label, other, done in self._other_searches(result, result["grade"].values[rank - 1] == MODEL_ONLY):
-            row: dict[str, Any] = {"setting": label, "found": False, "grade": "Not found"}
-            if isinstance(other, StmodelsError):
-                row |= {"found": None, "grade": f"Not possible: {other}"}
-            elif other is not None and (
-                same := same_finding(result, table, rank, other, self.table(settings_of(other)))
-            ):
-                found = cluster_table(other).loc[same]
-                shown = ("grade", "place", "period", "observed", "expected", "p_value")
-                row |= {"found": bool(found["listed"])} | {column: found[column] for column in shown}
-            yield None if other is None else row, done
-
-    def _other_searches(
-        self, result: xr.Dataset, by_model: bool
-    ) -> Iterator[tuple[str, xr.Dataset | StmodelsError | None, float]]:
-        """Each neighbouring setting in words; its result, its refusal or None while it runs; and the share done."""
-        settings = self.settled(result).replace(include=(), **dict.fromkeys(INQUIRY_NAMES))
-        variants = list(checking.neighbouring_settings(self.data, self.table(settings), settings, by_model))
-        replicates = min(settings.replicates, max(_SENSITIVITY_REPLICATES, round(10 / settings.level) - 1))
-        for index, (label, changes) in enumerate(variants):
-            try:
-                changed = self.resolve(settings.replace(replicates=replicates, **changes))
-                for other in memory.within_budget(self.cost(changed), with_one_blas_thread(self.stages(changed))):
-                    yield label, None, (index + other.attrs["progress"]) / len(variants)
-            except StmodelsError as error:
-                yield label, error, (index + 1) / len(variants)
-            else:
-                yield label, other, (index + 1) / len(variants)
+        return rows_for_cluster(self, result, self.settled(result), rank)
 
     @cached
     def _has_rhythms(self, key: Settings) -> bool:
