@@ -10,7 +10,7 @@ from stmodels.predict.settings import MODELS
 from stmodels.wording import counted, listed, number
 
 _LOW_COVERAGE, _BAD_COVERAGE, _FEWEST_SCORED = 0.9, 0.6, 100
-_HARDER = 1.5
+_HARDER = 1.25
 
 
 def amount(value: float, result: xr.Dataset, digits: int = 2) -> str:

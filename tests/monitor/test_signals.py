@@ -1,11 +1,17 @@
 """What is said of a step: signals and their identity, groups, late reports, and the steps that cannot be judged."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import stmodels
+from dashboard.views import load_view
+from dashboard.views.monitor.late_reports import LateReports
+from dashboard.views.section import Actions
+from dashboard.views.staging import stage_scene
 from stmodels import Monitor, SiteSeries, load_sample
 from stmodels.errors import SettingError, ThinDataError
 from stmodels.monitor import steps
@@ -170,3 +176,14 @@ def test_farrington_on_daily_counts_offers_weeks():
     with pytest.raises(ThinDataError) as refusal:
         model.fit(chart="farrington")
     assert model.fit(chart="farrington", **refusal.value.remedy.settings)["tested"].any()
+
+
+def test_the_sentence_on_late_reports_holds_the_number_that_was_still_to_come(shared_data):
+    path = shared_data("test-only/hus_2011/cases.csv")
+    truth = len(pd.read_csv(path).query("admitted <= '2011-06-01' < reported"))
+    data = stmodels.read(path, time="admitted", report_time="reported")
+    section, model = LateReports(data, Actions()), Monitor(data)
+    scene, _ = stage_scene(load_view("monitor"), section, model, model.fit(as_of="2011-06-01"))
+    said = re.search(r"between ([\d,]+) and ([\d,]+)", section.answer(scene, section.derive(scene)))
+    fewest, most = (int(figure.replace(",", "")) for figure in said.groups())
+    assert fewest <= truth <= most

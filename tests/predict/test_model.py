@@ -188,3 +188,9 @@ def test_ozone_gets_no_negative_limit_here_or_from_the_older_methods(shared_data
     assert spectral.forecast(fit, "191530024")["lower"].min() == 0
     with pytest.warns(UserWarning, match="look like longitude and latitude"):
         spectral.predict(fit, -87.6, 41.9)
+
+
+def test_a_map_of_a_smog_day_warns_that_its_errors_exceed_the_typical_one(shared_data):
+    model = Predict(stmodels.read(shared_data("test-only/china_pm25/pm25.csv")))
+    smog, clean = (model.fit(grid=150, on=day).attrs["summary"] for day in ("2014-01-31", "2015-08-10"))
+    assert "expect more" in smog and "expect more" not in clean

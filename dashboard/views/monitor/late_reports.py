@@ -39,9 +39,16 @@ class LateReports(SignalsSection):
         return series_of(scene, self._group(scene))
 
     def answer(self, scene: Scene[Monitor], derived: Any) -> str:
-        to_come = np.nansum(derived["nowcast"].values - derived["whole_observed"].values)
+        # The steps share their doubt about the delays, so their limits are added up.
+        to_come, fewest, most = (
+            np.nansum(derived[f"nowcast{end}"].values - derived["whole_observed"].values)
+            for end in ("", "_lower", "_upper")
+        )
         until = scene.table.axis.span_label(*[len(scene.table.axis) - 1] * 2).rpartition(" to ")[2]
-        return f"Of the cases up to {until}, about {to_come:,.0f} had not been reported by then."
+        return (
+            f"Of the cases up to {until}, between {fewest:,.0f} and {most:,.0f} had not been reported by then.\n"
+            f"The estimate is {to_come:,.0f}. It runs high if reporting has lately become faster, as in an outbreak."
+        )
 
     def draw(self, scene: Scene[Monitor], derived: Any) -> None:
         known = derived["completeness"].values[::-1]
